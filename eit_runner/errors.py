@@ -1,0 +1,5 @@
+"""The one exception that users are meant to read."""
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the key or file, and the cure."""

@@ -1,0 +1,1 @@
+"""Protocols, the complete electrode model and its derivatives."""

@@ -1,0 +1,110 @@
+"""The complete electrode model, assembled once and solved for many conductivities."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from eit_runner.arrays import Floats
+from eit_runner.forward.assembly import Discretisation
+from eit_runner.forward.energies import NodalEnergies
+from eit_runner.forward.protocol import Protocol
+from eit_runner.forward.response import current_basis, flat_pairs
+from eit_runner.forward.sparse_solver import SparseSolver
+from eit_runner.geometry.mesh import Mesh
+
+
+class ElectrodeModel:
+    """``A(σ, z) = Σ_k σ_k B_k + Σ_l C_l / z_l``, for nodal σ in S/m and z in ohm m².
+
+    *Fields* are the solutions for the L - 1 patterns of ``current_basis``, (unknowns, L - 1), ohm.
+    They give every injection's potential and, because A is symmetric, every adjoint too.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        self.space = Discretisation(mesh)
+        self.contacts = self.space.contact_matrices()
+        size, count = self.space.n_unknowns, mesh.n_electrodes
+        self.loads = np.zeros((size, count - 1))
+        self.loads[-count:] = current_basis(count)
+
+        corners, blocks = self.space.nodal_stiffness()
+        unknowns = self.space.cell_unknowns
+        cell_keys = unknowns[:, :, None] * size + unknowns[:, None, :]
+        contact_keys = [c.row.astype(np.int64) * size + c.col for c in self.contacts]
+        electrodes = np.arange(size - count, size)
+        ground_keys = (electrodes[:, None] * size + electrodes).ravel()
+        keys = np.unique(np.concatenate([cell_keys.ravel(), ground_keys, *contact_keys]))
+        self._pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, size)))
+
+        entries = np.broadcast_to(np.searchsorted(keys, cell_keys)[:, None], blocks.shape)
+        nodes = np.broadcast_to(corners[:, :, None, None], blocks.shape)
+        self._from_conductivity = sparse.csr_array(
+            (blocks.ravel(), (entries.ravel(), nodes.ravel())), shape=(len(keys), mesh.n_nodes)
+        )
+        self._from_admittance = sparse.csc_array(
+            (
+                np.concatenate([contact.data for contact in self.contacts]),
+                np.searchsorted(keys, np.concatenate(contact_keys)),
+                np.cumsum([0, *map(len, contact_keys)]),
+            ),
+            shape=(len(keys), count),
+        )
+        self._ground = np.searchsorted(keys, ground_keys)
+        self._solver = SparseSolver(self._pattern)
+
+    @cached_property
+    def energies(self) -> NodalEnergies:
+        corners, blocks = self.space.nodal_stiffness()
+        return NodalEnergies(corners, self.space.cell_unknowns, blocks, self.space.n_unknowns)
+
+    def _values(self, conductivity: Floats, contact_impedance: Floats) -> Floats:
+        values = self._from_conductivity @ conductivity
+        values += self._from_admittance @ (1 / contact_impedance)
+        # Adding c (ΣU)(ΣV) grounds the model at ΣU = 0 for any c > 0, and keeps it symmetric.
+        conductances = self.mesh.electrode_areas / contact_impedance
+        values[self._ground] += conductances.min() / self.mesh.n_electrodes
+        return np.asarray(values)
+
+    def matrix(self, conductivity: Floats, contact_impedance: Floats) -> sparse.csr_array:
+        """Return A, (unknowns, unknowns), S."""
+        values = self._values(conductivity, contact_impedance)
+        return sparse.csr_array((values, self._pattern.indices, self._pattern.indptr))
+
+    def fields(
+        self, conductivity: Floats, contact_impedance: Floats, patterns: Floats | None = None
+    ) -> Floats:
+        """Solve for the basis patterns, or only for their combinations ``patterns`` (L - 1, k)."""
+        loads = self.loads if patterns is None else self.loads @ patterns
+        return self._solver.solve(self._values(conductivity, contact_impedance), loads)
+
+    def response(self, fields: Floats) -> Floats:
+        """Return the packed resistance matrix, (responses,), ohm."""
+        count = self.mesh.n_electrodes
+        resistance = current_basis(count).T @ fields[-count:]
+        return np.asarray(resistance.take(flat_pairs(count - 1)))
+
+    def voltages(
+        self, conductivity: Floats, contact_impedance: Floats, protocol: Protocol
+    ) -> Floats:
+        """Return what ``protocol`` measures, (measurements,), V."""
+        count = self.mesh.n_electrodes
+        resistance = self.fields(conductivity, contact_impedance)[-count:] @ current_basis(count).T
+        potentials = (protocol.currents @ resistance.T)[protocol.injection]
+        return np.asarray(np.einsum("ml,ml->m", protocol.weights, potentials))
+
+    def conductivity_jacobian(self, fields: Floats, directions: Floats) -> Floats:
+        """Differentiate the response along nodal ``directions`` (nodes, k): (k, responses)."""
+        return -self.energies.weighted(fields, directions)
+
+    def contact_energies(self, fields: Floats) -> Floats:
+        """Return ``fieldsᵀ C_l fields`` for each electrode, (electrodes, fields, fields)."""
+        return np.array(
+            [fields[c.row].T @ (c.data[:, None] * fields[c.col]) for c in self.contacts]
+        )
+
+    def impedance_jacobian(self, fields: Floats, contact_impedance: Floats) -> Floats:
+        """Differentiate the response by each log contact impedance, (electrodes, responses)."""
+        energies = self.contact_energies(fields).reshape(len(self.contacts), -1)
+        return np.asarray(energies[:, flat_pairs(fields.shape[1])] / contact_impedance[:, None])

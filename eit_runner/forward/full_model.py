@@ -1,0 +1,66 @@
+"""The finite element model as a function of whitened parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eit_runner.arrays import Floats
+from eit_runner.forward.electrode_model import ElectrodeModel
+from eit_runner.forward.model import State
+from eit_runner.forward.response import ResistanceOutput, symmetric_weights
+
+
+@dataclass(frozen=True, eq=False)
+class FullModel(ResistanceOutput):
+    """``σ = background · exp(K a)`` or ``background · (1 + K a)``, solved on the whole mesh.
+
+    Attributes:
+        fem: The assembled electrode model.
+        modes: K, (nodes, modes).
+        background: S/m.
+        logarithmic: Which of the two forms holds.
+        contact_impedance: (electrodes,), ohm m².
+        impedance_std: If above zero, the impedances are ``contact_impedance · exp(std · b)``, and b
+            joins the parameters.
+    """
+
+    fem: ElectrodeModel
+    modes: Floats
+    background: float
+    logarithmic: bool
+    contact_impedance: Floats
+    impedance_std: float = 0.0
+
+    @property
+    def n_parameters(self) -> int:
+        return int(self.modes.shape[1]) + (len(self.contact_impedance) if self.impedance_std else 0)
+
+    def solve(self, parameters: Floats) -> State | None:
+        coefficients, deviations = np.split(parameters, [self.modes.shape[1]])
+        contrast = self.modes @ coefficients
+        if np.abs(contrast).max() > 25 if self.logarithmic else contrast.min() <= -1:
+            return None
+        conductivity = self.background * (np.exp(contrast) if self.logarithmic else 1 + contrast)
+        slope = conductivity if self.logarithmic else np.full_like(contrast, self.background)
+        impedance = self.contact_impedance
+        if self.impedance_std:
+            impedance = impedance * np.exp(np.clip(self.impedance_std * deviations, -25, 25))
+        fields = self.fem.fields(conductivity, impedance)
+        return State(self.fem.response(fields), (fields, slope, impedance))
+
+    def gradient(self, state: State, weights: Floats) -> Floats:
+        fields, slope, impedance = state.work
+        adjoints = fields @ symmetric_weights(weights, fields.shape[1])
+        gradient = -(slope * self.fem.energies.traces(adjoints, fields)) @ self.modes
+        if not self.impedance_std:
+            return np.asarray(gradient)
+        by_impedance = self.fem.impedance_jacobian(fields, impedance) @ weights
+        return np.concatenate([gradient, self.impedance_std * by_impedance])
+
+    def jacobian(self, state: State) -> Floats:
+        fields, slope, impedance = state.work
+        jacobian = self.fem.conductivity_jacobian(fields, slope[:, None] * self.modes)
+        if self.impedance_std:
+            by_impedance = self.impedance_std * self.fem.impedance_jacobian(fields, impedance)
+            jacobian = np.vstack([jacobian, by_impedance])
+        return jacobian.T

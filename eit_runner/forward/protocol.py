@@ -1,0 +1,110 @@
+"""Which currents are driven and which voltages are read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eit_runner.arrays import Floats, Indices, Mask
+from eit_runner.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Protocol:
+    """A list of measurements, each a weighted sum of electrode potentials under one injection.
+
+    Attributes:
+        currents: Current into each electrode, (injections, electrodes), A. Rows sum to zero.
+        injection: The injection of each measurement, from 0, (measurements,).
+        weights: Weight of each electrode's potential, (measurements, electrodes). Potentials are
+            relative to their mean over all electrodes, which matters only if a row's sum is not 0.
+    """
+
+    currents: Floats
+    injection: Indices
+    weights: Floats
+
+    def __post_init__(self) -> None:
+        if len(self.injection) == 0:
+            raise InputError("the protocol leaves no measurement: use more electrodes or values")
+        leak = np.abs(self.currents.sum(axis=1)) > 1e-3 * np.abs(self.currents).max(axis=1)
+        if leak.any():
+            raise InputError(
+                f"the currents of injection {np.argmax(leak) + 1} do not sum to zero: "
+                "give the current of every electrode, the sink's included"
+            )
+
+    @property
+    def n_electrodes(self) -> int:
+        return int(self.currents.shape[1])
+
+    @property
+    def n_measurements(self) -> int:
+        return len(self.injection)
+
+    @property
+    def on_driven(self) -> Mask:
+        """Whether each measurement reads an electrode that carries current, (measurements,)."""
+        return np.asarray(((self.weights != 0) & (self.currents[self.injection] != 0)).any(axis=1))
+
+    def select(self, keep: Mask | Indices) -> "Protocol":
+        """Return the protocol with only the measurements ``keep``."""
+        return Protocol(self.currents, self.injection[keep], self.weights[keep])
+
+
+def grid_protocol(currents: Floats, pattern: Floats) -> Protocol:
+    """Read every row of ``pattern`` under every row of ``currents``, injection after injection."""
+    injection = np.repeat(np.arange(len(currents)), len(pattern))
+    return Protocol(currents, injection, np.tile(pattern, (len(currents), 1)))
+
+
+def pair_pattern(n_electrodes: int, skip: int = 0) -> Floats:
+    """Return +1 on each electrode and -1 on the one ``skip + 1`` further, (electrodes,) * 2."""
+    identity = np.eye(n_electrodes)
+    return identity - np.roll(identity, skip + 1, axis=1)
+
+
+def trigonometric_pattern(n_electrodes: int) -> Floats:
+    """Return cosines, then sines, of unit amplitude, (electrodes - 1, electrodes)."""
+    angles = 2 * np.pi * np.arange(n_electrodes) / n_electrodes
+    cosines = np.cos(np.outer(np.arange(1, n_electrodes // 2 + 1), angles))
+    sines = np.sin(np.outer(np.arange(1, (n_electrodes + 1) // 2), angles))
+    return np.vstack([cosines, sines])
+
+
+def standard_protocol(
+    kind: str,
+    n_electrodes: int,
+    current: float,
+    skip: int = 0,
+    measure_skip: int = 0,
+    measure_driven: bool = True,
+) -> Protocol:
+    """Build an ``opposite``, ``skip`` (0 is adjacent) or ``trigonometric`` protocol.
+
+    ``current`` is the amplitude in A. Voltages are differences over ``measure_skip`` electrodes.
+    """
+    for key, value in (("skip", skip), ("measure_skip", measure_skip)):
+        if value > n_electrodes - 2:
+            raise InputError(
+                f"protocol.{key}={value} is too large for {n_electrodes} electrodes: "
+                f"use at most {n_electrodes - 2}"
+            )
+    if kind == "opposite":
+        if n_electrodes % 2:
+            raise InputError(
+                f"protocol=opposite needs an even number of electrodes, not {n_electrodes}: "
+                "use protocol=skip or protocol=adjacent"
+            )
+        drive = pair_pattern(n_electrodes, n_electrodes // 2 - 1)[: n_electrodes // 2]
+    elif kind == "trigonometric":
+        drive = trigonometric_pattern(n_electrodes)
+    else:
+        drive = pair_pattern(n_electrodes, skip)
+    protocol = grid_protocol(current * drive, pair_pattern(n_electrodes, measure_skip))
+    if measure_driven:
+        return protocol
+    if protocol.on_driven.all():
+        raise InputError(
+            "every measurement touches a driven electrode: set protocol.measure_driven=true"
+        )
+    return protocol.select(~protocol.on_driven)

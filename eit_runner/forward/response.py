@@ -1,0 +1,78 @@
+"""The response: a body's resistance matrix, packed, from which any protocol's voltages follow.
+
+With an orthonormal basis Q of the L - 1 current patterns that sum to zero, the electrode
+potentials are ``U = Q R Qᵀ I``. Reciprocity makes R symmetric, so its L(L - 1)/2 distinct entries
+(ohm) are all that L electrodes can measure.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.linalg import helmert
+
+from eit_runner.arrays import Floats, Indices
+from eit_runner.forward.protocol import Protocol
+
+
+@cache
+def current_basis(n_electrodes: int) -> Floats:
+    """Return Q, (electrodes, electrodes - 1)."""
+    return np.ascontiguousarray(helmert(n_electrodes).T)
+
+
+@cache
+def pairs(size: int) -> tuple[Indices, Indices]:
+    """Return the row and column of each distinct entry of a symmetric matrix.
+
+    The order is by wrapped diagonal: entry ``s * size + i`` is ``(i, (i + s) % size)``. Products
+    of all pairs can then be formed from shifted views, with no gathering.
+    """
+    shift, row = np.divmod(np.arange(size * (size + 1) // 2), size)
+    return row, (row + shift) % size
+
+
+@cache
+def flat_pairs(size: int) -> Indices:
+    """Return the positions of ``pairs(size)`` in the flattened matrix."""
+    row, column = pairs(size)
+    return np.asarray(row * size + column)
+
+
+@cache
+def unpacking(size: int) -> Indices:
+    """Return the packed position of every entry of a symmetric matrix, (size, size)."""
+    row, column = pairs(size)
+    positions = np.zeros((size, size), dtype=np.intp)
+    positions[row, column] = positions[column, row] = np.arange(len(row))
+    return positions
+
+
+@cache
+def _halves(size: int) -> Floats:
+    return (1 + np.eye(size)) / 2
+
+
+def symmetric_weights(packed: Floats, size: int) -> Floats:
+    """Return the symmetric W with ``sum(W * R) == packed @ response`` for every symmetric R."""
+    return packed.take(unpacking(size)) * _halves(size)
+
+
+def measurement_operator(protocol: Protocol) -> Floats:
+    """Return the matrix that turns a response into voltages, (measurements, responses), A."""
+    basis = current_basis(protocol.n_electrodes)
+    drive = (protocol.currents @ basis)[protocol.injection]
+    read = protocol.weights @ basis
+    row, column = pairs(basis.shape[1])
+    operator = read[:, row] * drive[:, column]
+    operator += (row != column) * read[:, column] * drive[:, row]
+    return np.asarray(operator)
+
+
+class ResistanceOutput:
+    """The output side of a model whose response is the packed resistance matrix."""
+
+    def operator(self, protocol: Protocol) -> Floats:
+        return measurement_operator(protocol)
+
+    def translate(self, resistances: Floats) -> Floats:
+        return resistances

@@ -1,0 +1,1 @@
+"""Meshes, electrodes and shapes."""

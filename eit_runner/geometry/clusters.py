@@ -1,0 +1,37 @@
+"""Spreading points over a mesh, and grouping its cells into compact patches."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from eit_runner.arrays import Floats, Indices
+from eit_runner.geometry.mesh import Mesh
+
+
+def spread_points(points: Floats, count: int, spacing: Floats | None = None) -> Indices:
+    """Pick ``count`` of ``points``, each the farthest from those before it.
+
+    ``spacing`` (points,) is the relative distance wanted near each point.
+    """
+    scale = np.ones(len(points)) if spacing is None else spacing**-2.0
+    coordinates = np.ascontiguousarray(points.T)
+    distance = np.full(len(points), np.inf)
+    chosen = np.zeros(min(count, len(points)), dtype=np.int64)
+    for index in range(len(chosen)):
+        chosen[index] = latest = np.argmax(distance)
+        offsets = coordinates - coordinates[:, latest, None]
+        np.minimum(distance, scale * np.einsum("dp,dp->p", offsets, offsets), out=distance)
+    return chosen
+
+
+def cell_patches(mesh: Mesh, count: int) -> list[Indices]:
+    """Group the cells into at most ``count`` patches, smaller near the electrodes."""
+    centres = mesh.cell_centres
+    depth, _ = KDTree(mesh.nodes[np.unique(mesh.electrode_facets)]).query(centres)
+    spacing = 1.0 + 1.5 * depth / depth.max()
+    seeds = centres[spread_points(centres, count, spacing)]
+    for _ in range(8):  # Lloyd's iteration rounds the patches off
+        _, patch = np.unique(KDTree(seeds).query(centres)[1], return_inverse=True)
+        moments = [np.bincount(patch, mesh.cell_measures * axis) for axis in centres.T]
+        seeds = np.column_stack(moments) / np.bincount(patch, mesh.cell_measures)[:, None]
+    order = np.argsort(patch, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(patch))[:-1])

@@ -1,0 +1,41 @@
+"""Evaluating nodal fields at arbitrary points."""
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from eit_runner.arrays import Floats, Mask
+from eit_runner.geometry.mesh import Mesh
+
+
+def interpolation_matrix(mesh: Mesh, points: Floats) -> tuple[sparse.csr_array, Mask]:
+    """Return the P1 interpolation to ``points``, (points, nodes), and which points are inside.
+
+    A point outside takes its value from a nearby cell's boundary, so that two meshes of one
+    curved body can exchange fields.
+    """
+    corners = mesh.nodes[mesh.cells]
+    to_local = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    tree = KDTree(mesh.cell_centres)
+    cells = np.zeros(len(points), dtype=np.int64)
+    weights = np.full((len(points), mesh.dimension + 1), -np.inf)
+    pending = np.arange(len(points))
+    # Most points lie in one of the few nearest cells; only the rest get the wider search.
+    for neighbours in (3, 12 * mesh.dimension**2 // 2):
+        _, candidates = tree.query(points[pending], k=min(neighbours, len(mesh.cells)))
+        for candidate in candidates.reshape(len(pending), -1).T:
+            offsets = points[pending] - corners[candidate, 0]
+            local = np.einsum("pi,pij->pj", offsets, to_local[candidate])
+            trial = np.column_stack([1 - local.sum(axis=1), local])
+            better = trial.min(axis=1) > weights[pending].min(axis=1)
+            cells[pending[better]] = candidate[better]
+            weights[pending[better]] = trial[better]
+        pending = np.flatnonzero(weights.min(axis=1) < -1e-9)
+        if len(pending) == 0:
+            break
+    inside = weights.min(axis=1) >= -1e-9
+    weights = np.maximum(weights, 0.0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    rows = np.repeat(np.arange(len(points)), mesh.dimension + 1)
+    entries = (weights.ravel(), (rows, mesh.cells[cells].ravel()))
+    return sparse.csr_array(entries, shape=(len(points), mesh.n_nodes)), inside

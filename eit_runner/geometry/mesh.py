@@ -1,0 +1,91 @@
+"""The mesh type that every other package works on."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eit_runner.arrays import Floats, Indices
+
+
+def simplex_measures(nodes: Floats, simplices: Indices) -> Floats:
+    """Return the length, area or volume of each simplex, in any embedding dimension."""
+    edges = nodes[simplices[:, 1:]] - nodes[simplices[:, :1]]
+    gram = np.linalg.det(edges @ edges.transpose(0, 2, 1))
+    return np.asarray(np.sqrt(np.maximum(gram, 0.0)) / math.factorial(edges.shape[1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Triangles or tetrahedra, with electrodes on the boundary.
+
+    Attributes:
+        nodes: Coordinates, (nodes, d), m.
+        cells: Node indices from 0, (cells, d + 1).
+        electrode_facets: Boundary facets under electrodes as node indices, (facets, d).
+        electrode_of_facet: The electrode of each such facet, from 0, (facets,).
+        height: Thickness of the slab that a 2D mesh stands for, m. It is 1 in 3D.
+    """
+
+    nodes: Floats
+    cells: Indices
+    electrode_facets: Indices
+    electrode_of_facet: Indices
+    height: float = 1.0
+
+    @property
+    def dimension(self) -> int:
+        return int(self.nodes.shape[1])
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.nodes)
+
+    @cached_property
+    def n_electrodes(self) -> int:
+        return int(self.electrode_of_facet.max()) + 1
+
+    @cached_property
+    def diameter(self) -> float:
+        """The larger of the extents along x and y, m."""
+        return float(np.ptp(self.nodes[:, :2], axis=0).max())
+
+    @cached_property
+    def centre(self) -> Floats:
+        """The middle of the bounding box, (d,), m."""
+        return (self.nodes.min(axis=0) + self.nodes.max(axis=0)) / 2
+
+    @cached_property
+    def cell_measures(self) -> Floats:
+        """Area (m²) or volume (m³) of each cell, (cells,)."""
+        return simplex_measures(self.nodes, self.cells)
+
+    @cached_property
+    def cell_centres(self) -> Floats:
+        """Centroids, (cells, d), m."""
+        return np.asarray(self.nodes[self.cells].mean(axis=1))
+
+    @cached_property
+    def node_weights(self) -> Floats:
+        """Each node's share of the domain, (nodes,). The shares sum to one."""
+        corners = self.cells.shape[1]
+        shares = np.bincount(
+            self.cells.ravel(), np.repeat(self.cell_measures, corners), self.n_nodes
+        )
+        return np.asarray(shares / shares.sum())
+
+    @cached_property
+    def electrode_areas(self) -> Floats:
+        """Contact areas, slab height included, (electrodes,), m²."""
+        measures = simplex_measures(self.nodes, self.electrode_facets)
+        return np.asarray(self.height * np.bincount(self.electrode_of_facet, measures))
+
+    @cached_property
+    def electrode_centres(self) -> Floats:
+        """Centroids of the electrodes, (electrodes, d), m."""
+        areas = self.height * simplex_measures(self.nodes, self.electrode_facets)
+        moments = np.zeros((self.n_electrodes, self.dimension))
+        centres = self.nodes[self.electrode_facets].mean(axis=1)
+        np.add.at(moments, self.electrode_of_facet, areas[:, None] * centres)
+        return moments / self.electrode_areas[:, None]

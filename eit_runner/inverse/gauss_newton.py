@@ -1,0 +1,113 @@
+"""Gauss-Newton with a line search, for the full and the reduced models alike."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrs
+
+from eit_runner.arrays import Floats
+from eit_runner.inverse.objective import Objective, Point
+
+CONVERGED, STALLED, OUT_OF_ITERATIONS = "converged", "stalled", "reached solver.max_iterations"
+
+SUFFICIENT_DECREASE = 0.1
+SHORTEST_STEP = 1e-5
+# Below this objective the tolerance is absolute: a perfect fit has no relative scale.
+SMALL_OBJECTIVE = 10.0
+
+
+@dataclass(frozen=True)
+class Options:
+    """When to stop, and how much work to reuse.
+
+    Attributes:
+        max_iterations: The most steps to take.
+        tolerance: Stop when a full step promises less than this share of the objective.
+        reuse: Keep the last Hessian while each step shrinks that promise to this share or less.
+            It pays where a Jacobian costs more than a solve. Zero is plain Gauss-Newton.
+    """
+
+    max_iterations: int = 40
+    tolerance: float = 1e-3
+    reuse: float = 0.0
+
+
+class Solution(NamedTuple):
+    """Where an iteration ended, with the latest Hessian factor and the objective at each step."""
+
+    point: Point
+    factor: Floats
+    history: list[float]
+    status: str
+
+
+def prior_mean(objective: Objective) -> Solution:
+    """Return the cold start. It does not depend on the data, so it is computed once."""
+    point = objective.point(np.zeros(objective.model.n_parameters))
+    assert point is not None, "a homogeneous body is always physical"
+    return Solution(point, objective.factor(point), [], CONVERGED)
+
+
+def minimise(objective: Objective, data: Floats, start: Solution, options: Options) -> Solution:
+    """Minimise ``objective`` for whitened ``data``, from the prior mean or an earlier solution."""
+    point, factor = start.point, start.factor
+    residual = point.prediction - data
+    history = [float(residual @ residual) + point.prior_value]
+    fresh = not start.history  # whether the factor belongs to this very point
+    previous, length = np.inf, 1.0
+    while True:
+        gradient = objective.gradient(point, residual)
+        enough = options.tolerance * max(history[-1], SMALL_OBJECTIVE)
+        step, promise = _step(objective, point, gradient, factor)
+        if not fresh and promise > max(enough, options.reuse * previous):
+            factor, fresh = objective.factor(point), True
+            step, promise = _step(objective, point, gradient, factor)
+        if promise <= enough:
+            return Solution(point, factor, history, CONVERGED)
+        if len(history) > options.max_iterations:
+            return Solution(point, factor, history, OUT_OF_ITERATIONS)
+        found = _line_search(objective, data, point, history[-1], step, gradient, min(1, 2 * length))
+        if found is None:
+            if fresh:
+                return Solution(point, factor, history, STALLED)
+            factor, fresh = objective.factor(point), True
+            continue
+        point, residual, value, length = found
+        history.append(value)
+        previous, fresh = promise, False
+
+
+def _step(
+    objective: Objective, point: Point, gradient: Floats, factor: Floats
+) -> tuple[Floats, float]:
+    """Return the Newton step, and the decrease that it promises."""
+    step, _ = dpotrs(factor, -gradient, lower=True)
+    if objective.positivity is not None:
+        step = objective.positivity.constrain(point.parameters, step, factor)
+    return step, -float(gradient @ step)
+
+
+def _line_search(
+    objective: Objective,
+    data: Floats,
+    start: Point,
+    value: float,
+    step: Floats,
+    gradient: Floats,
+    length: float,
+) -> tuple[Point, Floats, float, float] | None:
+    """Backtrack along ``step`` by fitted parabolas. Return point, residual, objective and length."""
+    slope = 2 * float(gradient @ step)
+    while length >= SHORTEST_STEP:
+        point = objective.point(start.parameters + length * step)
+        if point is None:
+            length /= 2
+            continue
+        residual = point.prediction - data
+        trial = float(residual @ residual) + point.prior_value
+        if trial <= value + SUFFICIENT_DECREASE * length * slope:
+            return point, residual, trial, length
+        best = -slope * length / (2 * (trial - value - length * slope))
+        length *= min(0.7, best) if best > 0.25 else 0.25
+    return None

@@ -1,0 +1,95 @@
+"""The negative log posterior: a data term, the whitened Gaussian prior, and an optional penalty."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf
+
+from eit_runner.arrays import Floats
+from eit_runner.errors import InputError
+from eit_runner.forward.model import Model, State
+from eit_runner.inverse.likelihood import Likelihood
+from eit_runner.inverse.positivity import Positivity
+
+
+class Penalty(Protocol):
+    """A further prior term. Its derivatives are halved, like the objective's."""
+
+    def value(self, parameters: Floats) -> float: ...
+
+    def gradient(self, parameters: Floats) -> Floats: ...
+
+    def hessian(self, parameters: Floats) -> Floats: ...
+
+
+class Point(NamedTuple):
+    """What is known at some parameters, whatever the data."""
+
+    parameters: Floats
+    state: State
+    prediction: Floats
+    prior_value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """``‖prediction(a) - data‖² + ‖a‖² + penalty(a)``, for whitened data."""
+
+    model: Model
+    likelihood: Likelihood
+    positivity: Positivity | None = None
+    penalty: Penalty | None = None
+
+    def point(self, parameters: Floats) -> Point | None:
+        state = self.model.solve(parameters)
+        if state is None:
+            return None
+        prediction = self.likelihood.operator @ state.response
+        if self.likelihood.gain.size:
+            prediction += self.likelihood.gain @ parameters
+        value = float(parameters @ parameters)
+        if self.penalty is not None:
+            value += self.penalty.value(parameters)
+        return Point(parameters, state, prediction, value)
+
+    def gradient(self, point: Point, residual: Floats) -> Floats:
+        """Return half the gradient, exactly, for ``residual = prediction - data``."""
+        gradient = self.model.gradient(point.state, residual @ self.likelihood.operator)
+        gradient += point.parameters
+        if self.likelihood.gain.size:
+            gradient += residual @ self.likelihood.gain
+        if self.penalty is not None:
+            gradient += self.penalty.gradient(point.parameters)
+        return gradient
+
+    @cached_property
+    def single_operator(self) -> Floats:
+        return self.likelihood.operator.astype(np.float32)
+
+    def jacobian(self, point: Point) -> Floats:
+        """Differentiate the prediction, (rank, parameters)."""
+        jacobian = self.model.jacobian(point.state)
+        single = jacobian.dtype == np.float32
+        whitened = (self.single_operator if single else self.likelihood.operator) @ jacobian
+        whitened = whitened.astype(np.float64, copy=False)
+        return whitened + self.likelihood.gain if self.likelihood.gain.size else whitened
+
+    def factor(self, point: Point) -> Floats:
+        """Return the lower Cholesky factor of half the Gauss-Newton Hessian.
+
+        That matrix is the posterior precision. Rounding in the Jacobian can only slow the
+        iteration, because the minimiser is set by the gradient.
+        """
+        jacobian = self.jacobian(point)
+        hessian = jacobian.T @ jacobian
+        hessian.ravel()[:: len(hessian) + 1] += 1.0
+        if self.penalty is not None:
+            hessian += self.penalty.hessian(point.parameters)
+        factor, failed = dpotrf(hessian.T, lower=True, overwrite_a=True)
+        if failed:
+            raise InputError(
+                "the posterior is numerically singular: raise the noise level or lower prior.std"
+            )
+        return np.asarray(factor)

@@ -1,0 +1,1 @@
+"""Prior models, their modes and their samples."""

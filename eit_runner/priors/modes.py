@@ -1,0 +1,74 @@
+"""The POD of a random field: its leading modes in the area-weighted inner product."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from eit_runner.arrays import Floats
+from eit_runner.geometry.mesh import Mesh
+
+Covariance: TypeAlias = Callable[[Floats, Floats], Floats]
+"""Gives the covariance between matching rows of two arrays of points, which broadcast."""
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """A field ``x = K a`` with ``a ~ N(0, I)``. Its covariance is singular and never inverted.
+
+    Attributes:
+        vectors: K, (nodes, modes), orthogonal in the area-weighted product, largest first.
+        variances: Each mode's variance, averaged over the domain, (modes,).
+        nodal_variance: The field's variance, the part beyond K included, (nodes,).
+        total_variance: The domain average of ``nodal_variance``.
+    """
+
+    vectors: Floats
+    variances: Floats
+    nodal_variance: Floats
+    total_variance: float
+
+    @property
+    def count(self) -> int:
+        return len(self.variances)
+
+    @property
+    def retained(self) -> Floats:
+        """The share of the variance in the first 1, 2, ... modes, (modes,)."""
+        return np.cumsum(self.variances) / self.total_variance
+
+    def left_out(self, count: int) -> Floats:
+        """Return the nodal variance that the first ``count`` modes miss, (nodes,)."""
+        kept = self.vectors[:, :count]
+        return np.maximum(self.nodal_variance - np.einsum("nk,nk->n", kept, kept), 0.0)
+
+
+def modes_of_factor(mesh: Mesh, factor: Floats, nodal_variance: Floats, limit: int) -> Modes:
+    """Return at most ``limit`` modes of the covariance ``factorᵀ factor``, factor (rank, nodes)."""
+    weighted = factor * np.sqrt(mesh.node_weights)
+    variances, mixing = np.linalg.eigh(weighted @ weighted.T)
+    order = np.argsort(-variances)[: min(limit, int(np.sum(variances > 1e-12 * variances.max())))]
+    total = float(mesh.node_weights @ nodal_variance)
+    return Modes(factor.T @ mixing[:, order], variances[order], nodal_variance, total)
+
+
+def modes_of_covariance(
+    mesh: Mesh, covariance: Covariance, limit: int = 600, tolerance: float = 1e-4
+) -> Modes:
+    """Return a covariance's modes by pivoted Cholesky, which forms no nodes x nodes matrix.
+
+    It stops when every node's missing variance is below ``tolerance`` of the largest. A rough field
+    does not get there: then ``limit`` modes are distilled from half as many pivots again.
+    """
+    variance = covariance(mesh.nodes, mesh.nodes)
+    missing = variance.copy()
+    factor = np.zeros((min(limit * 3 // 2, mesh.n_nodes), mesh.n_nodes))
+    rank = 0
+    while rank < len(factor) and missing.max() > tolerance * variance.max():
+        pivot = int(np.argmax(missing))
+        column = covariance(mesh.nodes, mesh.nodes[pivot]) - factor[:rank, pivot] @ factor[:rank]
+        factor[rank] = column / np.sqrt(missing[pivot])
+        missing -= factor[rank] ** 2
+        rank += 1
+    return modes_of_factor(mesh, factor[:rank], variance, limit)

@@ -1,0 +1,1 @@
+"""POD bases, reduced models and approximation-error statistics."""

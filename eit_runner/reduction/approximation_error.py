@@ -1,0 +1,133 @@
+"""Gaussian models of what a forward model gets wrong."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eit_runner.arrays import Floats
+from eit_runner.errors import InputError
+from eit_runner.forward.electrode_model import ElectrodeModel
+from eit_runner.forward.model import Model
+from eit_runner.geometry.interpolation import interpolation_matrix
+from eit_runner.reduction.snapshots import InjectionSnapshots, SharedSnapshots
+from eit_runner.reduction.training import Training, Workers
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorSamples:
+    """An accurate response minus a model's, for bodies drawn from the prior.
+
+    Attributes:
+        errors: (samples, responses).
+        coefficients: The bodies' leading whitened conductivity coefficients, (samples, k).
+    """
+
+    errors: Floats
+    coefficients: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """``error | a ~ N(mean + gain a, covariance)``, in the units of a model's response.
+
+    Attributes:
+        mean: (responses,).
+        covariance: (responses, responses).
+        gain: (responses, parameters); zero unless the correlation with a is modelled.
+    """
+
+    mean: Floats
+    covariance: Floats
+    gain: Floats
+
+    def __add__(self, other: "ErrorModel") -> "ErrorModel":
+        """Add an error that is independent of this one, given the parameters."""
+        return ErrorModel(
+            self.mean + other.mean, self.covariance + other.covariance, self.gain + other.gain
+        )
+
+
+def reduction_errors(
+    model: Model, training: Training, snapshots: SharedSnapshots | InjectionSnapshots, n_sigma: int
+) -> ErrorSamples:
+    """Compare the full model's responses with the reduced model at the projected samples."""
+    exact = model.translate(snapshots.resistances)
+    errors, coefficients = [], []
+    for index in range(training.count):
+        parameters = snapshots.coefficients[index, :n_sigma]
+        if training.impedance_std:
+            parameters = np.concatenate([parameters, training.deviations(index)])
+        # Truncation can push a positive linear sample below zero. The solver never goes there.
+        if (state := model.solve(parameters)) is not None:
+            errors.append(exact[index] - state.response)
+            coefficients.append(parameters[:n_sigma])
+    if len(errors) < max(2, training.count // 2):
+        raise InputError(
+            "most prior samples are not positive once truncated: lower prior.std, or use "
+            "prior=log_smooth"
+        )
+    return ErrorSamples(np.array(errors), np.array(coefficients))
+
+
+def modelling_errors(
+    fem: ElectrodeModel,
+    accurate: ElectrodeModel,
+    training: Training,
+    impedance_std: float,
+    referenced: bool,
+    workers: Workers,
+) -> ErrorSamples:
+    """Sample the errors of discretisation and of wrong contact impedances, as packed resistances.
+
+    Args:
+        fem: The model that the inversion uses.
+        accurate: The same body on a finer mesh, or ``fem`` itself to leave discretisation out.
+        training: The bodies.
+        impedance_std: Spread of the true log impedances about the nominal ones.
+        referenced: Whether an empty-tank measurement cancels the error at the background.
+        workers: Runs the solves.
+    """
+    transfer, _ = interpolation_matrix(fem.mesh, accurate.mesh.nodes)
+    background, nominal = training.homogeneous()
+
+    def error(conductivity: Floats, impedance: Floats) -> Floats:
+        exact = accurate.response(accurate.fields(transfer @ conductivity, impedance))
+        return exact - fem.response(fem.fields(conductivity, nominal))
+
+    fixed_offset = error(background, nominal) if referenced else 0.0
+
+    def sample(index: int) -> tuple[Floats, Floats]:
+        contrast = training.contrast(index)
+        impedance = nominal * np.exp(impedance_std * training.deviations(index))
+        offset = error(background, impedance) if referenced and impedance_std else fixed_offset
+        difference = error(training.prior.conductivity(contrast), impedance) - offset
+        return difference, training.prior.project(fem.mesh, contrast)
+
+    errors, coefficients = zip(*workers.map(sample, training.count), strict=True)
+    return ErrorSamples(np.array(errors), np.array(coefficients))
+
+
+def fit_error_model(
+    samples: ErrorSamples, n_sigma: int, n_parameters: int, correlated: bool, centred: bool
+) -> ErrorModel:
+    """Estimate the error's statistics.
+
+    Args:
+        samples: Errors in the model's own response.
+        n_sigma: The model's number of conductivity coefficients.
+        n_parameters: The model's number of parameters.
+        correlated: Regress the error on the leading coefficients, at most one for four samples.
+        centred: Estimate a mean. Without it the mean widens the covariance instead, which keeps
+            an empty tank's image flat.
+    """
+    count, size = samples.errors.shape
+    used = min(n_sigma, count // 4) if correlated else 0
+    design = np.hstack([np.ones((count, int(centred))), samples.coefficients[:, :used]])
+    fit = np.linalg.pinv(design) @ samples.errors
+    residuals = samples.errors - design @ fit
+    gain = np.zeros((size, n_parameters))
+    gain[:, :used] = fit[int(centred) :].T
+    covariance = residuals.T @ residuals / (count - design.shape[1])
+    if used:  # the fitted gain is itself uncertain, by this much for a new body
+        covariance *= 1 + used / (count - design.shape[1])
+    return ErrorModel(fit[0] if centred else np.zeros(size), covariance, gain)

@@ -1,0 +1,71 @@
+"""The reduced model with one potential basis for every injection and every adjoint."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from eit_runner.arrays import Floats
+from eit_runner.forward.model import State
+from eit_runner.forward.response import ResistanceOutput, flat_pairs, symmetric_weights
+from eit_runner.reduction.stiffness import AffineStiffness, PatchStiffness
+
+
+@dataclass(frozen=True, eq=False)
+class SharedModel(ResistanceOutput):
+    """The Galerkin projection ``A(a) X = F``, ``R = Fᵀ X``.
+
+    It is symmetric, so the response's error is quadratic in the basis's.
+
+    Attributes:
+        constant: The part of A that no parameter changes, (modes, modes).
+        stiffness: The part that the conductivity changes.
+        loads: F, (modes, L - 1).
+        contacts: Each electrode's term at its nominal impedance, (electrodes, modes, modes), if the
+            impedances are parameters. Otherwise it is empty, and they are part of ``constant``.
+        impedance_std: Spread of the log impedances.
+    """
+
+    constant: Floats
+    stiffness: AffineStiffness | PatchStiffness
+    loads: Floats
+    contacts: Floats
+    impedance_std: float
+
+    @cached_property
+    def n_parameters(self) -> int:
+        return self.stiffness.n_coefficients + len(self.contacts)
+
+    def solve(self, parameters: Floats) -> State | None:
+        count = self.stiffness.n_coefficients
+        matrix, slopes = self.stiffness.matrix(parameters[:count])
+        matrix += self.constant
+        admittances = None
+        if self.impedance_std:
+            admittances = np.exp(np.clip(-self.impedance_std * parameters[count:], -25, 25))
+            matrix += np.tensordot(admittances, self.contacts, 1)
+        _, fields, failed = dposv(matrix.T, self.loads, lower=True, overwrite_a=True)
+        if failed:
+            return None
+        response = (self.loads.T @ fields).take(flat_pairs(fields.shape[1]))
+        return State(response, (fields, slopes, admittances))
+
+    def gradient(self, state: State, weights: Floats) -> Floats:
+        fields, slopes, admittances = state.work
+        gradient = self.stiffness.traces(slopes, fields, symmetric_weights(-weights, fields.shape[1]))
+        if admittances is None:
+            return gradient
+        return np.concatenate([gradient, weights @ self._impedance_jacobian(fields, admittances)])
+
+    def jacobian(self, state: State) -> Floats:
+        fields, slopes, admittances = state.work
+        jacobian = -self.stiffness.energies(slopes, fields)
+        if admittances is None:
+            return jacobian
+        return np.hstack([jacobian, self._impedance_jacobian(fields, admittances)], dtype=np.float32)
+
+    def _impedance_jacobian(self, fields: Floats, admittances: Floats) -> Floats:
+        energies = (fields.T @ (self.contacts @ fields)).reshape(len(admittances), -1)
+        packed = energies[:, flat_pairs(fields.shape[1])]
+        return np.asarray(self.impedance_std * admittances * packed.T)

@@ -1,0 +1,168 @@
+"""Potential bases from forward solves of prior samples: the expensive offline stage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eit_runner.arrays import Floats, Indices
+from eit_runner.forward.electrode_model import ElectrodeModel
+from eit_runner.forward.response import current_basis
+from eit_runner.geometry.symmetry import rotate_by_one_electrode
+from eit_runner.reduction.sketch import Sketch
+from eit_runner.reduction.training import Training, Workers
+
+
+@dataclass(frozen=True, eq=False)
+class SharedSnapshots:
+    """One basis for every current pattern, orthonormal in the energy norm at the prior mean.
+
+    Attributes:
+        basis: (unknowns, modes). The first L - 1 span the fields at the prior mean.
+        retained: The share of the remaining energy in the first 1, 2, ... later modes.
+        resistances: The full model's response to each sample, (samples, pairs), ohm.
+        coefficients: Each sample's whitened coefficients, (samples, prior modes).
+    """
+
+    basis: Floats
+    retained: Floats
+    resistances: Floats
+    coefficients: Floats
+
+
+def shared_snapshots(
+    fem: ElectrodeModel, training: Training, limit: int, workers: Workers
+) -> SharedSnapshots:
+    """Compress the samples' fields into the mean's L - 1 and at most ``limit`` further modes."""
+    mean_fields = fem.fields(*training.homogeneous())
+    count = training.mesh.n_electrodes
+    patterns = current_basis(count)
+    root = np.linalg.cholesky(patterns.T @ mean_fields[-count:])
+    leading = np.linalg.solve(root, mean_fields.T).T
+
+    def solve(index: int) -> tuple[Floats, Floats]:
+        fields = fem.fields(*training.body(index))
+        resistance = patterns.T @ fields[-count:]
+        # A times the mean's fields is the load, so the energy projection needs no product with A.
+        remainder = fields - leading @ np.linalg.solve(root, resistance)
+        # Unscaled, the few most resistive samples of a log prior would decide the basis.
+        return remainder / np.trace(resistance), fem.response(fields)
+
+    sketch = Sketch(2 * limit + 32, fem.matrix(*training.homogeneous()))
+    resistances = []
+    for remainder, response in workers.map(solve, training.count):
+        sketch.add(remainder)
+        resistances.append(response)
+    modes, shares = sketch.modes(limit)
+    return SharedSnapshots(
+        np.hstack([leading, modes]), np.cumsum(shares), np.array(resistances), _coefficients(training)
+    )
+
+
+def _coefficients(training: Training) -> Floats:
+    return np.array([training.coefficients(index) for index in range(training.count)])
+
+
+@dataclass(frozen=True, eq=False)
+class InjectionSnapshots:
+    """The paper's bases: a mean and Euclidean POD modes of the potential for each injection.
+
+    Attributes:
+        bases: (sets, potential unknowns, 1 + modes), the mean first.
+        retained: The share of the variance in the first 1, 2, ... modes, least over the sets.
+        source: The set that each injection takes its basis from, (injections,).
+        turns: By how many electrodes that set is rotated, (injections,).
+        scale: The injection's current relative to the set's, (injections,).
+        landing: Where each unknown lands under one turn; empty without symmetry.
+        resistances: The full model's response to each sample, (samples, pairs), ohm.
+        coefficients: Each sample's whitened coefficients, (samples, prior modes).
+    """
+
+    bases: Floats
+    retained: Floats
+    source: Indices
+    turns: Indices
+    scale: Floats
+    landing: Indices
+    resistances: Floats
+    coefficients: Floats
+
+    def basis(self, injection: int, n_u: int) -> Floats:
+        """Return an injection's mean and first ``n_u`` modes, (potential unknowns, 1 + n_u)."""
+        basis = self.bases[self.source[injection], :, : 1 + n_u].copy()
+        basis[:, 0] *= self.scale[injection]
+        for _ in range(self.turns[injection]):
+            basis[self.landing] = basis.copy()
+        return basis
+
+
+def injection_snapshots(
+    fem: ElectrodeModel, training: Training, currents: Floats, limit: int, workers: Workers
+) -> InjectionSnapshots:
+    """Build at most ``limit`` modes for each of ``currents``, rotating bases where that is exact."""
+    count = training.mesh.n_electrodes
+    landing = _symmetry(fem, training)
+    own, source, turns, scale = _rotation_classes(currents, 1 if landing is None else count)
+    patterns = (currents[own] @ current_basis(count)).T
+    # Snapshots are taken relative to the homogeneous potential, so that centring cancels little.
+    homogeneous = fem.fields(*training.homogeneous(), patterns)[:-count]
+
+    def solve(index: int) -> tuple[Floats, Floats]:
+        fields = fem.fields(*training.body(index))
+        return fields[:-count] @ patterns - homogeneous, fem.response(fields)
+
+    sketches = [Sketch(2 * limit + 32) for _ in own]
+    resistances = []
+    for potentials, response in workers.map(solve, training.count):
+        for column, sketch in enumerate(sketches):
+            sketch.add(potentials[:, column, None])
+        resistances.append(response)
+    results = [sketch.modes(limit, centred=True) for sketch in sketches]
+    size = min(len(shares) for _, shares in results)
+    bases = [
+        np.column_stack([homogeneous[:, column] + sketches[column].mean, modes[:, :size]])
+        for column, (modes, _) in enumerate(results)
+    ]
+    return InjectionSnapshots(
+        bases=np.array(bases),
+        retained=np.min([np.cumsum(shares[:size]) for _, shares in results], axis=0),
+        source=source,
+        turns=turns,
+        scale=scale,
+        landing=np.zeros(0, dtype=np.int64) if landing is None else landing,
+        resistances=np.array(resistances),
+        coefficients=_coefficients(training),
+    )
+
+
+def _symmetry(fem: ElectrodeModel, training: Training) -> Indices | None:
+    """Return the unknowns' permutation if mesh, impedances and prior all survive one turn."""
+    mesh, count = training.mesh, training.mesh.n_electrodes
+    landing = rotate_by_one_electrode(mesh, fem.space.points)
+    electrodes = rotate_by_one_electrode(mesh, mesh.electrode_centres)
+    if landing is None or electrodes is None or np.any(electrodes != np.roll(range(count), -1)):
+        return None
+    conductances = mesh.electrode_areas / training.contact_impedance
+    if np.ptp(conductances) > 1e-6 * conductances.max() or training.prior.sampler is not None:
+        return None
+    modes, nodes = training.prior.modes.vectors, landing[: mesh.n_nodes]
+    probes = np.arange(0, mesh.n_nodes, max(1, mesh.n_nodes // 64))
+    covariance, turned = modes @ modes[probes].T, modes[nodes] @ modes[nodes[probes]].T
+    return landing if np.abs(covariance - turned).max() < 1e-2 * covariance.max() else None
+
+
+def _rotation_classes(currents: Floats, rotations: int) -> tuple[list[int], Indices, Indices, Floats]:
+    """Return the injections that need their own basis, and how every injection derives from one."""
+    own: list[int] = []
+    derivations = []
+    for index, current in enumerate(currents):
+        for source, turns in ((s, t) for s in range(len(own)) for t in range(rotations)):
+            turned = np.roll(currents[own[source]], turns)
+            scale = current @ turned / (turned @ turned)
+            if np.allclose(scale * turned, current, rtol=0, atol=1e-9 * np.abs(current).max()):
+                derivations.append((source, turns, scale))
+                break
+        else:
+            derivations.append((len(own), 0, 1.0))
+            own.append(index)
+    sources, all_turns, scales = map(np.array, zip(*derivations, strict=True))
+    return own, sources, all_turns, scales

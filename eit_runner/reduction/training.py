@@ -1,0 +1,70 @@
+"""The prior samples that the offline stages learn from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from eit_runner.arrays import Floats
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.priors.prior import Prior
+from eit_runner.seeds import stream
+from eit_runner.threads import ordered_map
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How samples are worked through: on ``count`` threads, calling ``advance`` after each."""
+
+    count: int = 1
+    advance: Callable[[], None] = lambda: None
+
+    def map(self, function: Callable[[int], Result], samples: int) -> Iterator[Result]:
+        for result in ordered_map(function, range(samples), self.count):
+            self.advance()
+            yield result
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A reproducible set of bodies. A sample is drawn again when needed, rather than stored.
+
+    Attributes:
+        mesh: The inversion mesh.
+        prior: Gives the conductivities.
+        contact_impedance: Nominal values, (electrodes,), ohm m².
+        count: The number of samples.
+        seed: Selects the set.
+        impedance_std: Spread of the log impedances, if they are parameters of the model.
+    """
+
+    mesh: Mesh
+    prior: Prior
+    contact_impedance: Floats
+    count: int
+    seed: int
+    impedance_std: float = 0.0
+
+    def contrast(self, index: int) -> Floats:
+        return self.prior.draw(stream(self.seed, "training conductivity", index))
+
+    def deviations(self, index: int) -> Floats:
+        """Return a sample's whitened log impedances, (electrodes,)."""
+        rng = stream(self.seed, "training impedance", index)
+        return rng.standard_normal(len(self.contact_impedance))
+
+    def body(self, index: int) -> tuple[Floats, Floats]:
+        """Return a sample's nodal conductivity and contact impedances."""
+        impedance = self.contact_impedance * np.exp(self.impedance_std * self.deviations(index))
+        return self.prior.conductivity(self.contrast(index)), impedance
+
+    def homogeneous(self) -> tuple[Floats, Floats]:
+        """Return the conductivity and impedances at the prior mean."""
+        return np.full(self.mesh.n_nodes, self.prior.background), self.contact_impedance
+
+    def coefficients(self, index: int) -> Floats:
+        """Return a sample's whitened coefficients on all of the prior's modes."""
+        return self.prior.project(self.mesh, self.contrast(index))

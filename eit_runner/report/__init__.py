@@ -1,0 +1,1 @@
+"""Metrics, segmentation, figures and the sweep report."""

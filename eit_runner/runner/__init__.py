@@ -1,0 +1,1 @@
+"""Configs, the command line, the steps of an experiment, the cache and MLflow."""

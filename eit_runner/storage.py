@@ -1,0 +1,73 @@
+"""Files of plain arrays: written atomically, stamped with a version, and free of pickles."""
+
+import dataclasses
+import os
+import typing
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from eit_runner.errors import InputError
+
+Record = TypeVar("Record")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a temporary name to write to. It replaces ``path`` only if the block succeeds."""
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def save_arrays(path: Path, version: int, arrays: Mapping[str, Any]) -> None:
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, allow_pickle=False, format_version=version, **arrays)
+
+
+def load_arrays(path: str | os.PathLike[str], version: int) -> dict[str, Any]:
+    """Read a whole file written by ``save_arrays`` with format ``version`` or an earlier one."""
+    try:
+        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        found = int(arrays["format_version"])
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist: check the path") from None
+    except Exception as error:  # NumPy, zipfile and zlib each fail in their own ways
+        raise InputError(f"{path} is damaged or not an eit-runner file: write it again") from error
+    if found > version:
+        raise InputError(f"{path} has format {found}, newer than {version}: upgrade eit-runner")
+    return arrays
+
+
+def flatten(record: Any, prefix: str = "") -> dict[str, Any]:
+    """Turn a dataclass of arrays, scalars and other such dataclasses into named arrays."""
+    arrays: dict[str, Any] = {f"{prefix}type": type(record).__name__}
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        if dataclasses.is_dataclass(value):
+            arrays |= flatten(value, f"{prefix}{field.name}.")
+        elif value is not None:
+            arrays[prefix + field.name] = value
+    return arrays
+
+
+def restore(kind: type[Record], arrays: Mapping[str, Any], prefix: str = "") -> Record:
+    """Undo ``flatten``. Only classes named in the type hints of ``kind`` are ever constructed."""
+    values = {}
+    hints = typing.get_type_hints(kind)
+    for field in dataclasses.fields(kind):  # type: ignore[arg-type]
+        name, hint = prefix + field.name, hints[field.name]
+        if f"{name}.type" in arrays:
+            choices = {option.__name__: option for option in typing.get_args(hint) or [hint]}
+            values[field.name] = restore(choices[str(arrays[f"{name}.type"])], arrays, f"{name}.")
+        elif name in arrays:
+            values[field.name] = arrays[name].item() if arrays[name].ndim == 0 else arrays[name]
+    return kind(**values)
