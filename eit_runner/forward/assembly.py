@@ -55,7 +55,9 @@ class Discretisation:
         """Return each cell's corners, and ``∫ φ_k ∇ψ_i·∇ψ_j``, (cells, corners, local, local)."""
         # Order 4 where 3 would do: skfem's rules of order 3 for tetrahedra are not exact to 3.
         potential = skfem.Basis(self._grid, self._quadratic, intorder=4)
-        hats = np.array([self._linear.lbasis(potential.X, k)[0] for k in range(self._grid.t.shape[0])])
+        hats = np.array(
+            [self._linear.lbasis(potential.X, k)[0] for k in range(self._grid.t.shape[0])]
+        )
         gradients = np.array([function[0].grad for function in potential.basis])
         local, dimension, cells, _ = gradients.shape
         gradients = gradients.transpose(2, 0, 3, 1).reshape(cells, local, -1)

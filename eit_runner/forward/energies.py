@@ -1,5 +1,7 @@
 """Energy products of fields, node by node: the source of Jacobians and of projected matrices."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -40,13 +42,22 @@ class NodalEnergies:
             fields: The u_a, (unknowns, fields).
             weights: The w, (nodes, functions).
         """
+        total = np.zeros((weights.shape[1], len(flat_pairs(fields.shape[1]))))
+        for nodes, energies in self._energies(fields):
+            total += weights[nodes].T @ energies
+        return total
+
+    def by_node(self, fields: Floats) -> Floats:
+        """Return the integrals for every hat function, (nodes, packed pairs)."""
+        nodes, energies = map(np.concatenate, zip(*self._energies(fields), strict=True))
+        return energies[np.argsort(nodes)]
+
+    def _energies(self, fields: Floats) -> Iterator[tuple[Indices, Floats]]:
         count = fields.shape[1]
-        total = np.zeros((weights.shape[1], len(flat_pairs(count))))
         for nodes, unknowns, stiffness in self._batches:
             fluxes = (stiffness @ fields).reshape(*unknowns.shape, count)
             energies = (fields[unknowns].transpose(0, 2, 1) @ fluxes).reshape(len(nodes), -1)
-            total += weights[nodes].T @ energies.take(flat_pairs(count), axis=1)
-        return total
+            yield nodes, energies.take(flat_pairs(count), axis=1)
 
     def traces(self, left: Floats, right: Floats) -> Floats:
         """Return ``Σ_a ∫ φ_k ∇left_a·∇right_a`` for every node k, (nodes,)."""

@@ -16,6 +16,16 @@ def simplex_measures(nodes: Floats, simplices: Indices) -> Floats:
     return np.asarray(np.sqrt(np.maximum(gram, 0.0)) / math.factorial(edges.shape[1]))
 
 
+def cell_facets(cells: Indices) -> Indices:
+    """Return every cell's facets with sorted corners: all cells' first, then their second, ..."""
+    return np.sort(np.vstack([np.delete(cells, k, axis=1) for k in range(cells.shape[1])]))
+
+
+def outer_facets(cells: Indices) -> Indices:
+    distinct, counts = np.unique(cell_facets(cells), axis=0, return_counts=True)
+    return distinct[counts == 1]
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """Triangles or tetrahedra, with electrodes on the boundary.
@@ -65,6 +75,11 @@ class Mesh:
     def cell_centres(self) -> Floats:
         """Centroids, (cells, d), m."""
         return np.asarray(self.nodes[self.cells].mean(axis=1))
+
+    @cached_property
+    def boundary_facets(self) -> Indices:
+        """The facets that belong to one cell only, with sorted corners, (facets, d)."""
+        return outer_facets(self.cells)
 
     @cached_property
     def node_weights(self) -> Floats:

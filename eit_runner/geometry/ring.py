@@ -26,7 +26,9 @@ class ElectrodeRing:
 
     def __post_init__(self) -> None:
         arcs = self.arcs()
-        for (electrode, _, end), (neighbour, start, _) in zip(arcs, arcs[1:] + arcs[:1], strict=True):
+        for (electrode, _, end), (neighbour, start, _) in zip(
+            arcs, arcs[1:] + arcs[:1], strict=True
+        ):
             if neighbour == arcs[0][0]:
                 start += math.tau
             if start - end < 1e-4:

@@ -67,7 +67,9 @@ def minimise(objective: Objective, data: Floats, start: Solution, options: Optio
             return Solution(point, factor, history, CONVERGED)
         if len(history) > options.max_iterations:
             return Solution(point, factor, history, OUT_OF_ITERATIONS)
-        found = _line_search(objective, data, point, history[-1], step, gradient, min(1, 2 * length))
+        found = _line_search(
+            objective, data, point, history[-1], step, gradient, min(1, 2 * length)
+        )
         if found is None:
             if fresh:
                 return Solution(point, factor, history, STALLED)

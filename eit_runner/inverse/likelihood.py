@@ -64,4 +64,6 @@ def build_likelihood(
         shift += compressed @ error.mean
         if error.gain.any():
             gain = compressed @ error.gain
-    return Likelihood(np.ascontiguousarray(compressed), gain, whitener, shift, inflation, std, offset)
+    return Likelihood(
+        np.ascontiguousarray(compressed), gain, whitener, shift, inflation, std, offset
+    )

@@ -57,5 +57,7 @@ class Positivity:
             unit = np.eye(len(system))[-1]
             multipliers, _ = nnls(system, unit, maxiter=50 * len(working))
             residual = system @ multipliers - unit
-            correction = solve_triangular(factor, -residual[:-1] / residual[-1], lower=True, trans="T")
+            correction = solve_triangular(
+                factor, -residual[:-1] / residual[-1], lower=True, trans="T"
+            )
         return step + correction

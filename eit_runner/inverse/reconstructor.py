@@ -14,6 +14,9 @@ from eit_runner.inverse.gauss_newton import CONVERGED, Options, Solution, minimi
 from eit_runner.inverse.objective import Objective, Point
 from eit_runner.priors.prior import to_conductivity
 
+POOR_FIT = 10.0
+"""A χ² per datum beyond which the image holds whatever imitates the unexplained part of the data."""
+
 
 class Estimate(NamedTuple):
     """One frame's image, (nodes,) in S/m, and how its solver fared."""
@@ -34,6 +37,9 @@ class Estimate(NamedTuple):
 
 class Imager(Protocol):
     """What the runner needs of a solver."""
+
+    def prepare(self) -> None:
+        """Do the work that depends on no frame."""
 
     def estimate(self, voltages: Floats, previous: Estimate | None = None) -> Estimate: ...
 
@@ -88,6 +94,9 @@ class Reconstructor:
     @cached_property
     def cold_start(self) -> Solution:
         return prior_mean(self.objective)
+
+    def prepare(self) -> None:
+        self.expansion.conductivity(self.cold_start.point.parameters)
 
     def solve(self, voltages: Floats, previous: Solution | None = None) -> Solution:
         """Find the parameters. ``previous`` is the start if it fits better than the prior mean."""

@@ -46,7 +46,9 @@ class InjectionModel:
         Returns the band's entries and which of them lie inside a block, and M's first columns.
         """
         injections, modes = self.loads.shape
-        positions = unpacking(modes + 1) + self.constant.shape[1] * np.arange(injections)[:, None, None]
+        positions = (
+            unpacking(modes + 1) + self.constant.shape[1] * np.arange(injections)[:, None, None]
+        )
         column, below = np.ogrid[1 : modes + 1, :modes]
         band = positions[:, np.minimum(column + below, modes), column].reshape(-1, modes)
         inside = np.tile(column + below <= modes, (injections, 1)).astype(float)
@@ -62,7 +64,9 @@ class InjectionModel:
 
     @cached_property
     def _readouts(self) -> Floats:
-        return np.asfortranarray(self.output[:, :, 1:].transpose(0, 2, 1).reshape(self.loads.size, -1))
+        return np.asfortranarray(
+            self.output[:, :, 1:].transpose(0, 2, 1).reshape(self.loads.size, -1)
+        )
 
     def solve(self, parameters: Floats) -> State | None:
         band, inside, first_columns = self._layout
@@ -84,8 +88,10 @@ class InjectionModel:
         adjoints[:, 0, 1:] = solution.reshape(self.loads.shape)
         outer = coefficients * adjoints
         size = outer.shape[1]
-        packed = (outer + outer.transpose(0, 2, 1)).reshape(len(outer), -1).take(flat_pairs(size), 1)
-        packed[:, : size] /= 2  # the diagonal comes first in the packing, and was counted twice
+        packed = (
+            (outer + outer.transpose(0, 2, 1)).reshape(len(outer), -1).take(flat_pairs(size), 1)
+        )
+        packed[:, :size] /= 2  # the diagonal comes first in the packing, and was counted twice
         return np.asarray(-(self.terms @ packed.ravel()))
 
     def jacobian(self, state: State) -> Floats:

@@ -21,9 +21,8 @@ def project_shared(
     n_sigma: int,
     n_u: int,
     patches: int,
-    patch_rank: int,
 ) -> SharedModel:
-    """Build the shared model. ``patches`` and ``patch_rank`` matter only for a log prior."""
+    """Build the shared model. ``patches`` matters only for a log prior."""
     prior, basis = training.prior, np.ascontiguousarray(snapshots.basis[:, :n_u])
     modes = prior.modes.vectors[:, :n_sigma]
     conductivity, impedance = training.homogeneous()
@@ -33,7 +32,7 @@ def project_shared(
         leading = training.mesh.n_electrodes - 1
         shares = np.diff(snapshots.retained[: n_u - leading], prepend=0.0)
         importance = np.concatenate([np.ones(leading), shares**0.25])
-        stiffness = _patch_stiffness(fem, prior.background, basis, modes, importance, patches, patch_rank)
+        stiffness = _patch_stiffness(fem, prior.background, basis, modes, importance, patches)
         constant = basis.T @ (fem.matrix(np.zeros_like(conductivity), impedance) @ basis)
     else:
         stiffness = AffineStiffness(fem.energies.weighted(basis, prior.background * modes))
@@ -54,13 +53,12 @@ def _patch_stiffness(
     modes: Floats,
     importance: Floats,
     count: int,
-    rank: int,
 ) -> PatchStiffness:
-    """Keep the ``rank`` strongest gradient directions of each patch.
+    """Keep the d strongest gradient directions of each patch, as a uniform field in it has.
 
     ``importance`` (modes,) is the typical size of each potential mode's coefficient.
     """
-    mesh, size = fem.mesh, basis.shape[1]
+    mesh, size, rank = fem.mesh, basis.shape[1], fem.mesh.dimension
     gradients = np.sqrt(background) * fem.space.weighted_gradients()
     patches = cell_patches(mesh, count)
     rows = np.zeros((rank, len(patches), size))

@@ -53,7 +53,9 @@ class SharedModel(ResistanceOutput):
 
     def gradient(self, state: State, weights: Floats) -> Floats:
         fields, slopes, admittances = state.work
-        gradient = self.stiffness.traces(slopes, fields, symmetric_weights(-weights, fields.shape[1]))
+        gradient = self.stiffness.traces(
+            slopes, fields, symmetric_weights(-weights, fields.shape[1])
+        )
         if admittances is None:
             return gradient
         return np.concatenate([gradient, weights @ self._impedance_jacobian(fields, admittances)])
@@ -63,7 +65,9 @@ class SharedModel(ResistanceOutput):
         jacobian = -self.stiffness.energies(slopes, fields)
         if admittances is None:
             return jacobian
-        return np.hstack([jacobian, self._impedance_jacobian(fields, admittances)], dtype=np.float32)
+        return np.hstack(
+            [jacobian, self._impedance_jacobian(fields, admittances)], dtype=np.float32
+        )
 
     def _impedance_jacobian(self, fields: Floats, admittances: Floats) -> Floats:
         energies = (fields.T @ (self.contacts @ fields)).reshape(len(admittances), -1)

@@ -28,6 +28,11 @@ class SharedSnapshots:
     resistances: Floats
     coefficients: Floats
 
+    @property
+    def modes(self) -> Floats:
+        """The modes beyond the mean's own, (unknowns, modes)."""
+        return self.basis[:, -len(self.retained) :]
+
 
 def shared_snapshots(
     fem: ElectrodeModel, training: Training, limit: int, workers: Workers
@@ -54,7 +59,10 @@ def shared_snapshots(
         resistances.append(response)
     modes, shares = sketch.modes(limit)
     return SharedSnapshots(
-        np.hstack([leading, modes]), np.cumsum(shares), np.array(resistances), _coefficients(training)
+        np.hstack([leading, modes]),
+        np.cumsum(shares),
+        np.array(resistances),
+        _coefficients(training),
     )
 
 
@@ -85,6 +93,11 @@ class InjectionSnapshots:
     landing: Indices
     resistances: Floats
     coefficients: Floats
+
+    @property
+    def modes(self) -> Floats:
+        """The first injection's modes, (potential unknowns, modes)."""
+        return self.bases[0, :, 1:]
 
     def basis(self, injection: int, n_u: int) -> Floats:
         """Return an injection's mean and first ``n_u`` modes, (potential unknowns, 1 + n_u)."""
@@ -150,7 +163,9 @@ def _symmetry(fem: ElectrodeModel, training: Training) -> Indices | None:
     return landing if np.abs(covariance - turned).max() < 1e-2 * covariance.max() else None
 
 
-def _rotation_classes(currents: Floats, rotations: int) -> tuple[list[int], Indices, Indices, Floats]:
+def _rotation_classes(
+    currents: Floats, rotations: int
+) -> tuple[list[int], Indices, Indices, Floats]:
     """Return the injections that need their own basis, and how every injection derives from one."""
     own: list[int] = []
     derivations = []

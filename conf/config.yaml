@@ -1,0 +1,43 @@
+# eit-runner
+defaults:
+  - launch
+  - _self_
+  - mesh: paper
+  - protocol: opposite
+  - prior: pr1
+  - pod: shared
+  - noise: paper
+  - data: simulated
+  - solver: pod
+  - experiment: null
+
+seed: 0               # of the simulated target and noise; the snapshots have pod.seed
+compare_to_fem: true  # also run the full model, and log speed-up and difference
+workers: null         # threads for offline sampling; null shares the cores among parallel jobs
+resume: false         # in a sweep: continue the latest sweep with the same overrides
+output_root: outputs  # holds runs/, sweeps/, cache/, artifacts/ and mlflow.db
+
+error_model:
+  discretisation: false     # model the error against a mesh finer by mesh.refinement
+  contact_impedance: false  # model the error of wrong contact impedances
+  correlation: false        # let every modelled error depend linearly on the conductivity
+  impedance_std: 1.0        # spread of log impedance, here and for solver.estimate_impedance
+  samples: 200              # prior samples for discretisation and contact_impedance
+
+segmentation:
+  enabled: false     # write labels: 0 background, 1 resistive, 2 conductive
+  resistive: 1.3     # how far below the background an object lies, in log conductivity
+  conductive: 1.3    # the same above it
+  adaptation: 0.0    # 0 to 1: how much the thresholds fall where the posterior stays wide
+  min_area: 0.003    # smaller pieces are dropped, as a share of the image
+  significance: 0.0  # a piece must reach this many posterior standard deviations
+
+report:
+  export: []          # further result formats: mat, vtu
+  save_model: false   # write model.npz for eit_runner.load_model
+  bases: false        # write bases.npz: prior samples, their potentials, and the POD modes
+  sweep_figure: null  # paper_priors, paper_cases, paper_truncation or paper_tank
+
+tracking:
+  uri: null               # null is MLFLOW_TRACKING_URI if set, else SQLite in output_root
+  experiment: eit-runner  # the MLflow experiment's name

@@ -1,0 +1,13 @@
+# Voltages simulated on a mesh finer than the inversion's.
+kind: simulated
+target: case1  # case1, case2, case3, prior_sample, inclusions, or a list of shapes
+background: null  # S/m; null is the prior's mean
+frames: 1  # count; each has its own noise, and its own target if that is random
+turn: 0.0  # rad; shapes move this far round the centre from one frame to the next
+noise: {}  # keys of the noise group that differ in the simulation, like +data.noise.relative=0.05
+noise_scale: 1.0  # multiplies the simulated noise; 0 is none
+impedance_std: 0.0  # spread of the true log contact impedances about the configured ones
+reference: false  # also simulate the empty tank, and calibrate on it
+calibrate_impedance: each  # with a reference: each, common or fixed
+level: 1  # KTC2023 difficulty, 1 to 7: drops the first 2 (level - 1) electrodes
+export: []  # write the voltages for data=tank: csv, mat

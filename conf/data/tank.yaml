@@ -1,0 +1,28 @@
+# Measured voltages: eit-runner data=tank data.path=... data.reference=...
+kind: tank
+path: null  # the measurement: a file, folder or glob, or a list of them
+reference: null  # the empty tank, likewise; several frames are averaged
+truth: null  # a ground truth: KTC2023 label images, or a result.npz with a truth
+frames: null  # a range to reconstruct, like 21-100; null is all
+reference_frames: null  # a range of reference, or else of path; first takes frame 1 if need be
+level: 1  # KTC2023 difficulty, 1 to 7: drops the first 2 (level - 1) electrodes
+dead_electrodes: []  # electrodes to leave out, counted from 1
+use_driven: null  # use readings on current-carrying electrodes; null decides by format
+clip_level: null  # in the file's voltage unit after conversion to V; larger values are dropped
+polarity: 1  # -1 flips the sign of every voltage
+magnitudes: false  # the values have lost their signs; a homogeneous model restores them
+order: fixed  # bare values: each injection starts at electrode 1 (fixed) or its source (rotating)
+background: 1.0  # S/m; assumed for bare values in arbitrary units
+frequency: null  # Hz; for Sciospec frames; null is the first
+variable: null  # the array of voltages in a .mat or .npz; null finds it
+reference_variable: null  # the same for the empty tank
+currents_variable: null  # the array of currents, electrodes by injections
+pattern_variable: null  # the array of voltage readings, electrodes by readings
+current_unit: null  # A, mA or uA, where the file does not say
+voltage_unit: null  # V, mV or uV, where the file does not say
+decimal: null  # comma or point, where a text file is ambiguous
+calibrate_impedance: each  # each, common, or fixed at mesh.contact_impedance
+diagnosis: stop  # on a fault in the data: stop, or warn and carry on
+case: null  # a case of the KIT4 archive, like 4_4, in place of path and reference
+archive: https://zenodo.org/records/1203914/files/data_mat_files.zip  # or a local zip or folder
+archive_md5: ad9f03325cafc9aae8c0149927de8e06  # checks the download

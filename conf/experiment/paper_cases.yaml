@@ -1,0 +1,12 @@
+# @package _global_
+# eit-runner experiment=paper_cases
+defaults:
+  - override /pod: paper
+
+report:
+  sweep_figure: paper_cases  # the paper's figures 7 to 10
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      data.target: case1,case2,case3

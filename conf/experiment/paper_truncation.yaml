@@ -1,0 +1,16 @@
+# @package _global_
+# eit-runner experiment=paper_truncation
+defaults:
+  - override /pod: paper
+
+compare_to_fem: false  # it would be the same in every job
+data:
+  target: case2  # three rectangles
+report:
+  sweep_figure: paper_truncation  # the paper's figure 11
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      pod.n_sigma: 5,15,30,45,54
+      pod.n_u: 5,10,15,20,25

@@ -1,0 +1,11 @@
+# @package _global_
+# eit-runner experiment=sciospec data.path=recording/ data.reference_frames=1-20
+defaults:
+  - override /mesh: disk
+  - override /protocol: adjacent
+  - override /prior: log_smooth
+  - override /data: tank
+
+compare_to_fem: false  # the full model is slow on a series
+data:
+  reference_frames: first  # the first frame, if no other reference is given

@@ -1,0 +1,13 @@
+# One potential basis for all currents, compressed in the energy norm.
+kind: shared
+n_sigma: null  # conductivity modes: a count, a share of the variance below 1, or null for automatic
+n_u: null  # potential modes, the L - 1 of the mean included; a share applies to the rest
+samples: 200  # prior samples for the basis and the error model
+seed: 0  # of those samples
+approximation_error: true  # model the error of the reduction
+patches: 400  # log priors: groups of cells that share one conductivity
+automatic:  # the shares that null stands for
+  n_sigma: 0.99  # linear priors
+  n_u: 0.76  # linear priors
+  log_n_sigma: 0.999  # log priors
+  log_n_u: 0.97  # log priors

@@ -1,0 +1,2 @@
+# One-step difference imaging, linearised at the background: the usual baseline.
+kind: linear

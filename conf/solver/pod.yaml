@@ -1,0 +1,8 @@
+# Gauss-Newton on the reduced model.
+defaults:
+  - fem
+  - _self_
+kind: pod
+reuse: 0.1  # keep the Hessian while a step shrinks the promised decrease to this share; 0 never
+full_steps: 0  # steps of the full model from the reduced estimate, timed as part of it
+compiled: true  # use the compiled kernel where it applies; the result is the same

@@ -1,0 +1,1 @@
+"""Simulated targets and tank-file readers, both giving ``Measurements``."""

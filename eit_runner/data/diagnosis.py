@@ -1,0 +1,206 @@
+"""Comparing data with a homogeneous model, to name what is wrong before any image is made."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eit_runner.arrays import Floats, Mask
+from eit_runner.data.conditioning import touching
+from eit_runner.data.formats.bare import stored_order
+from eit_runner.forward.protocol import Protocol, standard_protocol
+from eit_runner.forward.response import current_basis, measurement_operator, unpacking
+
+# Misfits are mean errors relative to each value's size. The real empty tanks that we have lie below
+# 0.15, and large objects reach 0.35.
+SUSPECT, HOPELESS = 0.2, 0.55
+# A rival explanation must beat the stated one by this factor.
+_CLEARLY = 0.55
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The best multiple of a homogeneous model's voltages.
+
+    Attributes:
+        scale: The multiple; negative if the polarity is flipped.
+        model: The scaled voltages, (measurements,).
+        errors: Data minus model relative to each value's size, at most 1, (measurements,).
+    """
+
+    scale: float
+    model: Floats
+    errors: Floats
+
+    @property
+    def misfit(self) -> float:
+        return float(np.abs(self.errors).mean())
+
+
+def homogeneous_voltages(protocol: Protocol, response: Floats) -> Floats:
+    """Return ``measurement_operator(protocol) @ response`` without forming the operator."""
+    basis = current_basis(protocol.n_electrodes)
+    resistance = basis @ response[unpacking(basis.shape[1])] @ basis.T
+    potentials = (protocol.currents @ resistance)[protocol.injection]
+    return np.einsum("ml,ml->m", protocol.weights, potentials)
+
+
+def fit_homogeneous(voltages: Floats, model: Floats) -> Fit:
+    """Scale ``model`` by the median ratio, which a minority of wrong values cannot move."""
+    sizes = np.abs(model)
+    solid = (sizes >= 0.3 * np.median(sizes)) & (sizes > 0) & (voltages != 0)
+    scale = float(np.median(voltages[solid] / model[solid])) if solid.any() else 0.0
+    reach = abs(scale) * (sizes + 0.5 * np.median(sizes)) + 1e-300
+    return Fit(scale, scale * model, np.clip((voltages - scale * model) / reach, -1, 1))
+
+
+def reciprocity_errors(protocol: Protocol, voltages: Floats) -> Floats | None:
+    """Return by electrode the share of the voltages that no reciprocal body could give.
+
+    ``None`` means that the protocol has no redundant measurement to check.
+    """
+    sizes = np.abs(voltages) + 0.5 * np.median(np.abs(voltages)) + 1e-300
+    operator = measurement_operator(protocol) / sizes[:, None]
+    values, vectors = np.linalg.eigh(operator.T @ operator)
+    keep = values > 1e-12 * values[-1]
+    if keep.sum() == len(voltages):
+        return None
+    solution = vectors[:, keep] @ (
+        vectors[:, keep].T @ (operator.T @ (voltages / sizes)) / values[keep]
+    )
+    squares = (voltages / sizes - operator @ solution) ** 2
+    masks = [touching(protocol, [electrode + 1]) for electrode in range(protocol.n_electrodes)]
+    return np.array([np.sqrt(squares[mask].mean()) if mask.any() else np.nan for mask in masks])
+
+
+def layout_fault(voltages: Floats, fit: Fit, response: Floats, n_electrodes: int) -> str | None:
+    """Look for a layout that explains bare values, all of a frame as stored, clearly better."""
+    if fit.misfit < SUSPECT / 2:
+        return None
+    rivals = []
+    known = np.isfinite(voltages)
+    for cure, protocol in _layouts(n_electrodes, len(voltages)):
+        keep = known & (~protocol.on_driven | protocol.on_driven.all())
+        model = homogeneous_voltages(protocol, response)[keep]
+        if keep.any():
+            rivals.append((fit_homogeneous(voltages[keep], model).misfit, cure))
+            if voltages[keep].min() >= 0 and model.min() < 0 < model.max():
+                rival = fit_homogeneous(voltages[keep], np.abs(model))
+                rivals.append((1.05 * rival.misfit, f"{cure} data.magnitudes=true"))
+    misfit, cure = min(rivals, key=lambda rival: round(rival[0], 3), default=(np.inf, ""))
+    if misfit > _CLEARLY * fit.misfit or misfit > 2 * SUSPECT:
+        return None
+    return (
+        f"the values are in another measurement order or skip than configured (misfit "
+        f"{fit.misfit:.0%}, against {misfit:.0%}): set {cure}"
+    )
+
+
+def _layouts(count: int, length: int) -> Iterator[tuple[str, Protocol]]:
+    """Yield the common layouts with ``length`` values. Of equals, the plainer comes first."""
+    drives = [("skip", skip) for skip in range(count // 2)] + [("trigonometric", 0)]
+    drives += [("opposite", 0)] if count % 2 == 0 else []
+    for kind, skip in drives:
+        name = f"skip protocol.skip={skip}" if skip else "adjacent" if kind == "skip" else kind
+        for measure_skip in sorted({0, 1, 2, skip} & set(range(count - 1))):
+            protocol = standard_protocol(kind, count, 1.0, skip, measure_skip)
+            for order in ("fixed", "rotating"):
+                for with_driven in (True, False):
+                    stored = stored_order(protocol, order, with_driven)
+                    if len(stored) == length:
+                        cure = f"data.order={order} protocol={name} protocol.measure_skip={measure_skip}"
+                        yield cure, protocol.select(stored)
+
+
+def sign_fault(voltages: Floats, fit: Fit, model: Floats) -> str | None:
+    """Recognise magnitudes: values of one sign, where the model has both."""
+    one_sign = voltages.min() >= 0 or voltages.max() <= 0
+    clear = np.abs(model) > 0.2 * np.median(np.abs(model))
+    if one_sign and model[clear].min() < 0 < model[clear].max():
+        rival = fit_homogeneous(np.abs(voltages), np.abs(model))
+        if rival.misfit < min(fit.misfit, 2 * SUSPECT):
+            return "the values are magnitudes, with their signs lost: set data.magnitudes=true"
+    return None
+
+
+def dead_electrodes(protocol: Protocol, voltages: Floats, expected: Floats) -> list[int]:
+    """Return the electrodes, from 1, whose values are nearly all wrong while the others' are not.
+
+    An object beside an electrode changes its voltages too, but keeps their sign and their order of
+    size. A broken lead gives zero, noise, or one large value.
+    """
+    clear = np.abs(expected) > 0.3 * np.median(np.abs(expected))
+    ratio = voltages / np.where(clear, expected, 1.0)
+    wrong = (ratio < 0.03) | (ratio > 12)
+    drives = protocol.currents[protocol.injection] != 0
+    roles = [protocol.weights != 0] + ([drives] if drives.mean() < 0.6 else [])
+    # An electrode whose potential is lost spoils both differences that it takes part in.
+    dead: list[int] = []
+    remaining = clear.copy()
+    while len(dead) <= protocol.n_electrodes // 4:
+        shares = np.max([_share(wrong, role & remaining[:, None]) for role in roles], axis=0)
+        # One spoilt difference accuses two electrodes alike; its channel is named after the first.
+        first = _share(wrong, (protocol.weights > 0) & remaining[:, None])
+        worst = int(np.argmax(shares + 0.2 * first))
+        if shares[worst] < 0.45:
+            return sorted(dead) if wrong[remaining].mean() < 0.1 else []
+        dead.append(worst + 1)
+        remaining &= ~(roles[0] if len(roles) == 1 else roles[0] | drives)[:, worst]
+        if not remaining.any():
+            break
+    return []
+
+
+def _share(marked: Mask, groups: Mask) -> Floats:
+    """Return the share of ``marked`` in each column's group; zero for a group of under four."""
+    sizes = groups.sum(axis=0)
+    return np.where(sizes >= 4, (groups & marked[:, None]).sum(axis=0) / sizes.clip(1), 0.0)
+
+
+def outlying_electrode(protocol: Protocol, fit: Fit) -> int | None:
+    """Return an electrode, from 1, that alone spoils an empty tank's fit."""
+    errors = np.abs(fit.errors)
+    reads = protocol.weights != 0
+    typical = [np.median(errors[column]) if column.sum() >= 4 else 0.0 for column in reads.T]
+    means = [errors[column].mean() if column.any() else 0.0 for column in reads.T]
+    worst = int(np.argmax(np.multiply(typical, means)))
+    rest = errors[~touching(protocol, [worst + 1])]
+    if len(rest) and typical[worst] > max(SUSPECT, 8 * rest.mean()):
+        return worst + 1
+    return None
+
+
+def clipping_fault(protocol: Protocol, voltages: Floats, fit: Fit) -> str | None:
+    """Recognise saturation: several values stuck at the largest size, below what the model gives."""
+    sizes, expected = np.abs(voltages), np.abs(fit.model)
+    groups = [("", np.ones(len(sizes), dtype=bool))]
+    groups += [(str(e + 1), column) for e, column in enumerate((protocol.weights != 0).T)]
+    for electrode, group in groups:
+        if not group.any():
+            continue
+        rail = sizes[group].max()
+        stuck = group & (sizes > 0.9995 * rail)
+        # Symmetry also repeats values in a clean tank, but then the model repeats them too.
+        if (
+            stuck.sum() >= 3
+            and rail > 0
+            and expected[stuck].max() > 1.3 * max(rail, expected[stuck].min() * (electrode != ""))
+        ):
+            if electrode:
+                cure = f"electrode {electrode}'s channel: set data.dead_electrodes=[{electrode}]"
+            elif protocol.on_driven[stuck].all() and not protocol.on_driven.all():
+                cure = "the driven electrodes: set data.use_driven=false"
+            else:
+                cure = f"several channels: set data.clip_level={0.999 * rail:.4g}"
+            return f"{stuck.sum()} values are clipped at {rail:.4g} on {cure}"
+    return None
+
+
+def unit_warning(background: float) -> str | None:
+    """Warn of a conductivity beyond any liquid or tissue that is imaged, S/m."""
+    if 5e-5 <= background <= 15:
+        return None
+    return (
+        f"the fitted background is {background:.3g} S/m, outside the range from pure water to "
+        "brine: check the units in data.current_unit, data.voltage_unit and mesh.height"
+    )

@@ -1,0 +1,108 @@
+"""Sciospec .eit files: one frame each, with complex potentials for each channel and frequency."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from eit_runner.data.formats.options import ReadOptions
+from eit_runner.data.formats.text import shorten, to_number
+from eit_runner.data.measurements import Measurements
+from eit_runner.errors import InputError
+from eit_runner.forward.protocol import grid_protocol, pair_pattern
+
+# Header lines after the first, counted from the name. A header of 9 lines has no version before it.
+_LOWEST, _HIGHEST, _LOGARITHMIC, _FREQUENCIES, _CURRENT, _MODE = 2, 3, 4, 5, 6, 11
+_SINGLE_ENDED = 1
+_DIFFERENTIAL_SKIP = {2: 0, 3: 2, 4: 4}
+
+
+def is_sciospec(lines: list[str]) -> bool:
+    """Recognise the header: its length in line 1, and a date in line 3 or 4."""
+    head = [line.strip() for line in lines[:40] if line.strip()]
+    dated = any(re.search(r"\d[./-]\d+[./-]\d.*\d:\d", line) for line in head[2:4])
+    return dated and head[0].isdecimal()
+
+
+def read_sciospec(path: Path, lines: list[str], options: ReadOptions) -> Measurements:
+    numbered = [(n, line.strip()) for n, line in enumerate(lines, start=1) if line.strip()]
+    length = int(numbered[0][1][:6])
+    if not 9 <= length < len(numbered):
+        raise InputError(f"{path} ends within its header of {length} lines: copy it again")
+    header, body = numbered[1 if length == 9 else 2 : length], numbered[length:]
+
+    def numbers(line: tuple[int, str], text: str | None = None) -> list[float]:
+        cells = (line[1] if text is None else text).replace(",", ".").split()
+        try:
+            values = [float(to_number(cell).real) for cell in cells]
+        except ValueError:
+            values = []
+        if not values or np.isinf(values).any():
+            raise InputError(f"{path}, line {line[0]}: expected numbers, not {shorten(line[1])}")
+        return values
+
+    def setting(index: int) -> float:
+        value = numbers(header[index])[0]
+        if not value > 0:
+            raise InputError(f"{path}, line {header[index][0]}: expected a positive number")
+        return value
+
+    channels = {
+        line[1].partition(":")[0].lower(): numbers(
+            line, line[1].partition(":")[2].replace(",", " ")
+        )
+        for line in header
+        if line[1].lower().startswith("measurementchannels")
+    }
+    count = options.n_electrodes
+    used = channels.get("measurementchannels", list(range(1, count + 1)))
+    if len(used) != count:
+        raise InputError(
+            f"{path} has {len(used)} electrodes but the mesh has {count}: "
+            f"set mesh.n_electrodes={len(used)}"
+        )
+    stored = channels.get("measurementchannelsindependentfrominjectionpattern")
+    block = 1 + max(1, int(setting(_FREQUENCIES)))
+    if len(body) % block:
+        raise InputError(f"{path}, line {body[-1][0]}: the frame is truncated: copy it again")
+    spacing = np.geomspace if numbers(header[_LOGARITHMIC])[0] else np.linspace
+    row = 1 + _frequency(path, spacing(setting(_LOWEST), setting(_HIGHEST), block - 1), options)
+
+    currents, readings = np.zeros((len(body) // block, count)), []
+    for current, drive, line in zip(currents, body[::block], body[row::block], strict=True):
+        pair, values = numbers(drive), numbers(line)
+        if len(pair) != 2 or pair[0] == pair[1] or not set(pair) <= set(used):
+            raise InputError(
+                f"{path}, line {drive[0]}: expected a source and a sink among the {count} "
+                f"electrodes, not {shorten(drive[1])}: check the file and mesh.n_electrodes"
+            )
+        current[[used.index(channel) for channel in pair]] = setting(_CURRENT) * np.array([1, -1])
+        stored = stored or list(range(1, len(values) // 2 + 1))
+        if len(values) != 2 * len(stored) or not set(used) <= set(stored):
+            raise InputError(
+                f"{path}, line {line[0]}: {len(values)} numbers do not cover the channels with a "
+                "real and an imaginary part each: the frame is truncated, so copy it again"
+            )
+        readings.append(np.array(values).view(complex)[[stored.index(channel) for channel in used]])
+
+    mode = int(setting(_MODE)) if len(header) > _MODE else _SINGLE_ENDED
+    if mode != _SINGLE_ENDED and mode not in _DIFFERENTIAL_SKIP:
+        raise InputError(f"{path}, line {header[_MODE][0]}: measure mode {mode} is not 1 to 4")
+    pattern = pair_pattern(count, _DIFFERENTIAL_SKIP.get(mode, options.measure_skip))
+    voltages = np.array(readings)
+    if mode == _SINGLE_ENDED:  # differences cancel the instrument's floating ground
+        voltages = voltages - np.roll(voltages, -1 - options.measure_skip, axis=1)
+    protocol = grid_protocol(currents, pattern)
+    return Measurements(protocol, voltages.reshape(1, -1), (path.name,), driven_usable=False)
+
+
+def _frequency(path: Path, frequencies: np.ndarray, options: ReadOptions) -> int:
+    if options.frequency is None:
+        return 0
+    nearest = int(np.argmin(np.abs(frequencies - options.frequency)))
+    if abs(frequencies[nearest] / options.frequency - 1) > 0.01:
+        listed = ", ".join(f"{frequency:.6g}" for frequency in frequencies)
+        raise InputError(
+            f"{path} lacks data.frequency={options.frequency:g}: use one of {listed} Hz"
+        )
+    return nearest

@@ -1,0 +1,76 @@
+"""Decoding text as people's programs save it, and the numbers in it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from eit_runner import limits
+from eit_runner.errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
+_TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "}
+_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None}
+
+
+def read_lines(path: Path) -> list[str]:
+    """Return a text file's lines, whatever its encoding and line ends.
+
+    Only digits, ASCII words and µ carry meaning, and the legacy code pages agree on those.
+    """
+    limits.check(path.stat().st_size, limits.TEXT_BYTES, "bytes of text", path, "use .npy or .mat")
+    content = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    head = content[:2048]
+    if encoding == "utf-8" and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252" if "8" in encoding else encoding, errors="replace")
+    if not text.strip():
+        raise InputError(f"{path} is empty: give a file with measurements")
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError(
+            f"{path} is damaged, or in a format that is not read: use .mat, .npz, .npy, .eit, "
+            ".xlsx or a text table"
+        )
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    if not text.isascii() or "\x1a" in text:
+        text = text.translate(_TYPOGRAPHY | _INVISIBLE)
+    lines = text.split("\n")
+    longest = max(map(len, lines))
+    limits.check(longest, limits.LINE_CHARACTERS, "characters in a line", path, "use .npy or .mat")
+    return lines
+
+
+def to_number(cell: str, decimal: str = ".") -> float | complex:
+    """Parse a real or complex number; NaN for a missing one. Raises ``ValueError`` otherwise."""
+    cell = cell.strip()
+    if decimal == ",":
+        if "." in cell:
+            raise ValueError(cell)
+        cell = cell.replace(",", ".")
+    if "_" in cell:  # Python would read 1_0 as 10
+        raise ValueError(cell)
+    try:
+        return float(cell)
+    except ValueError:
+        if cell.lower() in MISSING:
+            return float("nan")
+        if not re.search(r"\d ?[ij]\)?$", cell):
+            raise
+        return complex(cell.replace(" ", "").replace("i", "j").replace("+-", "-"))
+
+
+def shorten(text: object) -> str:
+    """Quote a piece of a user's file for a one-line message."""
+    text = str(text).strip()
+    return repr(text if len(text) <= 30 else text[:27] + "...")

@@ -1,0 +1,70 @@
+"""What every data source gives."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eit_runner.arrays import Floats, Indices, Mask
+from eit_runner.forward.protocol import Protocol
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """Frames measured under one protocol.
+
+    Attributes:
+        protocol: The currents and the voltage readings.
+        voltages: (frames, measurements), V, NaN where not measured. A reader may give them complex.
+        names: A label for each frame.
+        std: The noise of each measurement where the source states it, (measurements,), V.
+        bare: The source gave values only: the protocol is assumed, and scale and sign are unknown.
+        driven_usable: Whether such a source's values on current-carrying electrodes can be trusted.
+        skipped: Why each unreadable frame was left out.
+    """
+
+    protocol: Protocol
+    voltages: NDArray[np.inexact[Any]]
+    names: tuple[str, ...]
+    std: Floats | None = None
+    bare: bool = False
+    driven_usable: bool = True
+    skipped: tuple[str, ...] = ()
+
+    @property
+    def n_frames(self) -> int:
+        return len(self.voltages)
+
+    def select(self, keep: Mask | Indices) -> "Measurements":
+        """Keep only some measurements of every frame."""
+        std = None if self.std is None else self.std[keep]
+        protocol = self.protocol.select(keep)
+        return replace(self, protocol=protocol, voltages=self.voltages[:, keep], std=std)
+
+    def frames(self, keep: Indices) -> "Measurements":
+        """Keep only some frames."""
+        names = tuple(self.names[index] for index in keep)
+        return replace(self, voltages=self.voltages[keep], names=names)
+
+    def mean(self) -> NDArray[Any]:
+        """Average each measurement over the frames that have it, (measurements,)."""
+        counts = np.isfinite(self.voltages).sum(axis=0)
+        return np.where(
+            counts > 0, np.nansum(self.voltages, axis=0) / np.maximum(counts, 1), np.nan
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What was really in the tank, as far as it is known.
+
+    Attributes:
+        conductivity: At the inversion mesh's nodes, (frames, nodes), S/m.
+        background: S/m; known whenever ``conductivity`` is.
+        labels: 0 background, 1 resistive, 2 conductive, (frames, 256, 256).
+    """
+
+    conductivity: Floats | None = None
+    background: float | None = None
+    labels: Indices | None = None

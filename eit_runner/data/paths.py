@@ -1,0 +1,50 @@
+"""From what a user wrote in ``data.path`` to a list of files."""
+
+import glob
+import hashlib
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from eit_runner import limits
+from eit_runner.errors import InputError
+
+_SUFFIXES = {".mat", ".npz", ".npy", ".eit", ".csv", ".tsv", ".txt", ".dat", ".xlsx"}
+
+
+def natural_key(text: str) -> list[str | int]:
+    """Sort ``frame2`` before ``frame10``."""
+    parts = re.split(r"([0-9]{1,30})", text.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def find_files(patterns: str | Sequence[str], key: str) -> list[Path]:
+    """Expand files, folders and globs, each in natural order."""
+    files: list[Path] = []
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        path = Path(pattern).expanduser()
+        if path.is_file():
+            found = [path]
+        elif path.is_dir():
+            found = [p for p in path.iterdir() if p.suffix.lower() in _SUFFIXES and p.is_file()]
+            found = [p for p in found if not p.name.startswith((".", "~$"))]
+            found = [p for p in found if p.suffix.lower() == ".eit"] or found
+        else:
+            found = [Path(p) for p in glob.glob(str(path)) if Path(p).is_file()]  # noqa: PTH207
+        if not found:
+            problem = "holds no measurement file" if path.is_dir() else "matches no file"
+            raise InputError(f"{key}={pattern} {problem}: check the path")
+        files += sorted(found, key=lambda file: natural_key(str(file)))
+    limits.check(len(files), limits.FRAMES, "files", key, "split the recording into several runs")
+    for file in files:
+        limits.check(file.stat().st_size, limits.FILE_BYTES, "bytes", file, "split the recording")
+    return files
+
+
+def content_hash(files: Sequence[Path]) -> str:
+    """Return a file's SHA-256, or for several the SHA-256 of theirs in order."""
+    digests = []
+    for path in files:
+        with path.open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return digests[0] if len(files) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()

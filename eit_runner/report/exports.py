@@ -1,0 +1,38 @@
+"""Results for MATLAB and ParaView."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eit_runner.report.result import FORMAT_VERSION, Result
+
+_INDEX_ARRAYS = ("cells", "electrode_facets", "electrode_of_facet")
+_NODAL_ARRAYS = ("conductivity", "conductivity_std", "conductivity_fem", "truth")
+
+
+def write_mat(path: Path, result: Result) -> None:
+    """Write the arrays of result.npz, with indices that count from 1."""
+    from scipy.io import savemat
+
+    arrays = result.arrays() | {"format_version": FORMAT_VERSION}
+    arrays |= {name: arrays[name] + 1 for name in _INDEX_ARRAYS}
+    savemat(path, arrays | {"frame_names": np.array(result.frame_names, dtype=object)})
+
+
+def write_vtu(folder: Path, result: Result) -> None:
+    """Write result.vtu, or for a series vtu/result_1.vtu and so on, which ParaView plays in order."""
+    import meshio
+
+    mesh, arrays, frames = result.mesh, result.arrays(), len(result.conductivity)
+    points = np.pad(mesh.nodes, [(0, 0), (0, 3 - mesh.dimension)])
+    cells = mesh.cells.copy()
+    flipped = np.linalg.det(mesh.nodes[cells[:, 1:]] - mesh.nodes[cells[:, :1]]) < 0
+    cells[flipped, :2] = cells[flipped, 1::-1]  # ParaView's integrals take the sign of the volume
+    electrode = np.zeros(mesh.n_nodes, dtype=np.int32)
+    electrode[mesh.electrode_facets] = mesh.electrode_of_facet[:, None] + 1
+    blocks = [("triangle" if mesh.dimension == 2 else "tetra", cells)]
+    for frame in range(frames):
+        data = {name: arrays[name][frame] for name in _NODAL_ARRAYS if name in arrays}
+        path = folder / ("result.vtu" if frames == 1 else f"vtu/result_{frame + 1}.vtu")
+        path.parent.mkdir(exist_ok=True)
+        meshio.write(path, meshio.Mesh(points, blocks, data | {"electrode": electrode}))

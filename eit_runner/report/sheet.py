@@ -1,0 +1,127 @@
+"""A grid of tank images with numbered electrodes, titles and colour bars.
+
+It is drawn with Pillow: Matplotlib's axes would take longer than all the rest of a sweep's job.
+"""
+
+import textwrap
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from eit_runner.arrays import Floats
+from eit_runner.report.colours import Scale
+from eit_runner.report.pixels import View
+
+# In pixels: a panel's image, the margin for its electrode numbers, its title, and a colour bar.
+_IMAGE, _MARGIN, _TITLE, _BAR = 300, 32, 30, 72
+_PANEL = _IMAGE + 2 * _MARGIN
+_INK, _ALARM = (30, 30, 30), (190, 20, 20)
+
+
+@cache
+def _font(size: int) -> ImageFont.FreeTypeFont:
+    path = Path(matplotlib.get_data_path()) / "fonts" / "ttf" / "DejaVuSans.ttf"
+    return ImageFont.truetype(path, size, layout_engine=ImageFont.Layout.BASIC)
+
+
+def _to_pixels(view: View, points: Floats) -> Floats:
+    left, right, _, top = view.extent
+    return _MARGIN + (points - [left, top]) * [1, -1] * _IMAGE / (right - left)
+
+
+@lru_cache(maxsize=8)
+def electrode_overlay(view: View) -> Image.Image:
+    """Return a panel's frame: the wall, and the electrodes with their numbers, on transparency."""
+    zoom, mesh = 3, view.mesh  # drawn large and reduced, since Pillow's lines are not smoothed
+    overlay = Image.new("RGBA", (zoom * _PANEL,) * 2, (*_INK, 0))
+    draw = ImageDraw.Draw(overlay)
+    for facets, width in ((mesh.boundary_facets, 1), (mesh.electrode_facets, 5)):
+        for segment in zoom * _to_pixels(view, view.cut(facets)):
+            draw.line(segment.ravel().tolist(), _INK, zoom * width)
+    overlay = overlay.reduce(zoom)
+    draw = ImageDraw.Draw(overlay)
+    font = _font(13 if len(view.electrodes) <= 32 else 9)
+    for electrode, position in zip(
+        view.electrodes, _to_pixels(view, view.label_positions()), strict=True
+    ):
+        draw.text(tuple(position), str(electrode + 1), _INK, font, anchor="mm")
+    return overlay
+
+
+def panel_image(view: View, values: Floats, scale: Scale) -> Image.Image:
+    """Draw nodal ``values``, or a ready pixel image, inside its electrodes."""
+    pixels = view.image(values) if values.ndim == 1 else values
+    smoothing = Image.Resampling.BILINEAR if values.ndim == 1 else Image.Resampling.NEAREST
+    coloured = Image.fromarray(scale.rgba(pixels)).resize((_IMAGE, _IMAGE), smoothing)
+    panel = Image.new("RGB", (_PANEL, _PANEL), "white")
+    panel.paste(coloured, (_MARGIN, _MARGIN), coloured)
+    panel.paste(overlay := electrode_overlay(view), (0, 0), overlay)
+    return panel
+
+
+def colour_bar(scale: Scale, width: int) -> Image.Image:
+    bar = Image.new("RGB", (width, _BAR), "white")
+    length = min(width - 90, 520)
+    left = (width - length) // 2
+    spacing = np.geomspace if scale.logarithmic else np.linspace
+    strip = scale.rgba(spacing(scale.low, scale.high, length)[None])
+    bar.paste(Image.fromarray(strip).resize((length, 14)), (left, 4))
+    draw = ImageDraw.Draw(bar)
+    draw.rectangle((left, 4, left + length, 18), outline=_INK)
+    ticks = scale.ticks()
+    for tick, x in zip(ticks, left + length * scale.position(ticks), strict=True):
+        draw.line((x, 18, x, 23), _INK)
+        draw.text((x, 26), f"{tick:.3g}", _INK, _font(12), anchor="mt")
+    draw.text((width / 2, 46), scale.label, _INK, _font(14), anchor="mt")
+    return bar
+
+
+class Sheet:
+    """``rows`` by ``columns`` panels, under a heading and any warnings, over a row of colour bars."""
+
+    def __init__(
+        self, rows: int, columns: int, heading: str = "", warnings: Sequence[str] = ()
+    ) -> None:
+        width = columns * _PANEL
+        notes = [
+            line for text in warnings[:4] for line in textwrap.wrap(f"Warning: {text}", width // 8)
+        ]
+        self._top = (30 if heading else 4) + 19 * len(notes)
+        self._bottom = self._top + rows * (_TITLE + _PANEL)
+        self.image = Image.new("RGB", (width, self._bottom + _BAR), "white")
+        self._draw = ImageDraw.Draw(self.image)
+        self._draw.text((width / 2, 8), heading, _INK, _font(15), anchor="mt")
+        for index, line in enumerate(notes[::-1], start=1):
+            self._draw.text((10, self._top - 19 * index), line, _ALARM, _font(14))
+
+    def panel(
+        self, row: int, column: int, view: View, values: Floats, scale: Scale, title: str
+    ) -> None:
+        left, top = column * _PANEL, self._top + row * (_TITLE + _PANEL)
+        title = " ".join(", ".join(filter(None, (title, view.caption))).split())
+        size = next((s for s in (16, 14, 12) if _font(s).getlength(title) < _PANEL - 8), 10)
+        self._draw.rectangle((left, top, left + _PANEL - 1, top + _TITLE), "white")
+        self._draw.text(
+            (left + _PANEL / 2, top + _TITLE - 5), title, _INK, _font(size), anchor="ms"
+        )
+        self.image.paste(panel_image(view, values, scale), (left, top + _TITLE))
+
+    def bar(self, first_column: int, columns: int, scale: Scale) -> None:
+        self.image.paste(colour_bar(scale, columns * _PANEL), (first_column * _PANEL, self._bottom))
+
+    def note(self, first_column: int, columns: int, text: str) -> None:
+        """Write ``text`` where a colour bar would be."""
+        position = ((first_column + columns / 2) * _PANEL, self._bottom + 10)
+        self._draw.text(position, text, _INK, _font(14), anchor="mt")
+
+    def save(self, path: Path) -> Path:
+        self.image.save(path, compress_level=1)
+        return path
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"

@@ -1,0 +1,36 @@
+"""Building a reduced model from Python."""
+
+from typing import Any, cast
+
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+from eit_runner.inverse.live import ReducedModel
+from eit_runner.runner.app import COMPOSITION_ERRORS, composition_error
+from eit_runner.runner.config import complete, load_config
+from eit_runner.runner.defaults import CONF
+from eit_runner.runner.experiment import set_up
+from eit_runner.runner.schema import Config
+from eit_runner.runner.steps.live import live_model
+from eit_runner.runner.workspace import open_workspace
+from eit_runner.threads import single_threaded_blas
+
+
+def compose_config(*overrides: str) -> Config:
+    """Return the checked config that the command line would run for ``overrides``."""
+    try:
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            values = OmegaConf.to_container(compose("config", list(overrides)), resolve=True)
+    except COMPOSITION_ERRORS as error:
+        raise composition_error(error) from error
+    return load_config(complete(cast(dict[str, Any], values)))
+
+
+def build_model(*overrides: str) -> ReducedModel:
+    """Build the reduced model that ``eit-runner`` would use with these command-line overrides.
+
+    It shares the runner's cache under ``output_root``, and logs nothing.
+    """
+    workspace = open_workspace(compose_config(*overrides), None)
+    with single_threaded_blas():
+        return live_model(set_up(workspace)[0])

@@ -1,0 +1,64 @@
+"""The command line. It imports little, so that help and typing errors come at once."""
+
+import os
+import signal
+import sys
+
+from eit_runner.errors import InputError
+from eit_runner.runner import console
+from eit_runner.runner.defaults import GROUPS, options
+
+COMMANDS = ("ui", "cache", "repeat", "upload")
+_HELP = """\
+eit-runner: reduced-order Bayesian EIT reconstruction, logged to MLflow
+
+  eit-runner [key=value ...]             run one experiment
+  eit-runner -m key=a,b [key=value ...]  sweep; add resume=true to continue one
+  eit-runner ui [--port N]               open MLflow on loopback
+  eit-runner repeat RUN [key=value ...]  run a run folder or an MLflow run ID again
+  eit-runner upload FOLDER               send runs that MLflow has missed
+  eit-runner cache list|clear [STAGE]    show or delete offline results
+
+Groups, chosen as group=option:
+{groups}
+
+Examples:
+  eit-runner data.target=case2 pod.n_sigma=40
+  eit-runner experiment=kit4 data.path=datamat_4_4.mat data.reference=datamat_1_0.mat
+  eit-runner -m pod.n_u=20,30,40 seed=0,1,2 compare_to_fem=false
+
+--cfg job prints the composed config, --config-dir DIR adds your own YAML, and --hydra-help lists
+Hydra's other flags."""
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if arguments and arguments[0] in COMMANDS:
+        from eit_runner.runner.commands import run_command
+
+        return run_command(arguments)
+    if {"-h", "--help"} & set(arguments):
+        groups = "\n".join(f"  {group + ':':12}{', '.join(options(group))}" for group in GROUPS)
+        console.say(_HELP.format(groups=groups))
+        return 0
+    from eit_runner.runner.preflight import preflight
+
+    preflight(arguments)
+    from eit_runner.runner.app import run_hydra
+
+    return run_hydra(arguments)
+
+
+def main() -> None:
+    # Set before NumPy loads, and inherited by a launcher's workers: see eit_runner.threads.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        code = _dispatch(sys.argv[1:])
+    except InputError as error:
+        console.error(str(error))
+        code = 1
+    except KeyboardInterrupt:
+        console.error("interrupted")
+        code = 130
+    sys.exit(code)

@@ -1,0 +1,167 @@
+"""The commands beside the Hydra application: ui, cache, repeat and upload."""
+
+import argparse
+import os
+import shutil
+import socket
+import sys
+import tempfile
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+
+from eit_runner.errors import InputError
+from eit_runner.runner import console
+from eit_runner.runner.defaults import CONF, packaged
+from eit_runner.runner.provenance import read_config
+from eit_runner.runner.record import load_record, without_password
+from eit_runner.runner.tracking import Tracker, tracker_for
+
+
+def run_command(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="eit-runner")
+    commands = parser.add_subparsers(dest="command", required=True)
+    where = "output_root=DIR and tracking.uri=URI say where to look."
+    ui = commands.add_parser("ui", description=f"Serve the MLflow UI on loopback. {where}")
+    ui.add_argument("--port", type=int, default=5000)
+    cache = commands.add_parser("cache", description=f"Show or delete offline results. {where}")
+    cache.add_argument("action", choices=["list", "clear"])
+    cache.add_argument("stage", nargs="?")
+    repeat = commands.add_parser("repeat", description="Run a stored config again, with overrides.")
+    repeat.add_argument("run", help="a run folder, its config.yaml, or an MLflow run ID")
+    upload = commands.add_parser("upload", description=f"Send runs that MLflow has missed. {where}")
+    upload.add_argument("folder", type=Path, help="a run, a sweep, or a whole output_root")
+
+    overrides = [
+        a for a in arguments if "=" in a and not a.startswith("-") and not os.path.lexists(a)
+    ]
+    parsed = parser.parse_args([argument for argument in arguments if argument not in overrides])
+    settings = dict(override.split("=", 1) for override in overrides)
+    if parsed.command != "repeat" and (odd := set(settings) - {"output_root", "tracking.uri"}):
+        raise InputError(f"{parsed.command} takes no {odd.pop()}: give output_root or tracking.uri")
+    root = settings.get("output_root", packaged("config")["output_root"])
+    tracker = tracker_for(settings.get("tracking.uri"), root)
+    if parsed.command == "ui":
+        return _ui(tracker, parsed.port)
+    if parsed.command == "cache":
+        return _cache(Path(root) / "cache", parsed.action, parsed.stage)
+    if parsed.command == "repeat":
+        return _repeat(tracker, parsed.run, overrides)
+    return _upload(parsed.folder, settings)
+
+
+def _ui(tracker: Tracker, port: int) -> int:
+    if tracker.uri.startswith("http"):
+        console.say(f"The runs are on a server: open {tracker.store}")
+        return 0
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except (OSError, OverflowError) as error:
+        raise InputError(
+            f"port {port} cannot be used ({error}): choose another with --port"
+        ) from error
+    try:
+        _ = tracker.client  # creates a new store under its lock
+    except Exception as error:
+        raise InputError(f"{tracker.store} cannot be opened: check tracking.uri") from error
+    console.say(f"Serving {tracker.store} at http://127.0.0.1:{port} (Ctrl-C stops it)")
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    server = ["server", "--backend-store-uri", tracker.uri, "--no-serve-artifacts"]
+    server += ["--default-artifact-root", tracker.artifacts.as_uri()]
+    server += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    os.execv(sys.executable, [sys.executable, "-m", "mlflow", *server])
+
+
+def _cache(folder: Path, action: str, stage: str | None) -> int:
+    from eit_runner.runner.cache import STAGE_VERSIONS, Cache
+
+    if stage is not None and stage not in STAGE_VERSIONS:
+        raise InputError(f"{stage} is not a stage: use one of {', '.join(STAGE_VERSIONS)}")
+    cache = Cache(folder)
+    if action == "clear":
+        console.say(f"Deleted {cache.clear(stage)} entries from {folder}")
+        return 0
+    entries = [(p, p.stat()) for p in cache.entries() if p.name.startswith(stage or "")]
+    rows = [
+        (
+            path.stem,
+            f"{stat.st_size / 1e6:.1f} MB",
+            f"{datetime.fromtimestamp(stat.st_mtime):%F %R}",
+        )
+        for path, stat in entries
+    ]
+    console.table(rows)
+    total = sum(stat.st_size for _, stat in entries) / 1e6
+    console.say(f"{len(entries)} entries, {total:.1f} MB, in {folder}")
+    return 0
+
+
+def _escaped(value: Any) -> Any:
+    """Stored values are resolved already, so a ``${`` in one is text."""
+    if isinstance(value, dict):
+        return {key: _escaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_escaped(item) for item in value]
+    return value.replace("${", "\\${") if isinstance(value, str) else value
+
+
+def _repeat(tracker: Tracker, run: str, overrides: list[str]) -> int:
+    from omegaconf import OmegaConf
+
+    from eit_runner.runner.app import run_hydra
+    from eit_runner.runner.config import complete
+
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(run) / "config.yaml" if Path(run).is_dir() else Path(run)
+        if not Path(run).exists():
+            try:
+                path = Path(tracker.client.download_artifacts(run, "config.yaml", scratch))
+            except Exception as error:
+                raise InputError(
+                    f"{run} is neither a run folder nor a job's run ID in {tracker.store}: check it, "
+                    "output_root and tracking.uri"
+                ) from error
+        values, choices = read_config(path)
+        values = _escaped(complete(values)) | {"resume": False, "_choices": choices}
+        OmegaConf.save({"defaults": ["launch", "_self_"], **values}, Path(scratch) / "config.yaml")
+        shutil.copy(CONF / "launch.yaml", scratch)
+        return run_hydra(overrides, Path(scratch))
+
+
+def _upload(folder: Path, settings: dict[str, str]) -> int:
+    from eit_runner.runner.sweep_end import job_records, upload_sweep
+
+    if (folder.parent / "run.json").exists():  # a job is sent with its sweep
+        folder = folder.parent
+    candidates = [folder, *sorted(folder.glob("*/")), *sorted(folder.glob("*/*/"))]
+    found = [
+        p for p in candidates if (p / "run.json").exists() and not (p.parent / "run.json").exists()
+    ]
+    if not found:
+        raise InputError(f"{folder} holds no run: give a run folder, a sweep folder or output_root")
+    sent = 0
+    for path in found:
+        if (record := load_record(path)) is None:
+            console.warn(f"{path / 'run.json'} is damaged, and was left out")
+            continue
+        params = record.params or next((job.params for _, job in job_records(path)), {})
+        stored = None if (uri := params.get("tracking.uri", "null")) == "null" else uri
+        root = settings.get("output_root", path.resolve().parents[1])
+        default = os.environ.get("MLFLOW_TRACKING_URI") or stored or record.store
+        tracker = tracker_for(settings.get("tracking.uri", default), root)
+        try:
+            if "sweep.overrides" in record.tags:
+                sent += upload_sweep(tracker, path)
+            elif (record.metrics or record.run_id) and not (
+                record.uploaded and record.store == tracker.store
+            ):
+                tracker.upload(path, record)
+                sent += 1
+        except Exception as error:
+            cause = without_password(str(error))[:160]
+            raise InputError(
+                f"MLflow at {tracker.store} failed ({cause}): check tracking.uri"
+            ) from error
+    console.say(f"Uploaded {sent} runs")
+    return 0

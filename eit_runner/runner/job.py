@@ -1,0 +1,192 @@
+"""One Hydra job: run the experiment, record how it ended, and tell MLflow."""
+
+import math
+import time
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eit_runner.errors import InputError
+from eit_runner.runner import console, provenance
+from eit_runner.runner.config import complete, load_config
+from eit_runner.runner.record import FAILED, FINISHED, KILLED, Record, load_record, write_json
+from eit_runner.runner.tracking import Tracker, tracker_for
+
+if TYPE_CHECKING:
+    from eit_runner.runner.steps.scoring import Outcome
+
+METRICS_VERSION = 1
+_SUMMARY = (
+    "error.contrast_l2", "error.vs_fem", "ktc.score", "coverage.2std", "misfit.chi2_per_datum",
+    "solver.iterations", "solver.converged", "pod.n_sigma", "pod.n_u", "time.offline_s",
+    "time.online_s", "time.fem_s", "speedup",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Job:
+    """What Hydra knows of a job.
+
+    Attributes:
+        values: The composed config, resolved.
+        choices: The option chosen in each group.
+        overrides: The command line's values by key.
+        refusal: Why ``values`` could not be resolved, if so.
+        sweep: The sweep's folder, for a job of one.
+        varied: The keys that differ between the sweep's jobs.
+    """
+
+    values: dict[str, Any]
+    folder: Path
+    choices: dict[str, str]
+    overrides: dict[str, str]
+    refusal: InputError | None = None
+    sweep: Path | None = None
+    varied: list[str] = field(default_factory=list)
+    parallel_jobs: int = 1
+
+
+def run_job(job: Job) -> bool:
+    """Run ``job``, and return whether it finished. A failure is printed and recorded."""
+    started = time.perf_counter()
+    values = job.values
+    with suppress(InputError):  # _run meets it again, where it is recorded
+        values = complete(values)
+    record = _new_record(job, values)
+    if values.get("resume") is True and job.sweep is not None and _already_finished(job, record):
+        console.say(f"Kept {record.name}")
+        return True
+    tracking = values.get("tracking") or {}
+    tracker = tracker_for(str(tracking.get("uri") or ""), str(values.get("output_root")))
+    record.save(job.folder)
+    try:
+        _run(job, record, tracker)
+        record.metrics["time.total_s"] = time.perf_counter() - started
+        write_json(
+            job.folder / "metrics.json", {"format_version": METRICS_VERSION, **record.metrics}
+        )
+        record.end(FINISHED)
+    except KeyboardInterrupt:
+        record.end(KILLED, "interrupted")
+        raise
+    except Exception as error:
+        record.end(FAILED, _cause(error, job.folder))
+        console.error(f"{record.name}: {record.cause}" if job.sweep else record.cause)
+    finally:
+        record.save(job.folder)
+        # Input refused at once is no experiment, unless it left a diagnosis or a gap in a sweep.
+        if job.sweep or record.run_id or record.metrics or (job.folder / "diagnosis.png").exists():
+            _tell(job, record, tracker, finished=True)
+    if record.status == FINISHED:
+        _summarise(job, record, tracker)
+    return record.status == FINISHED
+
+
+def _run(job: Job, record: Record, tracker: Tracker) -> None:
+    if job.refusal is not None:
+        raise job.refusal
+    values = complete(job.values)
+    provenance.save_config(job.folder, values, job.choices)
+    config = load_config(values)
+    # Imported here, so that a config error does not wait for SciPy.
+    from eit_runner.runner.experiment import run_experiment
+    from eit_runner.runner.workspace import open_workspace
+
+    workspace = open_workspace(config, job.folder, job.parallel_jobs)
+    try:
+        _take(
+            record, run_experiment(workspace, lambda: _tell(job, record, tracker, finished=False))
+        )
+    finally:
+        record.tags |= {f"input.{key}": value for key, value in workspace.hashes.items()}
+        record.tags["cache.built"] = ",".join(dict.fromkeys(workspace.cache.built))
+        if workspace.warnings:
+            record.tags["warnings"] = "\n".join(workspace.warnings)
+
+
+def _take(record: Record, outcome: "Outcome") -> None:
+    record.metrics = dict(outcome.metrics)
+    record.steps["solver.objective"] = list(enumerate(outcome.history))
+    for name, values in outcome.per_frame.items():
+        if len(values) > 1:
+            points = enumerate(values.tolist(), start=1)
+            record.steps[f"frame.{name}"] = [point for point in points if math.isfinite(point[1])]
+
+
+def _tell(job: Job, record: Record, tracker: Tracker, finished: bool) -> None:
+    if tracker.failed:  # the end of a sweep tries once more
+        return
+    with tracker.guarded(job.sweep or job.folder):
+        parent = tracker.begin_parent(job.sweep) if job.sweep and not record.run_id else ""
+        (tracker.upload if finished else tracker.begin)(job.folder, record, parent)
+
+
+def _new_record(job: Job, values: dict[str, Any]) -> Record:
+    params = provenance.flatten_config(values) | job.choices
+    varied = {key: job.overrides[key] for key in job.varied if key in job.overrides}
+    plumbing = ("output_root", "tracking", "resume", "workers", "report")
+    named = varied or {k: v for k, v in job.overrides.items() if not k.startswith(plumbing)}
+    parts = [f"{key}={Path(value).name or value}" for key, value in named.items()]
+    if not varied:
+        what = job.choices.get("experiment") or params.get("data.target", "tank")[:20]
+        parts = [f"{what}/{job.choices.get('solver', 'own')}"] + [
+            part
+            for part in parts
+            if not part.startswith(("experiment=", "solver=", "data.reference="))
+        ]
+    identity = ""
+    if job.sweep is not None:
+        from eit_runner.runner.identity import job_identity
+
+        identity = job_identity(values)
+    experiment = params.get("tracking.experiment", "").strip() or "eit-runner"
+    tags = dict(provenance.versions())
+    return Record(
+        " ".join(parts), experiment, identity=identity, varied=varied, params=params, tags=tags
+    )
+
+
+def _already_finished(job: Job, record: Record) -> bool:
+    """Check an earlier attempt. One that will not do is moved aside, never overwritten."""
+    earlier = load_record(job.folder)
+    complete_files = (job.folder / "result.npz").exists()
+    if (
+        earlier
+        and (earlier.status, earlier.identity) == (FINISHED, record.identity)
+        and complete_files
+    ):
+        return True
+    if any(job.folder.iterdir()):
+        aside = job.folder.parent / "superseded" / f"{job.folder.name}-{time.time_ns()}"
+        aside.parent.mkdir(exist_ok=True)
+        job.folder.rename(aside)
+        job.folder.mkdir()
+    return False
+
+
+def _cause(error: Exception, folder: Path) -> str:
+    if isinstance(error, InputError):
+        return " ".join(str(error).split())
+    if isinstance(error, MemoryError):
+        return "out of memory: lower mesh.elements, pod.n_u or the number of frames"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}: check the path, its permissions and the disk"
+    (folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
+    return (
+        f"{type(error).__name__}: {' '.join(str(error).split())} (see {folder / 'traceback.txt'})"
+    )
+
+
+def _summarise(job: Job, record: Record, tracker: Tracker) -> None:
+    rows = [(name, f"{record.metrics[name]:.4g}") for name in _SUMMARY if name in record.metrics]
+    if job.sweep is not None:
+        brief = [row for row in rows if row == rows[0] or row[0] == "time.online_s"]
+        console.say(f"Finished {record.name}: " + ", ".join(" ".join(row) for row in brief))
+        return
+    console.say(f"\n{record.name}")
+    console.table(rows)
+    console.say(f"\nFigure:  {job.folder / 'reconstruction.png'}")
+    if not tracker.failed:
+        console.say(f"MLflow:  {tracker.how_to_open()}")

@@ -1,0 +1,1 @@
+"""The steps of one experiment, each turning part of the config into plain objects."""

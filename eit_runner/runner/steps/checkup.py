@@ -1,0 +1,134 @@
+"""The diagnosis that precedes a tank's reconstruction."""
+
+import numpy as np
+
+from eit_runner.arrays import Floats
+from eit_runner.data import diagnosis
+from eit_runner.data.conditioning import common_phase
+from eit_runner.data.measurements import Measurements
+from eit_runner.errors import InputError
+from eit_runner.runner.schema import TankConfig
+from eit_runner.runner.steps.dataset import Dataset, homogeneous_response
+from eit_runner.runner.steps.geometry import Geometry
+from eit_runner.runner.workspace import Workspace
+
+# Frames of a series that are examined, spread over it. The misfit after solving covers the rest.
+_EXAMINED = 9
+
+
+def unit_response(workspace: Workspace, geometry: Geometry) -> Floats:
+    """Return the response at 1 S/m with a small contact impedance, as real tanks have."""
+    mesh = geometry.mesh
+    impedance = np.full(mesh.n_electrodes, 1e-3 * mesh.diameter)
+    return homogeneous_response(workspace, geometry.coarse, 1.0, impedance)
+
+
+def check_data(
+    workspace: Workspace,
+    data: TankConfig,
+    geometry: Geometry,
+    dataset: Dataset,
+    stored: list[Measurements],
+) -> None:
+    """Draw the fit, and stop or warn at the first fault.
+
+    ``stored`` is the reference, if any, and then the data, both with all values as they were read.
+    """
+    response = unit_response(workspace, geometry)
+    frames, reference = dataset.measurements, dataset.reference
+    examined = np.unique(np.linspace(0, frames.n_frames - 1, _EXAMINED).astype(int))
+    subjects = [(frames.names[k], frames.voltages[k], stored[-1].voltages[k]) for k in examined]
+    if reference is not None:
+        subjects.insert(0, ("the reference", reference.mean(), stored[0].mean()))
+    model = diagnosis.homogeneous_voltages(frames.protocol, response)
+    fault, shown, sign = None, subjects[0], None
+    for index, (name, voltages, as_stored) in enumerate(subjects):
+        known = np.isfinite(voltages)
+        if known.sum() < 2:
+            continue
+        part = Measurements(frames.protocol.select(known), voltages[None, known], (name,))
+        fit = diagnosis.fit_homogeneous(voltages[known], model[known])
+        empty = reference is not None and index == 0
+        expected = fit.model if reference is None or empty else subjects[0][1][known]
+        # Bare values may have either polarity, as long as reference and data agree.
+        sign = sign or (np.sign(fit.scale) if frames.bare else 1.0)
+        if frames.bare and not data.magnitudes:
+            as_stored = (as_stored * common_phase(as_stored)).real
+            fault = diagnosis.layout_fault(as_stored, fit, response, geometry.mesh.n_electrodes)
+        elif frames.bare:
+            fault = diagnosis.layout_fault(
+                np.abs(as_stored), fit, response, geometry.mesh.n_electrodes
+            )
+        fault = fault or _fault(data, part, fit, model[known], expected, sign, empty, index > 0)
+        if fault is not None:
+            fault, shown = f"{name}: {fault}", (name, voltages, as_stored)
+            break
+    if workspace.folder is not None:
+        _draw(workspace, frames, shown[0], shown[1], model, fault)
+    if fault is not None and data.diagnosis == "stop":
+        figure = "" if workspace.folder is None else f"see {workspace.folder / 'diagnosis.png'}; "
+        raise InputError(f"{fault} ({figure}data.diagnosis=warn goes on regardless)")
+    if fault is not None:
+        workspace.warn(fault)
+
+
+def _fault(
+    data: TankConfig,
+    frame: Measurements,
+    fit: diagnosis.Fit,
+    model: Floats,
+    expected: Floats,
+    sign: float,
+    empty: bool,
+    later: bool,
+) -> str | None:
+    protocol, voltages = frame.protocol, frame.voltages[0]
+    if not data.magnitudes and (fault := diagnosis.sign_fault(voltages, fit, model)):
+        return fault
+    if fit.scale * sign < 0 and fit.misfit < diagnosis.HOPELESS:
+        if later:
+            return (
+                "its polarity is opposite to that of the frames before it: negate one of the files"
+            )
+        return f"the polarity is flipped: set data.polarity={-data.polarity}"
+    if later and not 1 / 30 < abs(diagnosis.fit_homogeneous(voltages, expected).scale) < 30:
+        return "its values are in another unit than the reference's: convert one of the files"
+    dead = diagnosis.dead_electrodes(protocol, voltages, expected)
+    if not dead and (fault := diagnosis.clipping_fault(protocol, voltages, fit)):
+        return fault
+    if not dead and empty and (outlier := diagnosis.outlying_electrode(protocol, fit)):
+        dead = [outlier]
+    if dead:
+        listed = ",".join(map(str, sorted({*dead, *data.dead_electrodes})))
+        return (
+            f"electrode {' and '.join(map(str, dead))} looks dead, for its values do not follow the "
+            f"others': set data.dead_electrodes=[{listed}]"
+        )
+    if fit.misfit > diagnosis.HOPELESS * (1.0 if empty else 1.25) or fit.scale == 0:
+        return (
+            f"no homogeneous tank explains the values (misfit {fit.misfit:.0%}): check the order of "
+            "the measurements, protocol, mesh.n_electrodes and mesh.electrode_angles"
+        )
+    return None
+
+
+def _draw(
+    workspace: Workspace,
+    frames: Measurements,
+    name: str,
+    voltages: Floats,
+    model: Floats,
+    fault: str | None,
+) -> None:
+    from eit_runner.report.diagnosis_figure import draw_diagnosis
+
+    assert workspace.folder is not None
+    known = np.isfinite(voltages)
+    protocol, voltages = frames.protocol.select(known), voltages[known]
+    draw_diagnosis(
+        workspace.folder / "diagnosis.png",
+        Measurements(protocol, voltages[None], (name,), bare=frames.bare),
+        diagnosis.fit_homogeneous(voltages, model[known]),
+        diagnosis.reciprocity_errors(protocol, voltages),
+        fault,
+    )

@@ -1,0 +1,180 @@
+"""The offline step: everything that a solver needs before it sees a frame."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from eit_runner.arrays import Mask
+from eit_runner.forward.full_model import FullModel
+from eit_runner.forward.model import Model
+from eit_runner.geometry.clusters import spread_points
+from eit_runner.inverse.compiled import fastest
+from eit_runner.inverse.external import ExternalImager, Problem
+from eit_runner.inverse.gauss_newton import Options
+from eit_runner.inverse.likelihood import build_likelihood
+from eit_runner.inverse.objective import Objective
+from eit_runner.inverse.polishing import Polished
+from eit_runner.inverse.positivity import Positivity
+from eit_runner.inverse.reconstructor import Expansion, Imager, LinearReconstructor, Reconstructor
+from eit_runner.priors.prior import Prior
+from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_model
+from eit_runner.reduction.training import Training
+from eit_runner.runner import schema
+from eit_runner.runner.defaults import packaged
+from eit_runner.runner.steps.baseline import Baseline
+from eit_runner.runner.steps.custom import bind, nodal_conductivity
+from eit_runner.runner.steps.dataset import Dataset
+from eit_runner.runner.steps.geometry import Geometry
+from eit_runner.runner.steps.reduced import Reduced, Reduction, modelling_error_samples
+from eit_runner.runner.workspace import Workspace
+
+ImagerFactory = Callable[[Mask], Imager]
+"""Gives a solver for the measurements that a frame has. The offline model serves every such set."""
+
+_PROBES = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Solvers:
+    """The configured solver and the full model, on one calibrated set-up."""
+
+    workspace: Workspace
+    geometry: Geometry
+    dataset: Dataset
+    baseline: Baseline
+    nominal_prior: Prior
+
+    @cached_property
+    def prior(self) -> Prior:
+        return replace(self.nominal_prior, background=self.baseline.body.background)
+
+    @cached_property
+    def _iteration(self) -> schema.FemSolverConfig:
+        solver = self.workspace.config.solver
+        if isinstance(solver, schema.FemSolverConfig):
+            return solver
+        return schema.FemSolverConfig(
+            **{k: v for k, v in packaged("solver/fem").items() if k != "kind"}
+        )
+
+    @property
+    def warm_start(self) -> bool:
+        return self._iteration.warm_start
+
+    @cached_property
+    def training(self) -> Training:
+        config = self.workspace.config
+        spread = config.error_model.impedance_std if self._iteration.estimate_impedance else 0.0
+        impedance = self.baseline.body.contact_impedance
+        return Training(
+            self.geometry.mesh, self.prior, impedance, config.pod.samples, config.pod.seed, spread
+        )
+
+    @cached_property
+    def reduction(self) -> Reduction:
+        currents = self.dataset.measurements.protocol.currents
+        return Reduction(self.workspace, self.geometry, self.training, currents)
+
+    @cached_property
+    def reduced(self) -> Reduced:
+        return self.reduction.model()
+
+    @cached_property
+    def _modelling_errors(self) -> ErrorSamples | None:
+        count = self.workspace.config.error_model.samples
+        training = replace(self.training, count=count, impedance_std=0.0)
+        return modelling_error_samples(
+            self.workspace, self.geometry, training, self.baseline.referenced
+        )
+
+    @cached_property
+    def _full_model(self) -> FullModel:
+        prior, training = self.prior, self.training
+        return FullModel(
+            self.geometry.coarse.fem,
+            prior.modes.vectors,
+            prior.background,
+            prior.logarithmic,
+            training.contact_impedance,
+            training.impedance_std,
+        )
+
+    def chosen(self, measured: Mask) -> Imager:
+        """Return the configured solver for frames that have the measurements ``measured``."""
+        solver = self.workspace.config.solver
+        if isinstance(solver, schema.Custom):
+            return self._external(solver, measured)
+        if isinstance(solver, schema.LinearSolverConfig):
+            return LinearReconstructor(*self._parts(self._full_model, measured), Options())
+        if not isinstance(solver, schema.PodSolverConfig):
+            return self.full(measured)
+        reduced = self.reduced_solver(solver, measured)
+        if not solver.full_steps:
+            return reduced
+        full = self.full(measured)
+        return Polished(
+            reduced, replace(full, options=Options(solver.full_steps, solver.tolerance))
+        )
+
+    def reduced_solver(self, solver: schema.PodSolverConfig, measured: Mask) -> Reconstructor:
+        errors = self.reduced.errors if self.workspace.config.pod.approximation_error else None
+        parts = self._parts(self.reduced.model, measured, self.reduced.n_sigma, errors)
+        options = Options(solver.max_iterations, solver.tolerance, solver.reuse)
+        reference = Reconstructor(*parts, options)
+        return fastest(reference) if solver.compiled else reference
+
+    def full(self, measured: Mask) -> Reconstructor:
+        # A full solve costs more than its Jacobian, so the full model never reuses a Hessian.
+        options = Options(self._iteration.max_iterations, self._iteration.tolerance)
+        return Reconstructor(*self._parts(self._full_model, measured), options)
+
+    def _parts(
+        self,
+        model: Model,
+        measured: Mask,
+        n_sigma: int | None = None,
+        reduction_errors: ErrorSamples | None = None,
+    ) -> tuple[Objective, Expansion]:
+        prior, baseline, mesh = self.prior, self.baseline, self.geometry.mesh
+        n_sigma = n_sigma or prior.modes.count
+        sampled = [] if reduction_errors is None else [reduction_errors]
+        if (modelling := self._modelling_errors) is not None:
+            sampled.append(replace(modelling, errors=model.translate(modelling.errors)))
+        correlated = self.workspace.config.error_model.correlation
+        errors = [
+            fit_error_model(
+                samples, n_sigma, model.n_parameters, correlated, not baseline.referenced
+            )
+            for samples in sampled
+        ]
+        likelihood = build_likelihood(
+            model.operator(self.dataset.measurements.protocol.select(measured)),
+            baseline.std[measured],
+            baseline.offset[measured],
+            reduce(add, errors) if errors else None,
+        )
+        modes = np.ascontiguousarray(prior.modes.vectors[:, :n_sigma])
+        positivity = None
+        if not prior.logarithmic:
+            positivity = Positivity(modes, spread_points(mesh.nodes, max(_PROBES, 4 * n_sigma)))
+        left_out = prior.modes.left_out(n_sigma)
+        expansion = Expansion(modes, left_out, prior.background, prior.logarithmic)
+        return Objective(model, likelihood, positivity), expansion
+
+    def _external(self, custom: schema.Custom, measured: Mask) -> Imager:
+        body, baseline, mesh = self.baseline.body, self.baseline, self.geometry.mesh
+        problem = Problem(
+            self.geometry.coarse.fem,
+            self.dataset.measurements.protocol.select(measured),
+            self.prior,
+            body.contact_impedance,
+            baseline.std[measured],
+            baseline.offset[measured],
+        )
+        solve = bind(custom, "solver", 1)(problem)
+        return ExternalImager(
+            problem, lambda v: nodal_conductivity(solve(v), mesh.n_nodes, "solver")
+        )
