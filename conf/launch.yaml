@@ -1,6 +1,7 @@
 # Hydra's own settings. The runner writes config.yaml and reports progress itself.
 defaults:
   - _self_
+  - override hydra/sweeper: grid
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

@@ -1,8 +1,8 @@
 """Thread policy: BLAS stays on one thread, and independent samples share the cores."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from collections import deque
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar

@@ -7,7 +7,9 @@ turn: 0.0  # rad; shapes move this far round the centre from one frame to the ne
 noise: {}  # keys of the noise group that differ in the simulation, like +data.noise.relative=0.05
 noise_scale: 1.0  # multiplies the simulated noise; 0 is none
 impedance_std: 0.0  # spread of the true log contact impedances about the configured ones
+current_error: 0.0  # spread of each injection's true current, as a share of the stated one
+gain_error: 0.0  # spread of each channel's gain
 reference: false  # also simulate the empty tank, and calibrate on it
 calibrate_impedance: each  # with a reference: each, common or fixed
-level: 1  # KTC2023 difficulty, 1 to 7: drops the first 2 (level - 1) electrodes
+level: 1  # KTC2023 difficulty, 1 to 7: drops the first 2 (level - 1) electrodes; a list cycles
 export: []  # write the voltages for data=tank: csv, mat

@@ -4,8 +4,6 @@ defaults:
   - override /mesh: disk
   - override /protocol: adjacent
   - override /prior: log_smooth
-  - override /data: tank
+  - override /data: sciospec
 
 compare_to_fem: false  # the full model is slow on a series
-data:
-  reference_frames: first  # the first frame, if no other reference is given

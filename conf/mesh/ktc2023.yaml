@@ -10,4 +10,4 @@ direction: counterclockwise  # of the numbering, seen from above: clockwise or c
 electrode_angles: null  # rad; a list of centres replaces first_angle and direction
 contact_impedance: 1.0e-4  # ohm m^2; one value or a list; a tank's is calibrated
 elements: 4000  # about this many triangles
-refinement: 3.5  # times as many elements in the mesh that simulates data
+refinement: 2.75  # times as many elements in the mesh that simulates data

@@ -7,3 +7,5 @@ correlation_length: null  # m; null is 0.12 of the diameter
 vertical_correlation_length: null  # m, in 3D; null is the same as correlation_length
 smoothness: null  # Matérn order 0.5, 1.5 or 2.5; null is the squared exponential
 max_modes: 600  # the most modes that describe the prior
+sharpening: 0.0  # 0 to 0.99, log priors: flattens the background and saturates objects
+total_variation: 0.0  # weight of the mean gradient times the diameter

@@ -63,8 +63,10 @@ class Truth:
         conductivity: At the inversion mesh's nodes, (frames, nodes), S/m.
         background: S/m; known whenever ``conductivity`` is.
         labels: 0 background, 1 resistive, 2 conductive, (frames, 256, 256).
+        slices: A single frame's conductivity at the figures' pixels, (planes, size, size), S/m.
     """
 
     conductivity: Floats | None = None
     background: float | None = None
     labels: Indices | None = None
+    slices: Floats | None = None

@@ -10,7 +10,7 @@ from eit_runner.forward.assembly import Discretisation
 from eit_runner.forward.energies import NodalEnergies
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import current_basis, flat_pairs
-from eit_runner.forward.sparse_solver import SparseSolver
+from eit_runner.forward.sparse_solver import sparse_solver
 from eit_runner.geometry.mesh import Mesh
 
 
@@ -29,7 +29,7 @@ class ElectrodeModel:
         self.loads = np.zeros((size, count - 1))
         self.loads[-count:] = current_basis(count)
 
-        corners, blocks = self.space.nodal_stiffness()
+        self._corners, self._blocks = self.space.nodal_stiffness()
         unknowns = self.space.cell_unknowns
         cell_keys = unknowns[:, :, None] * size + unknowns[:, None, :]
         contact_keys = [c.row.astype(np.int64) * size + c.col for c in self.contacts]
@@ -38,11 +38,7 @@ class ElectrodeModel:
         keys = np.unique(np.concatenate([cell_keys.ravel(), ground_keys, *contact_keys]))
         self._pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, size)))
 
-        entries = np.broadcast_to(np.searchsorted(keys, cell_keys)[:, None], blocks.shape)
-        nodes = np.broadcast_to(corners[:, :, None, None], blocks.shape)
-        self._from_conductivity = sparse.csr_array(
-            (blocks.ravel(), (entries.ravel(), nodes.ravel())), shape=(len(keys), mesh.n_nodes)
-        )
+        self._entries = np.searchsorted(keys, cell_keys.ravel())
         self._from_admittance = sparse.csc_array(
             (
                 np.concatenate([contact.data for contact in self.contacts]),
@@ -52,15 +48,17 @@ class ElectrodeModel:
             shape=(len(keys), count),
         )
         self._ground = np.searchsorted(keys, ground_keys)
-        self._solver = SparseSolver(self._pattern)
+        self._solver = sparse_solver(self._pattern, mesh.dimension)
 
     @cached_property
     def energies(self) -> NodalEnergies:
-        corners, blocks = self.space.nodal_stiffness()
-        return NodalEnergies(corners, self.space.cell_unknowns, blocks, self.space.n_unknowns)
+        space = self.space
+        return NodalEnergies(self._corners, space.cell_unknowns, self._blocks, space.n_unknowns)
 
     def _values(self, conductivity: Floats, contact_impedance: Floats) -> Floats:
-        values = self._from_conductivity @ conductivity
+        blocks = self._blocks.reshape(*self._corners.shape, -1)
+        local = conductivity[self._corners][:, None] @ blocks
+        values = np.bincount(self._entries, local.ravel(), self._pattern.nnz)
         values += self._from_admittance @ (1 / contact_impedance)
         # Adding c (ΣU)(ΣV) grounds the model at ΣU = 0 for any c > 0, and keeps it symmetric.
         conductances = self.mesh.electrode_areas / contact_impedance

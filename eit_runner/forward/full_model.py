@@ -6,19 +6,20 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.forward.electrode_model import ElectrodeModel
+from eit_runner.forward.link import Link
 from eit_runner.forward.model import State
 from eit_runner.forward.response import ResistanceOutput, symmetric_weights
 
 
 @dataclass(frozen=True, eq=False)
 class FullModel(ResistanceOutput):
-    """``σ = background · exp(K a)`` or ``background · (1 + K a)``, solved on the whole mesh.
+    """``σ = background · link.ratio(K a)``, solved on the whole mesh.
 
     Attributes:
         fem: The assembled electrode model.
         modes: K, (nodes, modes).
         background: S/m.
-        logarithmic: Which of the two forms holds.
+        link: From the field to conductivity over background.
         contact_impedance: (electrodes,), ohm m².
         impedance_std: If above zero, the impedances are ``contact_impedance · exp(std · b)``, and b
             joins the parameters.
@@ -27,7 +28,7 @@ class FullModel(ResistanceOutput):
     fem: ElectrodeModel
     modes: Floats
     background: float
-    logarithmic: bool
+    link: Link
     contact_impedance: Floats
     impedance_std: float = 0.0
 
@@ -37,11 +38,11 @@ class FullModel(ResistanceOutput):
 
     def solve(self, parameters: Floats) -> State | None:
         coefficients, deviations = np.split(parameters, [self.modes.shape[1]])
-        contrast = self.modes @ coefficients
-        if np.abs(contrast).max() > 25 if self.logarithmic else contrast.min() <= -1:
+        field = self.modes @ coefficients
+        conductivity = self.background * self.link.ratio(field)
+        if not conductivity.min() > 0:
             return None
-        conductivity = self.background * (np.exp(contrast) if self.logarithmic else 1 + contrast)
-        slope = conductivity if self.logarithmic else np.full_like(contrast, self.background)
+        slope = self.background * self.link.slope(field)
         impedance = self.contact_impedance
         if self.impedance_std:
             impedance = impedance * np.exp(np.clip(self.impedance_std * deviations, -25, 25))

@@ -78,29 +78,45 @@ def standard_protocol(
     skip: int = 0,
     measure_skip: int = 0,
     measure_driven: bool = True,
+    rings: int = 1,
+    across_rings: bool = True,
 ) -> Protocol:
     """Build an ``opposite``, ``skip`` (0 is adjacent) or ``trigonometric`` protocol.
 
     ``current`` is the amplitude in A. Voltages are differences over ``measure_skip`` electrodes.
+    Both patterns repeat in each of ``rings``. With ``across_rings``, each pair's sink is also moved
+    up to the next ring, and the voltage between each electrode and the one above it is read too.
     """
+    size = n_electrodes // rings
+    if n_electrodes % rings or size < 2:
+        raise InputError(f"protocol.rings={rings} does not divide {n_electrodes} electrodes evenly")
     for key, value in (("skip", skip), ("measure_skip", measure_skip)):
-        if value > n_electrodes - 2:
+        if value > size - 2:
             raise InputError(
-                f"protocol.{key}={value} is too large for {n_electrodes} electrodes: "
-                f"use at most {n_electrodes - 2}"
+                f"protocol.{key}={value} is too large for {size} electrodes: use at most {size - 2}"
             )
     if kind == "opposite":
-        if n_electrodes % 2:
+        if size % 2:
             raise InputError(
-                f"protocol=opposite needs an even number of electrodes, not {n_electrodes}: "
+                f"protocol=opposite needs an even number of electrodes, not {size}: "
                 "use protocol=skip or protocol=adjacent"
             )
-        drive = pair_pattern(n_electrodes, n_electrodes // 2 - 1)[: n_electrodes // 2]
+        pairs = pair_pattern(size, size // 2 - 1)
+        drive = pairs[: size // 2]
     elif kind == "trigonometric":
-        drive = trigonometric_pattern(n_electrodes)
+        drive = trigonometric_pattern(size)
     else:
-        drive = pair_pattern(n_electrodes, skip)
-    protocol = grid_protocol(current * drive, pair_pattern(n_electrodes, measure_skip))
+        drive = pairs = pair_pattern(size, skip)
+    drives = [np.kron(np.eye(rings), drive)]
+    reads = [np.kron(np.eye(rings), pair_pattern(size, measure_skip))]
+    if across_rings:
+        lower, upper = np.eye(rings)[:-1], np.eye(rings)[1:]
+        reads.append(np.kron(lower - upper, np.eye(size)))
+        if kind == "trigonometric":
+            drives.append(np.kron(lower - upper, np.ones((1, size))))
+        else:
+            drives.append(np.kron(lower, pairs.clip(min=0)) + np.kron(upper, pairs.clip(max=0)))
+    protocol = grid_protocol(current * np.vstack(drives), np.vstack(reads))
     if measure_driven:
         return protocol
     if protocol.on_driven.all():
@@ -108,3 +124,17 @@ def standard_protocol(
             "every measurement touches a driven electrode: set protocol.measure_driven=true"
         )
     return protocol.select(~protocol.on_driven)
+
+
+def ktc2023_protocol(n_electrodes: int, current: float) -> Protocol:
+    """Drive neighbouring odd electrodes, then four hubs against the other odd ones.
+
+    On 32 electrodes these are the 76 injections and 31 readings of the challenge.
+    """
+    if n_electrodes % 8:
+        raise InputError(f"protocol=ktc2023 needs a multiple of 8 electrodes, not {n_electrodes}")
+    identity, odd = np.eye(n_electrodes), range(0, n_electrodes, 2)
+    drives = [*pair_pattern(n_electrodes, 1)[::2]]
+    for hub in range(0, n_electrodes, n_electrodes // 4):
+        drives += [identity[other] - identity[hub] for other in odd if other != hub]
+    return grid_protocol(current * np.array(drives), pair_pattern(n_electrodes)[:-1])

@@ -1,5 +1,7 @@
 """Repeated direct solves of symmetric positive definite systems with one sparsity pattern."""
 
+from typing import Protocol
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -9,7 +11,21 @@ from eit_runner.arrays import Floats
 _SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
-class SparseSolver:
+class SparseSolver(Protocol):
+    def solve(self, values: Floats, loads: Floats) -> Floats:
+        """Solve for ``loads`` (unknowns, k) with the matrix that has ``values`` on the pattern."""
+
+
+def sparse_solver(pattern: sparse.csr_array, dimension: int) -> SparseSolver:
+    """Return the faster solver for this size; the benchmark's ``solvers`` part measures both."""
+    if pattern.shape[0] < (30_000 if dimension == 2 else 3_000):
+        return SuperLuSolver(pattern)
+    from eit_runner.forward.multifrontal import MultifrontalSolver  # Numba is slow to import
+
+    return MultifrontalSolver(pattern)
+
+
+class SuperLuSolver:
     """Finds a fill-reducing order once, and reuses it for every matrix. Safe across threads."""
 
     def __init__(self, pattern: sparse.csr_array) -> None:
@@ -24,7 +40,6 @@ class SparseSolver:
         self._source = self._entries.data - 1
 
     def solve(self, values: Floats, loads: Floats) -> Floats:
-        """Solve for ``loads`` (unknowns, k) with the matrix that has ``values`` on the pattern."""
         matrix = sparse.csc_array(
             (values[self._source], self._entries.indices, self._entries.indptr)
         )

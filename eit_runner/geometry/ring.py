@@ -72,7 +72,7 @@ def electrode_ring(
     for key, values in (("electrode_angles", centres), ("electrode_width", widths)):
         if len(values) != count:
             raise InputError(
-                f"mesh.{key} lists {len(values)} values but mesh.n_electrodes is {count}: "
-                "give one for each electrode"
+                f"mesh.{key} lists {len(values)} values for a ring of {count} electrodes: "
+                "give one for each, or correct mesh.n_electrodes"
             )
     return ElectrodeRing(radius, tuple(centres), tuple(widths))

@@ -17,53 +17,72 @@ class Likelihood:
         gain: (rank, parameters), or empty if the error does not depend on the parameters.
         whitener: (rank, measurements), 1/V.
         shift: The whitened offset and mean error, (rank,).
+        mean_error: The latter alone, (rank,).
         inflation: Total variance over noise variance along each row, (rank,).
-        std: The noise, (measurements,), V.
+        std: The independent noise, (measurements,), V.
         offset: What the instrument reads above the model, (measurements,), V.
+        excused: E, with the noise's precision ``I - E Eᵀ`` in units of ``std``, (measurements, k).
     """
 
     operator: Floats
     gain: Floats
     whitener: Floats
     shift: Floats
+    mean_error: Floats
     inflation: Floats
     std: Floats
     offset: Floats
+    excused: Floats
 
     def whiten(self, voltages: Floats) -> Floats:
         return self.whitener @ voltages - self.shift
 
-    def chi2_per_datum(self, voltages: Floats, residual: Floats) -> float:
-        """Return the misfit over all measurements: ``residual``'s, and what was projected out."""
-        corrected = voltages - self.offset
-        kept = self.inflation @ (self.whitener @ corrected) ** 2
-        outside = max(float(np.sum((corrected / self.std) ** 2) - kept), 0.0)
-        return (float(residual @ residual) + outside) / len(voltages)
+    def chi2_per_datum(self, voltages: Floats, data: Floats, prediction: Floats) -> float:
+        """Return the misfit of ``data = whiten(voltages)``, and of what that projected out."""
+        scaled = (voltages - self.offset) / self.std
+        shared, residual = scaled @ self.excused, prediction - data
+        outside = scaled @ scaled - shared @ shared - self.inflation @ (data + self.mean_error) ** 2
+        return float(residual @ residual + max(outside, 0.0)) / len(voltages)
 
 
 def build_likelihood(
-    operator: Floats, std: Floats, offset: Floats, error: ErrorModel | None = None
+    operator: Floats,
+    std: Floats,
+    offset: Floats,
+    error: ErrorModel | None = None,
+    shared_noise: Floats | None = None,
 ) -> Likelihood:
-    """Fold noise, offset and error model into ``operator`` (measurements, responses)."""
-    scaled = operator / std[:, None]
-    values, vectors = np.linalg.eigh(scaled.T @ scaled)
+    """Fold noise, offset and error model into ``operator`` (measurements, responses).
+
+    The noise covariance is ``diag(std²) + N Nᵀ`` for ``shared_noise`` N, (measurements, k), V.
+    """
+    scaled = weighted = operator / std[:, None]
+    excused = np.zeros((len(std), 0))
+    if shared_noise is not None and shared_noise.size:
+        directions, sizes, _ = np.linalg.svd(shared_noise / std[:, None], full_matrices=False)
+        excused = directions * (sizes / np.hypot(1, sizes))
+        weighted = scaled - excused @ (excused.T @ scaled)
+    values, vectors = np.linalg.eigh(scaled.T @ weighted)
     keep = values > 1e-12 * values[-1]
     roots, vectors = np.sqrt(values[keep]), vectors[:, keep]
-    compressed = (vectors * roots).T
-    projector = (vectors / roots).T
-    inflation = np.ones(len(roots))
+    compressed, projector = (vectors * roots).T, (vectors / roots).T
+    inflation, mean_error, gain = np.ones(len(roots)), np.zeros(len(roots)), np.zeros((0, 0))
     if error is not None:
         excess, turn = np.linalg.eigh(compressed @ error.covariance @ compressed.T)
         inflation += np.maximum(excess, 0.0)
         mixing = (turn / np.sqrt(inflation)).T
         compressed, projector = mixing @ compressed, mixing @ projector
-    whitener = projector @ scaled.T / std
-    shift = whitener @ offset
-    gain = np.zeros((0, 0))
-    if error is not None:
-        shift += compressed @ error.mean
-        if error.gain.any():
-            gain = compressed @ error.gain
+        mean_error = compressed @ error.mean
+        gain = compressed @ error.gain if error.gain.any() else gain
+    whitener = projector @ weighted.T / std
     return Likelihood(
-        np.ascontiguousarray(compressed), gain, whitener, shift, inflation, std, offset
+        operator=np.ascontiguousarray(compressed),
+        gain=gain,
+        whitener=whitener,
+        shift=whitener @ offset + mean_error,
+        mean_error=mean_error,
+        inflation=inflation,
+        std=std,
+        offset=offset,
+        excused=excused,
     )

@@ -19,7 +19,7 @@ from eit_runner.inverse.likelihood import Likelihood
 from eit_runner.inverse.objective import Objective
 from eit_runner.inverse.positivity import Positivity
 from eit_runner.inverse.reconstructor import POOR_FIT, Estimate, Expansion, Reconstructor
-from eit_runner.priors.sharpness import SharpnessPenalty
+from eit_runner.priors.total_variation import TotalVariation
 from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.storage import flatten, load_arrays, restore, save_arrays
@@ -41,7 +41,7 @@ class _ModelFile:
     factors: NDArray[np.inexact[Any]]
     magnitudes: bool
     probes: Indices | None = None
-    penalty: SharpnessPenalty | None = None
+    penalty: TotalVariation | None = None
 
 
 class ReducedModel:
@@ -103,7 +103,7 @@ class ReducedModel:
             estimate = self._reconstructor.estimate(values, self._latest if warm_start else None)
             self._latest, self.converged = estimate, estimate.converged
             self.chi2_per_datum = self._reconstructor.misfit(values, estimate)
-            spread = self._reconstructor.spread(estimate) if std else None
+            spread = self._reconstructor.spread(estimate).conductivity if std else None
         if not self.converged:
             warnings.warn(f"the solver did not converge: it {estimate.status}", RuntimeWarning, 2)
         elif self.chi2_per_datum > POOR_FIT:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
@@ -12,16 +12,7 @@ from eit_runner.errors import InputError
 from eit_runner.forward.model import Model, State
 from eit_runner.inverse.likelihood import Likelihood
 from eit_runner.inverse.positivity import Positivity
-
-
-class Penalty(Protocol):
-    """A further prior term. Its derivatives are halved, like the objective's."""
-
-    def value(self, parameters: Floats) -> float: ...
-
-    def gradient(self, parameters: Floats) -> Floats: ...
-
-    def hessian(self, parameters: Floats) -> Floats: ...
+from eit_runner.priors.total_variation import TotalVariation
 
 
 class Point(NamedTuple):
@@ -40,7 +31,7 @@ class Objective:
     model: Model
     likelihood: Likelihood
     positivity: Positivity | None = None
-    penalty: Penalty | None = None
+    penalty: TotalVariation | None = None
 
     def point(self, parameters: Floats) -> Point | None:
         state = self.model.solve(parameters)

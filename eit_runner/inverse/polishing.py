@@ -6,7 +6,7 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.inverse.gauss_newton import OUT_OF_ITERATIONS, Solution, minimise
-from eit_runner.inverse.reconstructor import Estimate, Reconstructor
+from eit_runner.inverse.reconstructor import Estimate, Reconstructor, Spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Polished:
         conductivity = self.full.expansion.conductivity(solution.point.parameters)
         return Estimate(conductivity, rough.history + solution.history[1:], status, solution)
 
-    def spread(self, estimate: Estimate) -> Floats:
+    def spread(self, estimate: Estimate) -> Spread:
         return self.full.spread(estimate)
 
     def misfit(self, voltages: Floats, estimate: Estimate) -> float:

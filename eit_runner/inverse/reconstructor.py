@@ -9,10 +9,10 @@ from scipy.linalg import cho_solve
 from scipy.linalg.lapack import dtrtri
 
 from eit_runner.arrays import Floats
+from eit_runner.forward.link import Link
 from eit_runner.forward.model import State
 from eit_runner.inverse.gauss_newton import CONVERGED, Options, Solution, minimise, prior_mean
 from eit_runner.inverse.objective import Objective, Point
-from eit_runner.priors.prior import to_conductivity
 
 POOR_FIT = 10.0
 """A χ² per datum beyond which the image holds whatever imitates the unexplained part of the data."""
@@ -35,6 +35,13 @@ class Estimate(NamedTuple):
         return max(len(self.history) - 1, 0)
 
 
+class Spread(NamedTuple):
+    """Posterior standard deviations, (nodes,): of the conductivity in S/m, and of the prior's field."""
+
+    conductivity: Floats
+    field: Floats
+
+
 class Imager(Protocol):
     """What the runner needs of a solver."""
 
@@ -43,7 +50,7 @@ class Imager(Protocol):
 
     def estimate(self, voltages: Floats, previous: Estimate | None = None) -> Estimate: ...
 
-    def spread(self, estimate: Estimate) -> Floats | None: ...
+    def spread(self, estimate: Estimate) -> Spread | None: ...
 
     def misfit(self, voltages: Floats, estimate: Estimate) -> float: ...
 
@@ -54,33 +61,42 @@ class Expansion:
 
     Attributes:
         modes: K, (nodes, coefficients).
-        left_out: The contrast's prior variance beyond K, (nodes,).
+        left_out: The field's prior variance beyond K, (nodes,).
         background: S/m.
-        logarithmic: Whether the contrast is a logarithm.
+        link: From the field to conductivity over background.
     """
 
     modes: Floats
     left_out: Floats
     background: float
-    logarithmic: bool
+    link: Link
 
     @cached_property
     def _single(self) -> Floats:
-        # Half the memory traffic, for an error of 1e-7 of the contrast.
+        # Half the memory traffic, for an error of 1e-7 of the field.
         return np.ascontiguousarray(self.modes.T, dtype=np.float32)
 
-    def conductivity(self, parameters: Floats) -> Floats:
-        contrast = parameters[: len(self._single)].astype(np.float32) @ self._single
-        return to_conductivity(contrast.astype(np.float64), self.background, self.logarithmic)
+    def field(self, parameters: Floats) -> Floats:
+        return (parameters[: len(self._single)].astype(np.float32) @ self._single).astype(
+            np.float64
+        )
 
-    def contrast_std(self, factor: Floats) -> Floats:
+    def conductivity(self, parameters: Floats) -> Floats:
+        return self.background * self.link.ratio(self.field(parameters))
+
+    def spread(self, parameters: Floats, factor: Floats) -> Spread:
         """Return the nodal spread for the posterior precision ``factor factorᵀ``.
 
         The data says nothing of the truncated modes, so their prior variance is added.
         """
         inverse, _ = dtrtri(factor, lower=True)
         roots = np.tril(inverse)[:, : len(self._single)].astype(np.float32) @ self._single
-        return np.sqrt(np.einsum("kn,kn->n", roots, roots) + self.left_out)
+        field, std = (
+            self.field(parameters),
+            np.sqrt(np.einsum("kn,kn->n", roots, roots) + self.left_out),
+        )
+        unit = self.link.ratio(field) if self.link.logarithmic else 1.0
+        return Spread(self.background * unit * self.link.relative_std(field, std), std)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,17 +140,14 @@ class Reconstructor:
         assert point is not None
         return self.objective.factor(point)
 
-    def spread(self, estimate: Estimate) -> Floats:
-        """Return the posterior standard deviation, (nodes,), S/m; to first order for a log prior."""
-        std = self.expansion.contrast_std(self._precision_factor(estimate.solution))
-        logarithmic = self.expansion.logarithmic
-        return std * (estimate.conductivity if logarithmic else self.expansion.background)
+    def spread(self, estimate: Estimate) -> Spread:
+        solution = estimate.solution
+        return self.expansion.spread(solution.point.parameters, self._precision_factor(solution))
 
     def misfit(self, voltages: Floats, estimate: Estimate) -> float:
         """Return χ² per measurement: about 1 if model and noise model are right."""
-        likelihood = self.objective.likelihood
-        residual = estimate.solution.point.prediction - likelihood.whiten(voltages)
-        return likelihood.chi2_per_datum(voltages, residual)
+        likelihood, prediction = self.objective.likelihood, estimate.solution.point.prediction
+        return likelihood.chi2_per_datum(voltages, likelihood.whiten(voltages), prediction)
 
 
 def _value(solution: Solution, data: Floats) -> float:

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from eit_runner.arrays import Floats
 from eit_runner.geometry.mesh import Mesh
-from eit_runner.geometry.shapes import Shape, paint
+from eit_runner.geometry.shapes import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,40 +25,37 @@ class Inclusions:
 
     mesh: Mesh
     max_count: int = 4
-    size: tuple[float, float] = (0.06, 0.17)
-    contrast: tuple[float, float] = (3.0, 5.0)
+    size: tuple[float, float] = (0.07, 0.18)
+    contrast: tuple[float, float] = (3.5, 6.0)
 
     @cached_property
-    def _room(self) -> tuple[KDTree, Floats]:
-        """Return the nodes' search tree, and each node's distance from the wall."""
+    def _room(self) -> tuple[KDTree, Floats, Floats]:
+        """Return a search tree of the nodes, their distances from the wall, and cumulative weights."""
         wall = self.mesh.nodes[np.unique(self.mesh.boundary_facets)]
-        return KDTree(self.mesh.nodes), KDTree(wall).query(self.mesh.nodes)[0]
+        depth, _ = KDTree(wall).query(self.mesh.nodes)
+        return KDTree(self.mesh.nodes), depth, np.cumsum(self.mesh.node_weights)
 
     def shapes(self, rng: np.random.Generator) -> tuple[Shape, ...]:
-        mesh, (tree, depth) = self.mesh, self._room
-        gap = 0.03 * mesh.diameter
-        placed: list[tuple[Shape, Floats]] = []
+        mesh, (tree, depth, cumulative) = self.mesh, self._room
+        gap = 0.025 * mesh.diameter
+        shapes, room = [], depth.copy()  # each node's distance from the wall and the objects so far
         for _ in range(rng.integers(1, self.max_count + 1)):
-            ratio = math.exp(rng.choice([-1, 1]) * rng.uniform(*self.contrast))
-            for attempt in range(
-                60
-            ):  # an object that finds no room shrinks, and at last is left out
-                radius = mesh.diameter * rng.uniform(*self.size) * 0.99**attempt
-                centre = mesh.nodes[rng.choice(mesh.n_nodes, p=mesh.node_weights)]
-                shape = _random_shape(rng, ratio, tuple(centre), radius)
-                near = np.array(tree.query_ball_point(centre, 2.5 * radius))
-                covered = near[shape.coverage(mesh.nodes[near]) > 0]
-                if len(covered) == 0 or depth[covered].min() < gap:
+            ratio = math.exp((-1) ** rng.integers(2) * rng.uniform(*self.contrast))
+            radius = mesh.diameter * rng.uniform(*self.size)
+            for _ in range(200):  # an object that finds no room shrinks, and at last is left out
+                radius *= 0.995
+                node = np.searchsorted(cumulative[:-1], rng.random())
+                if room[node] < gap + 0.75 * radius:
                     continue
-                points = mesh.nodes[covered]
-                if all(KDTree(other).query(points)[0].min() > 1.5 * gap for _, other in placed):
-                    placed.append((shape, points))
+                shape = _random_shape(rng, ratio, tuple(mesh.nodes[node]), radius)
+                near = np.array(tree.query_ball_point(mesh.nodes[node], 2.5 * radius))
+                covered = near[shape.coverage(mesh.nodes[near]) > 0]
+                if len(covered) and room[covered].min() >= gap:
+                    shapes.append(shape)
+                    distance, _ = KDTree(mesh.nodes[covered]).query(mesh.nodes[near])
+                    room[near] = np.minimum(room[near], 0.7 * distance)
                     break
-        return tuple(shape for shape, _ in placed)
-
-    def __call__(self, rng: np.random.Generator) -> Floats:
-        """Draw a nodal log contrast, (nodes,)."""
-        return np.log(paint(self.shapes(rng), self.mesh.nodes))
+        return tuple(shapes)
 
 
 def _random_shape(

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from eit_runner.arrays import Floats
+from eit_runner.errors import InputError
 from eit_runner.geometry.mesh import Mesh
 
 Covariance: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -38,6 +39,16 @@ class Modes:
         """The share of the variance in the first 1, 2, ... modes, (modes,)."""
         return np.cumsum(self.variances) / self.total_variance
 
+    def scaled(self, factor: float) -> "Modes":
+        """Return the modes of ``factor`` times the field."""
+        square = factor**2
+        return Modes(
+            factor * self.vectors,
+            square * self.variances,
+            square * self.nodal_variance,
+            square * self.total_variance,
+        )
+
     def left_out(self, count: int) -> Floats:
         """Return the nodal variance that the first ``count`` modes miss, (nodes,)."""
         kept = self.vectors[:, :count]
@@ -51,6 +62,17 @@ def modes_of_factor(mesh: Mesh, factor: Floats, nodal_variance: Floats, limit: i
     order = np.argsort(-variances)[: min(limit, int(np.sum(variances > 1e-12 * variances.max())))]
     total = float(mesh.node_weights @ nodal_variance)
     return Modes(factor.T @ mixing[:, order], variances[order], nodal_variance, total)
+
+
+def modes_of_samples(mesh: Mesh, samples: Floats, limit: int) -> Modes:
+    """Return the modes of the second moment of ``samples``, (count, nodes), about zero."""
+    if not samples.any():
+        raise InputError(
+            "no object of the prior fits in the mesh: lower prior.min_size and prior.max_size"
+        )
+    return modes_of_factor(
+        mesh, samples / np.sqrt(len(samples)), np.mean(samples**2, axis=0), limit
+    )
 
 
 def modes_of_covariance(

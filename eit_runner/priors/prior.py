@@ -6,59 +6,61 @@ from dataclasses import dataclass
 import numpy as np
 
 from eit_runner.arrays import Floats
+from eit_runner.forward.link import Link
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.priors.modes import Covariance, Modes, modes_of_covariance
 
 FLOOR = 0.01
-"""The least conductivity that the linear parametrisation allows, as a share of the background."""
-
-
-def to_conductivity(contrast: Floats, background: float, logarithmic: bool) -> Floats:
-    """Turn the dimensionless contrast x into S/m: ``background`` times exp(x), or times 1 + x."""
-    return background * (np.exp(contrast) if logarithmic else 1.0 + contrast)
+"""The least conductivity that the linear link allows, as a share of the background."""
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """A zero-mean field of contrasts about a homogeneous background.
+    """A zero-mean dimensionless field, and its link to the conductivity.
 
     Attributes:
-        background: The conductivity where the contrast is zero, S/m.
-        modes: The contrast's modes.
-        logarithmic: Whether the contrast is log(σ / background), or else σ / background - 1.
-        sampler: Draws nodal contrasts, where the Gaussian on ``modes`` is not the whole belief.
+        background: The conductivity where the field is zero, S/m.
+        modes: The field's modes.
+        link: Turns the field into conductivity over background.
+        sampler: Draws nodal fields, where the Gaussian on ``modes`` is not the whole belief.
+        total_variation: Weight of a further term on the field's gradient. Samples ignore it.
     """
 
     background: float
     modes: Modes
-    logarithmic: bool
+    link: Link
     sampler: Callable[[np.random.Generator], Floats] | None = None
+    total_variation: float = 0.0
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.link.logarithmic
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """Draw a nodal contrast, (nodes,)."""
+        """Draw a nodal field, (nodes,)."""
         if self.sampler is not None:
             return self.sampler(rng)
-        contrast = self.modes.vectors @ rng.standard_normal(self.modes.count)
-        return contrast if self.logarithmic else np.maximum(contrast, FLOOR - 1.0)
+        field = self.modes.vectors @ rng.standard_normal(self.modes.count)
+        return field if self.logarithmic else np.maximum(field, FLOOR - 1.0)
 
-    def conductivity(self, contrast: Floats) -> Floats:
-        """Return the conductivity for ``contrast``, S/m."""
-        return to_conductivity(contrast, self.background, self.logarithmic)
+    def conductivity(self, field: Floats) -> Floats:
+        """Return the conductivity for ``field``, S/m."""
+        return self.background * self.link.ratio(field)
 
-    def project(self, mesh: Mesh, contrast: Floats) -> Floats:
-        """Return the whitened coefficients of a nodal contrast, (modes,)."""
-        return (contrast * mesh.node_weights) @ self.modes.vectors / self.modes.variances
+    def project(self, mesh: Mesh, field: Floats) -> Floats:
+        """Return the whitened coefficients of a nodal field, (modes,)."""
+        return (field * mesh.node_weights) @ self.modes.vectors / self.modes.variances
 
 
 def gaussian_prior(
     mesh: Mesh, covariance: Covariance, background: float, logarithmic: bool = True
 ) -> Prior:
-    """Build a prior from the covariance of the dimensionless contrast.
+    """Build a prior from the covariance of a dimensionless field.
 
     Args:
         mesh: The inversion mesh.
         covariance: ``covariance(a, b)`` for points a (n, d) and b (n, d) or (d,), giving (n,).
         background: S/m. A calibration on tank data replaces it.
-        logarithmic: Whether the contrast is log(σ / background), or else σ / background - 1.
+        logarithmic: Whether the field is log(σ / background), or else σ / background - 1.
     """
-    return Prior(background, modes_of_covariance(mesh, covariance), logarithmic)
+    return Prior(background, modes_of_covariance(mesh, covariance), Link(logarithmic))

@@ -9,7 +9,6 @@ from eit_runner.errors import InputError
 from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.model import Model
 from eit_runner.geometry.interpolation import interpolation_matrix
-from eit_runner.reduction.snapshots import InjectionSnapshots, SharedSnapshots
 from eit_runner.reduction.training import Training, Workers
 
 
@@ -48,19 +47,19 @@ class ErrorModel:
 
 
 def reduction_errors(
-    model: Model, training: Training, snapshots: SharedSnapshots | InjectionSnapshots, n_sigma: int
+    model: Model, training: Training, resistances: Floats, projections: Floats
 ) -> ErrorSamples:
-    """Compare the full model's responses with the reduced model at the projected samples."""
-    exact = model.translate(snapshots.resistances)
+    """Compare the full model's ``resistances`` with the reduced one's at the ``projections``."""
+    exact = model.translate(resistances)
     errors, coefficients = [], []
     for index in range(training.count):
-        parameters = snapshots.coefficients[index, :n_sigma]
+        parameters = projections[index]
         if training.impedance_std:
             parameters = np.concatenate([parameters, training.deviations(index)])
         # Truncation can push a positive linear sample below zero. The solver never goes there.
         if (state := model.solve(parameters)) is not None:
             errors.append(exact[index] - state.response)
-            coefficients.append(parameters[:n_sigma])
+            coefficients.append(projections[index])
     if len(errors) < max(2, training.count // 2):
         raise InputError(
             "most prior samples are not positive once truncated: lower prior.std, or use "
@@ -97,11 +96,11 @@ def modelling_errors(
     fixed_offset = error(background, nominal) if referenced else 0.0
 
     def sample(index: int) -> tuple[Floats, Floats]:
-        contrast = training.contrast(index)
+        field = training.field(index)
         impedance = nominal * np.exp(impedance_std * training.deviations(index))
         offset = error(background, impedance) if referenced and impedance_std else fixed_offset
-        difference = error(training.prior.conductivity(contrast), impedance) - offset
-        return difference, training.prior.project(fem.mesh, contrast)
+        difference = error(training.prior.conductivity(field), impedance) - offset
+        return difference, training.prior.project(fem.mesh, field)
 
     errors, coefficients = zip(*workers.map(sample, training.count), strict=True)
     return ErrorSamples(np.array(errors), np.array(coefficients))

@@ -7,6 +7,7 @@ from eit_runner.arrays import Floats
 from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.response import current_basis, flat_pairs
 from eit_runner.geometry.clusters import cell_patches
+from eit_runner.priors.prior import Prior
 from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.reduction.snapshots import InjectionSnapshots, SharedSnapshots
@@ -32,7 +33,7 @@ def project_shared(
         leading = training.mesh.n_electrodes - 1
         shares = np.diff(snapshots.retained[: n_u - leading], prepend=0.0)
         importance = np.concatenate([np.ones(leading), shares**0.25])
-        stiffness = _patch_stiffness(fem, prior.background, basis, modes, importance, patches)
+        stiffness = _patch_stiffness(fem, prior, basis, modes, importance, patches)
         constant = basis.T @ (fem.matrix(np.zeros_like(conductivity), impedance) @ basis)
     else:
         stiffness = AffineStiffness(fem.energies.weighted(basis, prior.background * modes))
@@ -48,7 +49,7 @@ def project_shared(
 
 def _patch_stiffness(
     fem: ElectrodeModel,
-    background: float,
+    prior: Prior,
     basis: Floats,
     modes: Floats,
     importance: Floats,
@@ -59,7 +60,7 @@ def _patch_stiffness(
     ``importance`` (modes,) is the typical size of each potential mode's coefficient.
     """
     mesh, size, rank = fem.mesh, basis.shape[1], fem.mesh.dimension
-    gradients = np.sqrt(background) * fem.space.weighted_gradients()
+    gradients = np.sqrt(prior.background) * fem.space.weighted_gradients()
     patches = cell_patches(mesh, count)
     rows = np.zeros((rank, len(patches), size))
     averages = np.zeros((len(patches), modes.shape[1]))
@@ -78,7 +79,7 @@ def _patch_stiffness(
     scale = np.outer(importance, importance)
     values, vectors = eigh(scale * (stacked.T @ stacked), scale * exact)
     correction = vectors / np.sqrt(np.maximum(values, 1e-12)) @ np.linalg.inv(vectors)
-    return PatchStiffness((stacked * importance) @ correction / importance, averages)
+    return PatchStiffness((stacked * importance) @ correction / importance, averages, prior.link)
 
 
 def _leading_directions(matrix: Floats, rank: int) -> Floats:

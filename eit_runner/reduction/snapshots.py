@@ -20,13 +20,11 @@ class SharedSnapshots:
         basis: (unknowns, modes). The first L - 1 span the fields at the prior mean.
         retained: The share of the remaining energy in the first 1, 2, ... later modes.
         resistances: The full model's response to each sample, (samples, pairs), ohm.
-        coefficients: Each sample's whitened coefficients, (samples, prior modes).
     """
 
     basis: Floats
     retained: Floats
     resistances: Floats
-    coefficients: Floats
 
     @property
     def modes(self) -> Floats:
@@ -62,12 +60,7 @@ def shared_snapshots(
         np.hstack([leading, modes]),
         np.cumsum(shares),
         np.array(resistances),
-        _coefficients(training),
     )
-
-
-def _coefficients(training: Training) -> Floats:
-    return np.array([training.coefficients(index) for index in range(training.count)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +75,6 @@ class InjectionSnapshots:
         scale: The injection's current relative to the set's, (injections,).
         landing: Where each unknown lands under one turn; empty without symmetry.
         resistances: The full model's response to each sample, (samples, pairs), ohm.
-        coefficients: Each sample's whitened coefficients, (samples, prior modes).
     """
 
     bases: Floats
@@ -92,7 +84,6 @@ class InjectionSnapshots:
     scale: Floats
     landing: Indices
     resistances: Floats
-    coefficients: Floats
 
     @property
     def modes(self) -> Floats:
@@ -143,7 +134,6 @@ def injection_snapshots(
         scale=scale,
         landing=np.zeros(0, dtype=np.int64) if landing is None else landing,
         resistances=np.array(resistances),
-        coefficients=_coefficients(training),
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from eit_runner.arrays import Floats
+from eit_runner.forward.link import Link
 from eit_runner.forward.response import flat_pairs, pairs, unpacking
 
 
@@ -61,7 +62,7 @@ class AffineStiffness:
 
 @dataclass(frozen=True, eq=False)
 class PatchStiffness:
-    """``Σ_p exp(k_p · a) G_pᵀ G_p`` over patches of cells, for a logarithmic conductivity.
+    """``Σ_p link.ratio(k_p · a) G_pᵀ G_p`` over patches of cells, for a logarithmic conductivity.
 
     The weights are positive, so the matrix is positive definite at any contrast, and an insulator
     is represented as accurately as a conductor.
@@ -69,10 +70,12 @@ class PatchStiffness:
     Attributes:
         rows: The G_p, (rank * patches, modes): every patch's first row, then its second, ...
         modes: The k_p, each mode's average over each patch, (patches, coefficients).
+        link: A logarithmic link.
     """
 
     rows: Floats
     modes: Floats
+    link: Link
 
     @property
     def n_coefficients(self) -> int:
@@ -87,10 +90,11 @@ class PatchStiffness:
         return self.rows.astype(np.float32), self.modes.astype(np.float32)
 
     def matrix(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """Return the matrix, and the slopes that its derivatives need: each patch's weight."""
-        roots = np.exp(np.clip(self.modes @ coefficients, -25.0, 25.0) / 2)
+        """Return the matrix, and the slopes that its derivatives need, one for each patch."""
+        log_ratio, derivative = self.link.log_ratio(self.modes @ coefficients)
+        roots = np.exp(log_ratio / 2)
         scaled = (self._layers * roots[:, None]).reshape(self.rows.shape)
-        return scaled.T @ scaled, roots * roots
+        return scaled.T @ scaled, roots * roots * derivative
 
     def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:
         """Differentiate ``sum(weights * Xᵀ A X)`` for symmetric weights, (coefficients,)."""

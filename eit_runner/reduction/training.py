@@ -48,7 +48,7 @@ class Training:
     seed: int
     impedance_std: float = 0.0
 
-    def contrast(self, index: int) -> Floats:
+    def field(self, index: int) -> Floats:
         return self.prior.draw(stream(self.seed, "training conductivity", index))
 
     def deviations(self, index: int) -> Floats:
@@ -59,12 +59,19 @@ class Training:
     def body(self, index: int) -> tuple[Floats, Floats]:
         """Return a sample's nodal conductivity and contact impedances."""
         impedance = self.contact_impedance * np.exp(self.impedance_std * self.deviations(index))
-        return self.prior.conductivity(self.contrast(index)), impedance
+        return self.prior.conductivity(self.field(index)), impedance
 
     def homogeneous(self) -> tuple[Floats, Floats]:
         """Return the conductivity and impedances at the prior mean."""
         return np.full(self.mesh.n_nodes, self.prior.background), self.contact_impedance
 
-    def coefficients(self, index: int) -> Floats:
-        """Return a sample's whitened coefficients on all of the prior's modes."""
-        return self.prior.project(self.mesh, self.contrast(index))
+    def projections(self) -> "Projections":
+        fields = map(self.field, range(self.count))
+        return Projections(np.array([self.prior.project(self.mesh, field) for field in fields]))
+
+
+@dataclass(frozen=True, eq=False)
+class Projections:
+    """Each sample's whitened coefficients on all of the prior's modes, (samples, modes)."""
+
+    coefficients: Floats

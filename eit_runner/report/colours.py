@@ -47,7 +47,7 @@ def conductivity_scale(images: Iterable[Floats], background: float, logarithmic:
     """
     low, high = background, background
     for image in images:
-        low, high = min(low, float(image.min())), max(high, float(image.max()))
+        low, high = min(low, float(np.nanmin(image))), max(high, float(np.nanmax(image)))
     label = "Conductivity (S/m)"
     if low > 0 and (logarithmic or high > 2.5 * background):
         reach = max(high / background, background / low, 1.5)

@@ -21,6 +21,8 @@ def comparison(
 ) -> dict[str, Floats]:
     """Return the truth, the full model's image and the solver's, as far as they exist, by title."""
     images = {} if result.truth is None else {"Truth": result.truth[frame]}
+    if result.truth_slices is not None:  # its edges are sharper than the inversion mesh can show
+        images["Truth"] = result.truth_slices
     if result.conductivity_fem is not None:
         images[f"Full ({duration(metrics['time.fem_s'])})"] = result.conductivity_fem[frame]
     images[f"{solver} ({duration(metrics['time.online_s'])})"] = result.conductivity[frame]
@@ -52,7 +54,9 @@ def draw_reconstruction(
     sheet = Sheet(len(planes), len(panels) + len(labelled), heading, warnings)
     for column, (title, values, own_scale) in enumerate(panels):
         for row, view in enumerate(planes):
-            sheet.panel(row, column, view, values, own_scale, title)
+            sheet.panel(
+                row, column, view, values[row] if values.ndim == 3 else values, own_scale, title
+            )
     sheet.bar(0, len(images), scale)
     if len(panels) > len(images):
         sheet.bar(len(images), 1, panels[-1][2])

@@ -44,7 +44,14 @@ def _cases(path: Path, rows: Sequence[Row], results: Sequence[Result]) -> Path:
     for index, (row, result, line) in enumerate(zip(rows, results, lines, strict=True)):
         for column, (title, image) in enumerate(line.items()):
             title = f"{' '.join(row.varied.values())}: {title}"
-            sheet.panel(index, column, views(result.mesh)[0], image, scale, title)
+            sheet.panel(
+                index,
+                column,
+                views(result.mesh)[0],
+                image[0] if image.ndim == 3 else image,
+                scale,
+                title,
+            )
     sheet.bar(0, columns, scale)
     return sheet.save(path)
 

@@ -87,6 +87,11 @@ class View:
         """Return (size, size), NaN outside the mesh."""
         return np.where(self.inside, (self.matrix @ nodal).reshape(self.inside.shape), np.nan)
 
+    @property
+    def points(self) -> Floats:
+        """The pixel centres, (size * size, d), m."""
+        return _grid(self.mesh, self.axes, self.level, len(self.inside))[0]
+
     def label_positions(self) -> Floats:
         """Return where to write the numbers of ``electrodes``, (electrodes, 2), m."""
         centres = self.mesh.electrode_centres[self.electrodes][:, self.axes]

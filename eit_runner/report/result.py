@@ -29,6 +29,7 @@ class Result:
     truth: Floats | None = None
     labels: Indices | None = None
     truth_labels: Indices | None = None
+    truth_slices: Floats | None = None
 
     def arrays(self) -> dict[str, Any]:
         """Return the mesh's arrays and the images under their stored names."""

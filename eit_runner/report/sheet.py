@@ -55,8 +55,9 @@ def electrode_overlay(view: View) -> Image.Image:
 def panel_image(view: View, values: Floats, scale: Scale) -> Image.Image:
     """Draw nodal ``values``, or a ready pixel image, inside its electrodes."""
     pixels = view.image(values) if values.ndim == 1 else values
-    smoothing = Image.Resampling.BILINEAR if values.ndim == 1 else Image.Resampling.NEAREST
-    coloured = Image.fromarray(scale.rgba(pixels)).resize((_IMAGE, _IMAGE), smoothing)
+    coloured = Image.fromarray(scale.rgba(pixels)).resize(
+        (_IMAGE, _IMAGE), Image.Resampling.BILINEAR
+    )
     panel = Image.new("RGB", (_PANEL, _PANEL), "white")
     panel.paste(coloured, (_MARGIN, _MARGIN), coloured)
     panel.paste(overlay := electrode_overlay(view), (0, 0), overlay)

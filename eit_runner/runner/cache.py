@@ -23,6 +23,7 @@ STAGE_VERSIONS = {
     "simulation": 1,
     "calibration": 1,
     "snapshots": 1,
+    "projections": 1,
     "reduced": 1,
     "modelling_error": 1,
 }

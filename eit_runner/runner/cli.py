@@ -1,5 +1,6 @@
 """The command line. It imports little, so that help and typing errors come at once."""
 
+import gc
 import os
 import signal
 import sys
@@ -52,6 +53,8 @@ def main() -> None:
     # Set before NumPy loads, and inherited by a launcher's workers: see eit_runner.threads.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # By default the collector rescans MLflow's modules so often that a sweep takes a fifth longer.
+    gc.set_threshold(30_000, 5, 5)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         code = _dispatch(sys.argv[1:])

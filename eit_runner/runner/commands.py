@@ -10,7 +10,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-
 from eit_runner.errors import InputError
 from eit_runner.runner import console
 from eit_runner.runner.defaults import CONF, packaged
@@ -126,6 +125,7 @@ def _repeat(tracker: Tracker, run: str, overrides: list[str]) -> int:
         values = _escaped(complete(values)) | {"resume": False, "_choices": choices}
         OmegaConf.save({"defaults": ["launch", "_self_"], **values}, Path(scratch) / "config.yaml")
         shutil.copy(CONF / "launch.yaml", scratch)
+        shutil.copytree(CONF / "hydra", Path(scratch) / "hydra")
         return run_hydra(overrides, Path(scratch))
 
 

@@ -60,11 +60,20 @@ def _custom(values: dict[str, Any], key: str) -> schema.Custom:
     return schema.Custom(check(values["_target_"], str, f"{key}._target_"), arguments)
 
 
+def rings_of(mesh: schema.MeshConfig) -> int:
+    return len(mesh.ring_heights) if isinstance(mesh, schema.CylinderConfig) else 1
+
+
 def ring_of(mesh: schema.DiskConfig) -> ElectrodeRing:
-    clockwise = mesh.direction == "clockwise"
+    clockwise, rings = mesh.direction == "clockwise", rings_of(mesh)
+    if rings == 0 or mesh.n_electrodes % rings or mesh.n_electrodes < 2 * rings:
+        raise InputError(
+            f"mesh.n_electrodes={mesh.n_electrodes} does not divide into {rings} rings of two or "
+            "more: it counts the electrodes of all mesh.ring_heights together"
+        )
     return electrode_ring(
         mesh.radius,
-        mesh.n_electrodes,
+        mesh.n_electrodes // rings,
         mesh.electrode_width,
         mesh.first_angle,
         clockwise,
@@ -75,6 +84,8 @@ def ring_of(mesh: schema.DiskConfig) -> ElectrodeRing:
 def _check_together(config: schema.Config) -> None:
     if isinstance(config.mesh, schema.DiskConfig):
         ring_of(config.mesh)
+    elif (config.mesh.path is None) == (config.mesh.outline is None):
+        raise InputError("mesh=file needs either mesh.path=<file> or mesh.outline=[[x,y],...]")
     prior, data, solver = config.prior, config.data, config.solver
     if isinstance(prior, schema.GaussianConfig):
         if not prior.logarithmic and prior.std > prior.mean / 2:
@@ -82,10 +93,24 @@ def _check_together(config: schema.Config) -> None:
                 f"prior.std={prior.std:g} S/m is over half of prior.mean={prior.mean:g} S/m, so many "
                 "samples would be negative: lower it, or use prior=log_smooth"
             )
+        if prior.sharpening and not prior.logarithmic:
+            raise InputError(
+                "prior.sharpening needs a logarithmic prior: use prior=matern, or set it to 0"
+            )
         if prior.logarithmic and not 1e-3 <= prior.std <= 5:
             raise InputError(
                 f"prior.std={prior.std:g} is in units of log conductivity here: give 0.001 to 5"
             )
+    if isinstance(prior, schema.InclusionsConfig) and prior.min_size > prior.max_size:
+        raise InputError("prior.min_size is above prior.max_size: lower it")
+    if isinstance(data, schema.SimulatedConfig) and data.level == []:
+        raise InputError("data.level is an empty list: give a level from 1 to 7")
+    if isinstance(solver, schema.LinearSolverConfig) and (
+        getattr(prior, "sharpening", 0) or getattr(prior, "total_variation", 0)
+    ):
+        raise InputError(
+            "solver=linear takes one step, which a sharp prior cannot act in: use prior=log_smooth"
+        )
     if isinstance(data, schema.TankConfig) and (data.path is None) == (data.case is None):
         raise InputError(
             "give either data.path=<your measurement> or data.case=<a KIT4 case, like 4_4>"

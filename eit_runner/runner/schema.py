@@ -43,10 +43,36 @@ class DiskConfig:
 
 
 @dataclass(frozen=True)
+class CylinderConfig(DiskConfig):
+    ring_heights: list[NonNegative]
+    electrode_height: Positive
+
+
+@dataclass(frozen=True)
+class FileConfig:
+    path: str | None
+    outline: list[list[float]] | None
+    scale: Positive
+    height: Positive
+    electrodes: str | list[str | int] | None
+    electrode_positions: list[list[float]] | None
+    electrode_width: Positive | None
+    n_electrodes: Annotated[int, Range(2, limits.ELECTRODES)] | None
+    contact_impedance: Positive | list[Positive]
+    elements: Annotated[int, Range(100, limits.ELEMENTS)]
+    refinement: Refinement
+
+
+MeshConfig = DiskConfig | FileConfig
+
+
+@dataclass(frozen=True)
 class ProtocolConfig:
     current: Positive
     measure_skip: Whole
     measure_driven: bool
+    rings: Count | None
+    across_rings: bool
 
 
 @dataclass(frozen=True)
@@ -65,14 +91,35 @@ class SkipConfig(ProtocolConfig):
 
 
 @dataclass(frozen=True)
-class GaussianConfig:
-    logarithmic: bool
+class KtcProtocolConfig:
+    current: Positive
+
+
+@dataclass(frozen=True)
+class PriorConfig:
     mean: Positive
+    max_modes: Annotated[int, Range(1, 4000)]
+    sharpening: Annotated[float, Range(0, 0.99)]
+    total_variation: NonNegative
+
+
+@dataclass(frozen=True)
+class GaussianConfig(PriorConfig):
+    logarithmic: bool
     std: Positive
     correlation_length: Positive | None
     vertical_correlation_length: Positive | None
     smoothness: Literal[0.5, 1.5, 2.5] | None  # type: ignore[valid-type]
-    max_modes: Annotated[int, Range(1, 4000)]
+
+
+@dataclass(frozen=True)
+class InclusionsConfig(PriorConfig):
+    max_count: Annotated[int, Range(1, 50)]
+    min_size: Share
+    max_size: Share
+    contrast: Annotated[float, Range(0, 5, strict=True)]
+    scale: Annotated[float, Range(0.01, 100)]
+    samples: Annotated[int, Range(10, 20_000)]
 
 
 @dataclass(frozen=True)
@@ -100,6 +147,9 @@ class NoiseConfig:
     relative: NonNegative
     of_range: NonNegative
     absolute: NonNegative
+    background_drift: UnitInterval
+    contact_drift: UnitInterval
+    common_mode: NonNegative
     from_reference: bool
     from_table: bool
 
@@ -110,12 +160,17 @@ class SimulatedConfig:
     background: Positive | None
     frames: Annotated[int, Range(1, limits.FRAMES)]
     turn: float
-    noise: dict[Literal["relative", "of_range", "absolute"], NonNegative]
+    noise: dict[
+        Literal["relative", "of_range", "absolute", "background_drift", "contact_drift"],
+        NonNegative,
+    ]
     noise_scale: NonNegative
     impedance_std: Annotated[float, Range(0, 5)]
     reference: bool
+    current_error: UnitInterval
+    gain_error: UnitInterval
     calibrate_impedance: Impedances
-    level: Level
+    level: Level | list[Level]
     export: list[Literal["csv", "mat"]]
 
 
@@ -204,9 +259,9 @@ class TrackingConfig:
 
 @dataclass(frozen=True)
 class Config:
-    mesh: DiskConfig
-    protocol: ProtocolConfig
-    prior: GaussianConfig | Custom
+    mesh: MeshConfig
+    protocol: ProtocolConfig | KtcProtocolConfig
+    prior: GaussianConfig | InclusionsConfig | Custom
     pod: PodConfig
     noise: NoiseConfig
     data: SimulatedConfig | TankConfig
@@ -225,13 +280,18 @@ class Config:
 # For each group and kind: its schema, and the option whose values fill the keys left out of a
 # user's own file. A file written today thus stays valid when keys are added. The first is the default.
 KINDS: dict[str, dict[str, tuple[type, str]]] = {
-    "mesh": {"disk": (DiskConfig, "disk")},
+    "mesh": {
+        "disk": (DiskConfig, "disk"),
+        "cylinder": (CylinderConfig, "cylinder"),
+        "file": (FileConfig, "file"),
+    },
     "protocol": {
         "opposite": (OppositeConfig, "opposite"),
         "skip": (SkipConfig, "skip"),
         "trigonometric": (TrigonometricConfig, "trigonometric"),
+        "ktc2023": (KtcProtocolConfig, "ktc2023"),
     },
-    "prior": {"gaussian": (GaussianConfig, "pr1")},
+    "prior": {"gaussian": (GaussianConfig, "pr1"), "inclusions": (InclusionsConfig, "inclusions")},
     "pod": {"shared": (PodConfig, "shared"), "paper": (PodConfig, "paper")},
     "noise": {"independent": (NoiseConfig, "paper")},
     "data": {"simulated": (SimulatedConfig, "simulated"), "tank": (TankConfig, "tank")},

@@ -20,8 +20,8 @@ def stored_order(protocol: Protocol, order: str, with_driven: bool) -> Indices:
     ``protocol`` reads every electrode pair under every injection. In ``fixed`` order an injection's
     values start at electrode 1, in ``rotating`` order at its source electrode.
     """
-    count = protocol.n_electrodes
-    index = np.arange(protocol.n_measurements).reshape(-1, count)
+    index = np.arange(protocol.n_measurements).reshape(len(protocol.currents), -1)
+    count = index.shape[1]
     if order == "rotating":
         sources = protocol.currents.argmax(axis=1)
         index = np.take_along_axis(index, (sources[:, None] + np.arange(count)) % count, axis=1)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eit_runner import limits
-from eit_runner.errors import InputError
 from eit_runner.data.formats.mat5 import check_mat5
+from eit_runner.errors import InputError
 
 _CURE = "split the recording into several runs"
 

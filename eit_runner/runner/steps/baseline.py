@@ -8,6 +8,7 @@ from eit_runner.arrays import Floats
 from eit_runner.data.diagnosis import homogeneous_voltages, unit_warning
 from eit_runner.errors import InputError
 from eit_runner.inverse.calibration import Calibration, calibrate
+from eit_runner.inverse.drift import Drift
 from eit_runner.inverse.noise import Noise, usable_std
 from eit_runner.priors.prior import Prior
 from eit_runner.runner.schema import TankConfig
@@ -24,6 +25,7 @@ class Baseline:
         body: The background and the contact impedances.
         offset: The reference minus that body's voltages, (measurements,), V.
         std: The noise, (measurements,), V.
+        shared_noise: Columns of the errors that measurements share, (measurements, k), V.
         referenced: Whether an empty tank was measured.
         misfit: The norm of the fit's residual over that of the voltages, if there was a fit.
     """
@@ -31,6 +33,7 @@ class Baseline:
     body: Calibration
     offset: Floats
     std: Floats
+    shared_noise: Floats
     referenced: bool
     misfit: float | None
 
@@ -40,26 +43,35 @@ def find_baseline(
 ) -> Baseline:
     data, frames, reference = workspace.config.data, dataset.measurements, dataset.reference
     protocol, impedance = frames.protocol, geometry.contact_impedance
+    misfit = None
     if reference is None and not isinstance(data, TankConfig):
         response = homogeneous_response(workspace, geometry.coarse, prior.background, impedance)
-        voltages = homogeneous_voltages(protocol, response)
         body = Calibration(prior.background, impedance, response)
-        return Baseline(body, 0 * voltages, _std(workspace, dataset, voltages), False, None)
-
-    measured = (reference or frames).mean()
-    mode = data.calibrate_impedance
-    if mode == "each" and (reference is None or not protocol.on_driven.any()):
-        mode = "common"  # objects near the wall would pass for differences between the contacts
-    inputs = (protocol, measured, mode, impedance if mode == "fixed" else None)
-    key = workspace.cache.key("calibration", geometry.coarse.key, inputs)
-    body = workspace.cache.get(key, Calibration, lambda: calibrate(geometry.coarse.fem, *inputs))
-    model = homogeneous_voltages(protocol, body.response)
+        model = homogeneous_voltages(protocol, response)
+    else:
+        measured = (reference or frames).mean()
+        body = _calibration(workspace, geometry, dataset, measured)
+        model = homogeneous_voltages(protocol, body.response)
+        misfit = float(np.linalg.norm(measured - model) / np.linalg.norm(measured))
     if isinstance(data, TankConfig) and (warning := unit_warning(body.background)):
         workspace.warn(warning)
-    misfit = float(np.linalg.norm(measured - model) / np.linalg.norm(measured))
-    if reference is None:
-        return Baseline(body, 0 * model, _std(workspace, dataset, model), False, misfit)
-    return Baseline(body, measured - model, _std(workspace, dataset, measured), True, misfit)
+    empty = model if reference is None else reference.mean()
+    noise = workspace.config.noise
+    drift = Drift(noise.background_drift, noise.contact_drift, noise.common_mode)
+    shared = drift.columns(protocol, model, empty - model)
+    std = _std(workspace, dataset, empty)
+    return Baseline(body, empty - model, std, shared, reference is not None, misfit)
+
+
+def _calibration(
+    workspace: Workspace, geometry: Geometry, dataset: Dataset, measured: Floats
+) -> Calibration:
+    protocol, mode = dataset.measurements.protocol, workspace.config.data.calibrate_impedance
+    if mode == "each" and (dataset.reference is None or not protocol.on_driven.any()):
+        mode = "common"  # objects near the wall would pass for differences between the contacts
+    inputs = (protocol, measured, mode, geometry.contact_impedance if mode == "fixed" else None)
+    key = workspace.cache.key("calibration", geometry.coarse.key, inputs)
+    return workspace.cache.get(key, Calibration, lambda: calibrate(geometry.coarse.fem, *inputs))
 
 
 def _std(workspace: Workspace, dataset: Dataset, voltages: Floats) -> Floats:

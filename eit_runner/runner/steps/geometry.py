@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eit_runner import limits
 from eit_runner.arrays import Floats
+from eit_runner.data.mesh_files import checked_path
+from eit_runner.data.paths import content_hash
 from eit_runner.errors import InputError
-from eit_runner.forward.protocol import Protocol, standard_protocol
-from eit_runner.geometry.disk import disk_mesh
+from eit_runner.forward.protocol import Protocol, ktc2023_protocol, standard_protocol
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.runner import schema
-from eit_runner.runner.config import ring_of
+from eit_runner.runner.config import rings_of
 from eit_runner.runner.digest import digest
+from eit_runner.runner.steps.meshes import build_finer_mesh, build_mesh
 from eit_runner.runner.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Domain:
 class Geometry:
     """The inversion's domain, and the finer one that data is simulated on."""
 
-    config: schema.DiskConfig
+    config: schema.MeshConfig
     coarse: Domain
 
     @property
@@ -51,17 +52,7 @@ class Geometry:
 
     @cached_property
     def fine(self) -> Domain:
-        elements = round(self.config.elements * self.config.refinement)
-        limits.check(
-            elements, limits.ELEMENTS, "elements", "the finer mesh", "lower mesh.refinement"
-        )
-        fine = _generate(self.config, elements)
-        if len(fine.cells) <= len(self.mesh.cells):
-            raise InputError(
-                f"these electrodes need {len(self.mesh.cells)} elements, so the simulation's mesh is "
-                "no finer: raise mesh.elements or mesh.refinement"
-            )
-        return Domain(fine)
+        return Domain(build_finer_mesh(self.config, self.mesh))
 
     @cached_property
     def contact_impedance(self) -> Floats:
@@ -80,26 +71,32 @@ _latest: dict[str, Geometry] = {}
 
 def build_geometry(workspace: Workspace) -> Geometry:
     config = workspace.config.mesh
-    key = digest(config)
+    if isinstance(config, schema.FileConfig) and config.path is not None:
+        workspace.hashes["mesh.path"] = content_hash([checked_path(config.path)])
+    key = digest(config, workspace.hashes.get("mesh.path"))
     if key not in _latest:
         _latest.clear()
-        _latest[key] = Geometry(config, Domain(_generate(config, config.elements)))
+        _latest[key] = Geometry(config, Domain(build_mesh(config)))
     workspace.hashes["mesh"] = _latest[key].coarse.key
     return _latest[key]
 
 
-def _generate(config: schema.DiskConfig, elements: int) -> Mesh:
-    return disk_mesh(ring_of(config), config.height, elements)
-
-
-def build_protocol(config: schema.ProtocolConfig, mesh: Mesh, complete: bool = False) -> Protocol:
+def build_protocol(
+    config: schema.ProtocolConfig | schema.KtcProtocolConfig,
+    geometry: Geometry,
+    complete: bool = False,
+) -> Protocol:
     """Return the configured protocol; with ``complete``, the driven electrodes' readings too."""
+    if isinstance(config, schema.KtcProtocolConfig):
+        return ktc2023_protocol(geometry.mesh.n_electrodes, config.current)
     kinds = {schema.OppositeConfig: "opposite", schema.TrigonometricConfig: "trigonometric"}
     return standard_protocol(
         kinds.get(type(config), "skip"),
-        mesh.n_electrodes,
+        geometry.mesh.n_electrodes,
         config.current,
         getattr(config, "skip", 0),
         config.measure_skip,
         complete or config.measure_driven,
+        config.rings or rings_of(geometry.config),
+        config.across_rings,
     )

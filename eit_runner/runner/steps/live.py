@@ -12,11 +12,13 @@ def live_model(solvers: Solvers) -> ReducedModel:
     config, dataset = solvers.workspace.config, solvers.dataset
     if not isinstance(config.solver, schema.PodSolverConfig) or config.solver.full_steps:
         raise InputError("a live model is a reduced one alone: use solver=pod solver.full_steps=0")
-    everything = np.ones(dataset.measurements.protocol.n_measurements, dtype=bool)
+    measured = np.isfinite(dataset.measurements.voltages).any(axis=0)
+    factors = dataset.factors.copy()
+    factors[np.flatnonzero(factors)[~measured]] = 0.0
     return ReducedModel(
-        solvers.reduced_solver(config.solver, everything),
+        solvers.reduced_solver(config.solver, measured),
         solvers.geometry.mesh,
         dataset.source_protocol,
-        dataset.factors,
+        factors,
         isinstance(config.data, schema.TankConfig) and config.data.magnitudes,
     )

@@ -26,6 +26,7 @@ class Series:
     Attributes:
         conductivity: (frames, nodes), S/m.
         std: The posterior's, likewise; ``None`` if not computed.
+        field_std: The same for the prior's field, in single precision.
         seconds: From voltages to nodal conductivity, (frames,).
         iterations: (frames,).
         chi2: Per datum, (frames,).
@@ -36,6 +37,7 @@ class Series:
 
     conductivity: Floats
     std: Floats | None
+    field_std: Floats | None
     seconds: Floats
     iterations: Indices
     chi2: Floats
@@ -54,6 +56,7 @@ def reconstruct(
     count = frames.n_frames
     conductivity = np.empty((count, n_nodes))
     std = np.empty((count, n_nodes)) if spread else None
+    field_std = np.empty((count, n_nodes), dtype=np.float32) if spread else None
     seconds, chi2, iterations = np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int64)
     statuses, history, setup_seconds = [""] * count, [], 0.0
     # Frames that lack the same measurements share one solver.
@@ -84,15 +87,17 @@ def reconstruct(
                     estimate.iterations,
                     imager.misfit(voltages, estimate),
                 )
-                if std is not None:
+                if std is not None and field_std is not None:
                     if (nodal := imager.spread(estimate)) is None:
-                        std = None
+                        std = field_std = None
                     else:
-                        std[index] = nodal
+                        std[index], field_std[index] = nodal
                 history = estimate.history if index == 0 else history
                 previous = estimate if warm_start else None
                 advance()
-    return Series(conductivity, std, seconds, iterations, chi2, statuses, history, setup_seconds)
+    return Series(
+        conductivity, std, field_std, seconds, iterations, chi2, statuses, history, setup_seconds
+    )
 
 
 def _timed(

@@ -1,8 +1,14 @@
 """The configured prior on a mesh."""
 
+import numpy as np
+
+from eit_runner.arrays import Floats
 from eit_runner.errors import InputError
+from eit_runner.forward.link import Link
+from eit_runner.geometry.shapes import paint
+from eit_runner.priors.inclusions import Inclusions
 from eit_runner.priors.kernels import Kernel
-from eit_runner.priors.modes import Modes, modes_of_covariance
+from eit_runner.priors.modes import Modes, modes_of_covariance, modes_of_samples
 from eit_runner.priors.prior import Prior
 from eit_runner.runner import schema
 from eit_runner.runner.digest import digest
@@ -16,12 +22,19 @@ _LENGTH_PER_DIAMETER = 0.12
 
 
 def build_prior(workspace: Workspace, domain: Domain) -> Prior:
-    config, mesh = workspace.config.prior, domain.mesh
-    if isinstance(config, schema.Custom):
-        prior = bind(config, "prior", 1)(mesh)
-        if not isinstance(prior, Prior) or len(prior.modes.vectors) != mesh.n_nodes:
-            raise InputError("prior._target_ must return eit_runner.gaussian_prior(mesh, ...)")
-        return prior
+    config = workspace.config.prior
+    if isinstance(config, schema.GaussianConfig):
+        return _gaussian(workspace, config, domain)
+    if isinstance(config, schema.InclusionsConfig):
+        return _sampled(workspace, config, domain)
+    prior = bind(config, "prior", 1)(domain.mesh)
+    if not isinstance(prior, Prior) or len(prior.modes.vectors) != domain.mesh.n_nodes:
+        raise InputError("prior._target_ must return eit_runner.gaussian_prior(mesh, ...)")
+    return prior
+
+
+def _gaussian(workspace: Workspace, config: schema.GaussianConfig, domain: Domain) -> Prior:
+    mesh = domain.mesh
     kernel = Kernel(
         config.std if config.logarithmic else config.std / config.mean,
         config.correlation_length or _LENGTH_PER_DIAMETER * mesh.diameter,
@@ -36,12 +49,33 @@ def build_prior(workspace: Workspace, domain: Domain) -> Prior:
         raise InputError(
             f"{modes.count} modes hold only {modes.retained[-1]:.0%} of the prior's variance, because "
             f"prior.correlation_length={kernel.length:g} m is short for a body {mesh.diameter:.3g} m "
-            "wide: raise it, or set it to null"
+            "wide: raise it or prior.max_modes, or set it to null"
         )
-    return Prior(config.mean, modes, config.logarithmic)
+    link = Link(config.logarithmic, config.sharpening)
+    return Prior(config.mean, modes, link, total_variation=config.total_variation)
 
 
-def prior_key(prior: Prior) -> str:
-    """Hash what the prior's samples depend on. One draw stands for a sampler's code."""
-    draw = prior.draw(stream(0, "fingerprint"))
-    return digest(prior.background, prior.logarithmic, prior.modes, draw, prior.sampler is None)
+def _sampled(workspace: Workspace, config: schema.InclusionsConfig, domain: Domain) -> Prior:
+    mesh, link = domain.mesh, Link(True, config.sharpening)
+    settings = (config.max_count, (config.min_size, config.max_size), (config.contrast,) * 2)
+    objects = Inclusions(mesh, *settings)
+
+    def sampler(rng: np.random.Generator) -> Floats:
+        return link.field(paint(objects.shapes(rng), mesh.nodes))
+
+    def build() -> Modes:
+        with workspace.workers("Drawing inclusions", config.samples) as workers:
+            draws = workers.map(lambda k: sampler(stream(0, "prior modes", k)), config.samples)
+            return modes_of_samples(mesh, np.array(list(draws)), config.max_modes)
+
+    key = workspace.cache.key("prior", domain.key, settings, link, config.samples, config.max_modes)
+    modes = workspace.cache.get(key, Modes, build).scaled(config.scale)
+    return Prior(config.mean, modes, link, sampler, config.total_variation)
+
+
+def samples_key(prior: Prior) -> str:
+    """Hash what decides the sampled conductivities. A few draws stand for a sampler's code."""
+    if prior.sampler is None:
+        return digest(prior.background, prior.link, prior.modes)
+    draws = [prior.conductivity(prior.draw(stream(0, "fingerprint", k))) for k in range(24)]
+    return digest(np.array(draws, dtype=np.float32))

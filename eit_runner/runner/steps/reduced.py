@@ -18,11 +18,12 @@ from eit_runner.reduction.snapshots import (
     injection_snapshots,
     shared_snapshots,
 )
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import Projections, Training
+from eit_runner.runner import memory
 from eit_runner.runner.digest import digest
 from eit_runner.runner.steps import truncation
 from eit_runner.runner.steps.geometry import Geometry
-from eit_runner.runner.steps.prior import prior_key
+from eit_runner.runner.steps.prior import samples_key
 from eit_runner.runner.workspace import Workspace
 
 Snapshots = SharedSnapshots | InjectionSnapshots
@@ -40,7 +41,7 @@ class Reduced:
 
 def _training_key(geometry: Geometry, training: Training) -> str:
     settings = (training.contact_impedance, training.count, training.seed, training.impedance_std)
-    return digest(geometry.coarse.key, prior_key(training.prior), settings)
+    return digest(geometry.coarse.key, samples_key(training.prior), settings)
 
 
 class Reduction:
@@ -57,6 +58,11 @@ class Reduction:
         self._inputs = (
             _training_key(geometry, training),
             currents if pod.kind == "paper" else None,
+        )
+
+        prior = training.prior
+        self._projection_key = workspace.cache.key(
+            "projections", self._inputs[0], prior.link, prior.modes
         )
 
     def _snapshot_key(self, capacity: int) -> str:
@@ -94,6 +100,7 @@ class Reduction:
         workspace, training, shared = self._workspace, self._training, self._pod.kind == "shared"
 
         def build() -> Snapshots:
+            self._require_memory(capacity)
             fem = self._geometry.coarse.fem
             with workspace.workers("Solving prior samples", training.count) as workers:
                 if shared:
@@ -103,10 +110,24 @@ class Reduction:
         kind: type[Snapshots] = SharedSnapshots if shared else InjectionSnapshots
         return workspace.cache.get(self._snapshot_key(capacity), kind, build)
 
+    def _require_memory(self, capacity: int) -> None:
+        mesh, pod, threads = self._geometry.mesh, self._pod, self._workspace.threads
+        size = (mesh.dimension, len(mesh.cells))
+        sets = len(self._currents) if pod.kind == "paper" else 1
+        # A sketch holds about seven blocks of its width at its peak, and two between samples.
+        sketches = 8 * memory.unknowns(*size) * (2 * capacity + 32) * (5 + 2 * sets)
+        per_sample = 3 * 8 * (mesh.n_electrodes**2 / 2 + self._training.prior.modes.count)
+        needs = {
+            "lower mesh.elements or workers": memory.solver_bytes(*size, threads),
+            "lower pod.n_u or mesh.elements": sketches,
+            "lower pod.samples": per_sample * pod.samples,
+        }
+        memory.require_memory(needs, "the offline build")
+
     def model(self) -> Reduced:
         cache, pod = self._workspace.cache, self._pod
         patches = pod.patches if self._training.prior.logarithmic else None
-        inputs = (self._n_sigma, self._wanted, pod.n_u is None, patches)
+        inputs = (self._projection_key, self._n_sigma, self._wanted, pod.n_u is None, patches)
         key = cache.key("reduced", self._snapshot_key(self._first_capacity()), inputs)
         return cache.get(key, Reduced, self._project)
 
@@ -114,12 +135,21 @@ class Reduction:
         fem, training, n_sigma = self._geometry.coarse.fem, self._training, self._n_sigma
         snapshots, count = self.snapshots()
         n_u = count + truncation.leading_modes(self._pod, fem.mesh.n_electrodes)
+        matrices = self._pod.patches if training.prior.logarithmic else n_sigma * n_u
+        memory.require_memory(
+            {"lower pod.n_u or pod.n_sigma": 40.0 * matrices * n_u}, "the reduced model"
+        )
         model: SharedModel | InjectionModel
         if isinstance(snapshots, SharedSnapshots):
             model = project_shared(fem, training, snapshots, n_sigma, n_u, self._pod.patches)
         else:
             model = project_injections(fem, training, snapshots, self._currents, n_sigma, n_u)
-        return Reduced(model, reduction_errors(model, training, snapshots, n_sigma), n_sigma, n_u)
+        projections = self._workspace.cache.get(
+            self._projection_key, Projections, training.projections
+        )
+        leading = projections.coefficients[:, :n_sigma]
+        errors = reduction_errors(model, training, snapshots.resistances, leading)
+        return Reduced(model, errors, n_sigma, n_u)
 
 
 def modelling_error_samples(
@@ -137,5 +167,12 @@ def modelling_error_samples(
         with workspace.workers("Sampling modelling errors", training.count) as workers:
             return modelling_errors(*models, training, spread, referenced, workers)
 
-    inputs = (_training_key(geometry, training), accurate.key, spread, referenced)
+    inputs = (
+        _training_key(geometry, training),
+        training.prior.link,
+        training.prior.modes,
+        accurate.key,
+        spread,
+        referenced,
+    )
     return workspace.cache.get(workspace.cache.key("modelling_error", inputs), ErrorSamples, build)

@@ -51,6 +51,7 @@ def score(solvers: Solvers, series: Series, full: Series | None, offline_seconds
         truth=truth.conductivity,
         labels=_labels(solvers, series),
         truth_labels=truth.labels,
+        truth_slices=truth.slices,
     )
     per_frame: dict[str, Floats] = {
         "time.online_s": series.seconds,
@@ -92,13 +93,9 @@ def _labels(solvers: Solvers, series: Series) -> Indices | None:
     if not config.enabled and solvers.dataset.truth.labels is None:
         return None
     settings = {name: value for name, value in vars(config).items() if name != "enabled"}
-    segmenter = Segmenter(solvers.geometry.mesh, np.sqrt(prior.modes.nodal_variance), **settings)
-    labels = []
-    for index, conductivity in enumerate(series.conductivity):
-        conductivity = np.maximum(conductivity, 1e-6 * prior.background)
-        spread = None if series.std is None else series.std[index] / conductivity
-        labels.append(segmenter.labels(np.log(conductivity / prior.background), spread))
-    return np.array(labels)
+    segmenter = Segmenter(solvers.geometry.mesh, prior, **settings)
+    spreads = [None] * len(series.conductivity) if series.field_std is None else series.field_std
+    return np.array(list(map(segmenter.labels, series.conductivity, spreads)))
 
 
 def _against_truth(result: Result, background: float | None) -> dict[str, Floats]:

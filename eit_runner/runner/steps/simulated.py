@@ -1,24 +1,27 @@
 """Simulating voltages on the finer mesh."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy import sparse
 
 from eit_runner import limits
 from eit_runner.arrays import Floats
 from eit_runner.data import export
 from eit_runner.data.conditioning import at_level
+from eit_runner.data.instrument import Instrument, faulty_operator
 from eit_runner.data.measurements import Measurements, Truth
 from eit_runner.data.targets import paper_case, parse_shapes
 from eit_runner.errors import InputError
-from eit_runner.forward.response import measurement_operator
 from eit_runner.geometry.interpolation import interpolation_matrix
 from eit_runner.geometry.shapes import paint
+from eit_runner.inverse.drift import Drift
 from eit_runner.inverse.noise import Noise
 from eit_runner.priors.inclusions import Inclusions
 from eit_runner.priors.prior import Prior
-from eit_runner.report.pixels import PIXELS, pixel_centres
+from eit_runner.report.pixels import PIXELS, pixel_centres, views
 from eit_runner.runner import schema
 from eit_runner.runner.digest import digest
 from eit_runner.runner.steps.custom import bind, nodal_conductivity
@@ -44,7 +47,7 @@ def simulate(
     workspace: Workspace, data: schema.SimulatedConfig, geometry: Geometry, prior: Prior
 ) -> Dataset:
     config, mesh, fine = workspace.config, geometry.mesh, geometry.fine
-    complete = build_protocol(config.protocol, mesh)
+    complete = build_protocol(config.protocol, geometry)
     limits.check(
         data.frames * max(complete.n_measurements, mesh.n_nodes),
         limits.VALUES,
@@ -54,7 +57,6 @@ def simulate(
     )
     if "csv" in data.export:
         export.check_tabular(complete)
-    kept = at_level(complete, data.level)
     background = data.background or prior.background
     target = _target(workspace, data, geometry, background)
     bodies = range(data.frames if target.moving else 1)
@@ -74,30 +76,42 @@ def simulate(
 
     contents = [digest(conductivity(body)) for body in bodies]
     key = workspace.cache.key("simulation", fine.key, impedance, contents)
-    operator = measurement_operator(complete)
+    faults = (data.current_error, data.gain_error, stream(config.seed, "instrument"))
+    operator = faulty_operator(complete, *faults)
     clean = workspace.cache.get(key, Responses, solve).values @ operator.T
-    noise = Noise(config.noise.relative, config.noise.of_range, config.noise.absolute)
-    noise = replace(noise, **{str(name): value for name, value in data.noise.items()})
+    noise = vars(config.noise) | {str(name): value for name, value in data.noise.items()}
+    white = Noise(noise["relative"], noise["of_range"], noise["absolute"])
 
-    def measure(voltages: Floats, purpose: str, frames: int) -> Measurements:
-        std = data.noise_scale * np.array([noise.std(frame) for frame in voltages])
-        draws = stream(config.seed, purpose).standard_normal((frames, len(operator)))
+    def measure(voltages: Floats, purpose: str, frames: int, drift: Drift) -> Measurements:
+        instrument, rng = (
+            Instrument(complete, white, drift, data.noise_scale),
+            stream(config.seed, purpose),
+        )
+        values = [
+            instrument.measure(voltages[frame % len(voltages)], rng) for frame in range(frames)
+        ]
         names = tuple(f"{purpose} {frame + 1}" for frame in range(frames))
-        return Measurements(complete, voltages + std * draws, names)
+        return Measurements(complete, np.array(values), names)
 
-    measurements, reference = measure(clean, "frame", data.frames), None
+    drift = Drift(noise["background_drift"], noise["contact_drift"])
+    measurements, reference = measure(clean, "frame", data.frames, drift), None
+    levels = data.level if isinstance(data.level, list) else [data.level]
+    for index, level in enumerate(levels):
+        measurements.voltages[index :: len(levels), ~at_level(complete, level)] = np.nan
+    if not np.isfinite(measurements.voltages).any(axis=1).all():
+        raise InputError(
+            f"data.level={data.level} leaves no measurement of this protocol: lower it"
+        )
     if data.reference or data.export:
         empty = operator @ homogeneous_response(workspace, fine, background, impedance)
-        reference = measure(empty[None], "reference", 20 if config.noise.from_reference else 1)
+        reference = measure(
+            empty[None], "reference", 20 if config.noise.from_reference else 1, Drift()
+        )
         _export(workspace, data, {"measurement": measurements, "reference": reference})
     workspace.hashes["data"] = digest(measurements.voltages)
-    return Dataset(
-        measurements.select(kept),
-        reference.select(kept) if data.reference and reference is not None else None,
-        complete,
-        kept.astype(float),
-        _truth(workspace, data, geometry, target, background),
-    )
+    truth = _truth(workspace, data, geometry, target, background)
+    factors = np.ones(complete.n_measurements)
+    return Dataset(measurements, reference if data.reference else None, complete, factors, truth)
 
 
 def _target(
@@ -107,15 +121,14 @@ def _target(
     if data.target == "prior_sample":
         fine = geometry.fine.mesh
         prior = build_prior(workspace, geometry.fine)
-        transfers: dict[int, object] = {}
+
+        @cache
+        def transfer(points: bytes) -> sparse.csr_array:
+            return interpolation_matrix(fine, np.frombuffer(points).reshape(-1, fine.dimension))[0]
 
         def sample(frame: int, points: Floats) -> Floats:
-            ratio = prior.conductivity(prior.draw(stream(seed, "target", frame))) / prior.background
-            if points is fine.nodes:
-                return ratio
-            if len(points) not in transfers:
-                transfers[len(points)] = interpolation_matrix(fine, points)[0]
-            return transfers[len(points)] @ ratio  # type: ignore[operator]
+            ratio = prior.link.ratio(prior.draw(stream(seed, "target", frame)))
+            return ratio if points is fine.nodes else transfer(points.tobytes()) @ ratio
 
         return _Target(sample, True)
     if data.target == "inclusions":
@@ -174,7 +187,16 @@ def _truth(
             ((r < 1 / _OBJECT_RATIO) + 2 * (r > _OBJECT_RATIO)).astype(np.uint8) for r in ratios
         ]
         labels = np.broadcast_to(np.array(images), (data.frames, PIXELS, PIXELS))
-    return Truth(np.broadcast_to(conductivity, (data.frames, mesh.n_nodes)), background, labels)
+    slices = None
+    if data.frames == 1:
+        planes = [
+            (v.inside, target.ratio(0, v.points).reshape(v.inside.shape)) for v in views(mesh)
+        ]
+        slices = np.array(
+            [np.where(inside, background * r, np.nan) for inside, r in planes], np.float32
+        )
+    conductivity = np.broadcast_to(conductivity, (data.frames, mesh.n_nodes))
+    return Truth(conductivity, background, labels, slices)
 
 
 def _export(

@@ -20,6 +20,7 @@ from eit_runner.inverse.polishing import Polished
 from eit_runner.inverse.positivity import Positivity
 from eit_runner.inverse.reconstructor import Expansion, Imager, LinearReconstructor, Reconstructor
 from eit_runner.priors.prior import Prior
+from eit_runner.priors.total_variation import total_variation
 from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_model
 from eit_runner.reduction.training import Training
 from eit_runner.runner import schema
@@ -35,6 +36,8 @@ ImagerFactory = Callable[[Mask], Imager]
 """Gives a solver for the measurements that a frame has. The offline model serves every such set."""
 
 _PROBES = 256
+# Total variation is quadratic below a change of this many prior deviations across the body.
+_SMOOTHING = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,7 @@ class Solvers:
             self.geometry.coarse.fem,
             prior.modes.vectors,
             prior.background,
-            prior.logarithmic,
+            prior.link,
             training.contact_impedance,
             training.impedance_std,
         )
@@ -155,14 +158,19 @@ class Solvers:
             baseline.std[measured],
             baseline.offset[measured],
             reduce(add, errors) if errors else None,
+            baseline.shared_noise[measured],
         )
         modes = np.ascontiguousarray(prior.modes.vectors[:, :n_sigma])
         positivity = None
         if not prior.logarithmic:
             positivity = Positivity(modes, spread_points(mesh.nodes, max(_PROBES, 4 * n_sigma)))
         left_out = prior.modes.left_out(n_sigma)
-        expansion = Expansion(modes, left_out, prior.background, prior.logarithmic)
-        return Objective(model, likelihood, positivity), expansion
+        expansion = Expansion(modes, left_out, prior.background, prior.link)
+        penalty = None
+        if prior.total_variation:
+            smoothing = _SMOOTHING * float(np.sqrt(prior.modes.total_variance))
+            penalty = total_variation(mesh, modes, prior.total_variation, smoothing)
+        return Objective(model, likelihood, positivity, penalty), expansion
 
     def _external(self, custom: schema.Custom, measured: Mask) -> Imager:
         body, baseline, mesh = self.baseline.body, self.baseline, self.geometry.mesh

@@ -59,6 +59,9 @@ def load_tank(workspace: Workspace, data: TankConfig, geometry: Geometry) -> Dat
         "data.path",
         "reconstruct a part with data.frames",
     )
+    if data.level > 1:
+        missing = np.where(conditioning.at_level(stored.protocol, data.level), 1.0, np.nan)
+        stored = replace(stored, voltages=stored.voltages * missing)
     keep = _usable(data, stored, reference)
     response = unit_response(workspace, geometry)
     model = homogeneous_voltages(stored.protocol, response)
@@ -88,8 +91,10 @@ def load_tank(workspace: Workspace, data: TankConfig, geometry: Geometry) -> Dat
     else:
         gain = 1.0
     conditioned = [condition(part) for part in (stored, reference) if part is not None]
-    # What the reference lacks cannot be corrected, and what no frame has is of no use.
-    present = np.all([np.isfinite(part.voltages).any(axis=0) for part in conditioned], axis=0)
+    # What the frames lack stays in the reference, so that one calibration serves every such gap.
+    present = np.isfinite(conditioned[-1].voltages).any(axis=0)
+    if not np.isfinite(conditioned[0].voltages[:, present]).any(axis=1).all():
+        raise InputError(f"data.clip_level={data.clip_level} leaves no measurement: raise it")
     measurements, *references = (part.select(present) for part in conditioned)
     factors[np.flatnonzero(factors)[~present]] = 0.0
     dataset = Dataset(measurements, references[0] if references else None, stored.protocol, factors)
@@ -111,7 +116,7 @@ def _read(
     protocol = workspace.config.protocol
     options = ReadOptions(
         n_electrodes=geometry.mesh.n_electrodes,
-        protocol=lambda: build_protocol(protocol, geometry.mesh, complete=True),
+        protocol=lambda: build_protocol(protocol, geometry, complete=True),
         order=data.order,
         frequency=data.frequency,
         variable=data.variable,
@@ -120,7 +125,7 @@ def _read(
         current_unit=data.current_unit,
         voltage_unit=data.voltage_unit,
         decimal={"comma": ",", "point": ".", None: None}[data.decimal],
-        measure_skip=protocol.measure_skip,
+        measure_skip=getattr(protocol, "measure_skip", 0),
     )
     recording, positions = read_series(files["path"], options)
     _report_skipped(workspace, recording)
@@ -186,13 +191,11 @@ def _in_range(span: FrameRange, positions: list[int], key: str) -> Indices:
 def _usable(data: TankConfig, stored: Measurements, reference: Measurements | None) -> Mask:
     protocol = stored.protocol
     keep = conditioning.without_dead(protocol, data.dead_electrodes)
-    keep &= conditioning.at_level(protocol, data.level) & np.isfinite(stored.voltages).any(axis=0)
-    if reference is not None:
-        keep &= np.isfinite(reference.voltages).any(axis=0)
+    keep &= np.isfinite((reference or stored).voltages).any(axis=0)
     if not (stored.driven_usable if data.use_driven is None else data.use_driven):
         keep &= ~protocol.on_driven
-    if keep.sum() < 2:
+    if np.isfinite(stored.voltages[:, keep]).sum(axis=1).min() < 2:
         raise InputError(
-            "no measurements remain: check data.dead_electrodes, data.level and data.use_driven"
+            "no measurements remain in a frame: check data.dead_electrodes, data.level and data.use_driven"
         )
     return keep

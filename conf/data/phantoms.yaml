@@ -1,0 +1,18 @@
+# Random objects at all seven KTC2023 levels, measured by an instrument with that one's faults.
+defaults:
+  - simulated
+  - _self_
+target: inclusions  # one to four objects, resistive or conductive, convex or not
+background: 0.016  # S/m
+frames: 210  # phantoms
+level: [1, 2, 3, 4, 5, 6, 7]  # in turn
+reference: true  # an empty tank is simulated too
+calibrate_impedance: common  # as for the real files
+impedance_std: 1.0  # spread of the true log contact impedances
+current_error: 0.035  # spread of each injection's true current
+gain_error: 0.015  # spread of each channel's gain
+noise:  # the true noise, which is smaller than the inversion's allowance for model errors
+  relative: 0.002  # share of each voltage
+  of_range: 0.0002  # share of the range
+  background_drift: 0.04  # share of the conductance
+  contact_drift: 0.003  # share of largest voltage / current

@@ -1,0 +1,19 @@
+# @package _global_
+# eit-runner experiment=ktc2023 data.path=data1.mat data.reference=ref.mat data.truth=true1.mat
+# The values were chosen on simulated phantoms, with experiment=ktc2023_tuning.
+defaults:
+  - override /mesh: ktc2023
+  - override /protocol: ktc2023
+  - override /prior: inclusions
+  - override /noise: ktc2023
+  - override /data: ktc2023
+
+compare_to_fem: false  # the full model takes seconds a frame
+pod:
+  n_u: 200  # potential modes
+  patches: 1000  # groups of cells that share one conductivity
+  approximation_error: false  # sharp samples fit the modes badly, which overstates the error
+segmentation:
+  enabled: true  # write labels
+  resistive: 1.1  # log conductivity below the background
+  conductive: 1.1  # and above it

@@ -1,0 +1,60 @@
+"""From a prior's dimensionless field to conductivity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eit_runner.arrays import Floats
+
+# A sharpened log ratio levels off here: beyond e^5, an object is an insulator or a metal.
+CEILING = 5.0
+# Keeps a wild trial step of the line search finite.
+_LARGEST_LOG = 25.0
+
+
+@dataclass(frozen=True)
+class Link:
+    """Conductivity over background: ``1 + x``, ``exp(x)``, or ``exp(c tanh(u / c))``.
+
+    In the last, ``u = (1 - s) x + s x³`` for a ``sharpening`` s above zero. Small fields then change
+    almost nothing and large ones saturate, so a smooth field gives objects in a flat background.
+    """
+
+    logarithmic: bool
+    sharpening: float = 0.0
+
+    def log_ratio(self, field: Floats) -> tuple[Floats, Floats | float]:
+        """Return the log ratio of a logarithmic link, and its derivative."""
+        if not self.sharpening:
+            return field.clip(-_LARGEST_LOG, _LARGEST_LOG), 1.0
+        cubic, linear = self.sharpening * field * field, 1 - self.sharpening
+        level = np.tanh(field * (linear + cubic) / CEILING)
+        return CEILING * level, (1 - level * level) * (linear + 3 * cubic)
+
+    def ratio(self, field: Floats) -> Floats:
+        return np.exp(self.log_ratio(field)[0]) if self.logarithmic else 1.0 + field
+
+    def slope(self, field: Floats) -> Floats:
+        """Differentiate ``ratio``."""
+        if not self.logarithmic:
+            return np.ones_like(field)
+        log_ratio, derivative = self.log_ratio(field)
+        return np.exp(log_ratio) * derivative
+
+    def field(self, ratio: Floats) -> Floats:
+        """Invert ``ratio``. What lies beyond the ceiling is taken as just short of it."""
+        if not self.logarithmic:
+            return ratio - 1.0
+        if not self.sharpening:
+            return np.log(ratio)
+        inner = CEILING * np.arctanh(np.clip(np.log(ratio) / CEILING, -0.999, 0.999))
+        # The one real root of the cubic, in its hyperbolic form.
+        scale = np.sqrt((1 - self.sharpening) / self.sharpening / 3)
+        return 2 * scale * np.sinh(np.arcsinh(inner / (2 * self.sharpening * scale**3)) / 3)
+
+    def relative_std(self, field: Floats, std: Floats) -> Floats:
+        """Turn the field's spread into the ratio's; for a logarithmic link, into the log ratio's."""
+        if not self.sharpening:
+            return std
+        # The slope is almost zero in the background, so take the secant over two deviations.
+        return (self.log_ratio(field + 2 * std)[0] - self.log_ratio(field - 2 * std)[0]) / 4

@@ -1,0 +1,35 @@
+"""Electrodes on an existing mesh, from coordinates or from sets of nodes."""
+
+import numpy as np
+
+from eit_runner.arrays import Floats, Indices
+from eit_runner.errors import InputError
+
+
+def electrodes_at(
+    nodes: Floats, boundary: Indices, positions: Floats, width: float
+) -> dict[str, Indices]:
+    """Give each position (m) the boundary facets whose centres lie within half of ``width``."""
+    corners = nodes[boundary]
+    centres = corners.mean(axis=1)
+    reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+    electrodes = {}
+    for number, position in enumerate(positions, start=1):
+        distance = np.linalg.norm(centres - position, axis=1)
+        name = f"position {number}: " + ", ".join(f"{value:g}" for value in position)
+        if np.all(distance > reach + width / 2):
+            raise InputError(
+                f"electrode {number} ({name}) is off the boundary by about {distance.min():.3g} m: "
+                "give mesh.electrode_positions in metres, after mesh.scale"
+            )
+        electrodes[name] = boundary[distance <= width / 2]
+    return electrodes
+
+
+def facets_of_nodes(source: str, name: str, boundary: Indices, members: Indices) -> Indices:
+    """Return the boundary facets spanned by ``members``; for a point, the facets around it."""
+    if not np.isin(members, boundary).all():
+        raise InputError(f"{source}: {name} is off the boundary: move it to the wall")
+    belongs = np.isin(boundary, members)
+    spanned = belongs.all(axis=1)
+    return boundary[spanned if spanned.any() else belongs.any(axis=1)]

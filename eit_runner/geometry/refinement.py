@@ -1,0 +1,38 @@
+"""Uniform refinement of any mesh, electrodes included."""
+
+from itertools import combinations
+
+import numpy as np
+
+from eit_runner.arrays import Indices
+from eit_runner.geometry.mesh import Mesh
+
+# A simplex's children, by its number of corners. Corners come first, then the edge midpoints in
+# the order of ``combinations``.
+_CHILDREN = {
+    2: [(0, 2), (2, 1)],
+    3: [(0, 3, 4), (3, 1, 5), (4, 5, 2), (3, 5, 4)],
+    4: [
+        *[(0, 4, 5, 6), (4, 1, 7, 8), (5, 7, 2, 9), (6, 8, 9, 3)],
+        *[(4, 5, 6, 8), (4, 5, 7, 8), (5, 6, 8, 9), (5, 7, 8, 9)],
+    ],
+}
+
+
+def refine(mesh: Mesh) -> Mesh:
+    """Halve every edge, which gives 4 times the triangles or 8 times the tetrahedra."""
+
+    def edge_keys(simplices: Indices) -> Indices:
+        ends = np.sort(simplices[:, list(combinations(range(simplices.shape[1]), 2))])
+        return ends[..., 0] * mesh.n_nodes + ends[..., 1]
+
+    edges = np.unique(edge_keys(mesh.cells))
+
+    def split(simplices: Indices) -> Indices:
+        points = np.hstack([simplices, mesh.n_nodes + np.searchsorted(edges, edge_keys(simplices))])
+        return points[:, _CHILDREN[simplices.shape[1]]].reshape(-1, simplices.shape[1])
+
+    first, second = np.divmod(edges, mesh.n_nodes)
+    nodes = np.vstack([mesh.nodes, (mesh.nodes[first] + mesh.nodes[second]) / 2])
+    owners = np.repeat(mesh.electrode_of_facet, 2 ** (mesh.dimension - 1))
+    return Mesh(nodes, split(mesh.cells), split(mesh.electrode_facets), owners, mesh.height)

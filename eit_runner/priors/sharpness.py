@@ -1,8 +1,0 @@
-"""placeholder"""
-
-from dataclasses import dataclass
-
-
-@dataclass(frozen=True)
-class SharpnessPenalty:
-    pass
