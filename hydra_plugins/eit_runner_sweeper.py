@@ -6,7 +6,7 @@ loads sweepers only from this namespace package.
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from hydra._internal.config_loader_impl import get_overrides_dirname
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
@@ -76,11 +76,12 @@ class ReusingLoader:
 
 class GridSweeper(BasicSweeper):
     def setup(self, *, hydra_context: HydraContext, task_function: Any, config: DictConfig) -> None:
-        self._loader: Any = ReusingLoader(hydra_context.config_loader)
-        context = HydraContext(self._loader, hydra_context.callbacks)
+        self._loader = ReusingLoader(hydra_context.config_loader)
+        context = HydraContext(cast(Any, self._loader), hydra_context.callbacks)
         super().setup(hydra_context=context, task_function=task_function, config=config)
 
     def validate_batch_is_legal(self, batch: Sequence[Sequence[str]]) -> None:
         """Compose one job of each outline: a plain value cannot fail where another passed."""
+        assert self.config is not None
         examples = {self._loader.outline(self.config, job)[0]: job for job in batch}
         super().validate_batch_is_legal(list(examples.values()))

@@ -1,5 +1,6 @@
 """The symbolic half of a multifrontal Cholesky factorisation: who is eliminated with whom."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +27,7 @@ class Front:
     border: Indices
     sources: Indices
     targets: Indices
-    children: list[tuple[int, Indices]]
+    children: Sequence[tuple[int, Indices]]
 
 
 def dissection_order(pattern: sparse.csr_array) -> Indices:

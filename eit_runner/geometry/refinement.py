@@ -9,7 +9,7 @@ from eit_runner.geometry.mesh import Mesh
 
 # A simplex's children, by its number of corners. Corners come first, then the edge midpoints in
 # the order of ``combinations``.
-_CHILDREN = {
+_CHILDREN: dict[int, list[tuple[int, ...]]] = {
     2: [(0, 2), (2, 1)],
     3: [(0, 3, 4), (3, 1, 5), (4, 5, 2), (3, 5, 4)],
     4: [

@@ -52,7 +52,7 @@ def prior_mean(objective: Objective) -> Solution:
 def minimise(objective: Objective, data: Floats, start: Solution, options: Options) -> Solution:
     """Minimise ``objective`` for whitened ``data``, from the prior mean or an earlier solution."""
     point, factor = start.point, start.factor
-    residual = point.prediction - data
+    residual: Floats = point.prediction - data
     history = [float(residual @ residual) + point.prior_value]
     fresh = not start.history  # whether the factor belongs to this very point
     previous, length = np.inf, 1.0

@@ -42,7 +42,7 @@ class Likelihood:
         scaled = (voltages - self.offset) / self.std
         shared, residual = scaled @ self.excused, prediction - data
         outside = scaled @ scaled - shared @ shared - self.inflation @ (data + self.mean_error) ** 2
-        return float(residual @ residual + max(outside, 0.0)) / len(voltages)
+        return (float(residual @ residual) + max(float(outside), 0.0)) / len(voltages)
 
 
 def build_likelihood(

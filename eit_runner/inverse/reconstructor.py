@@ -170,7 +170,9 @@ class LinearReconstructor(Reconstructor):
         change = data - start.point.prediction
         parameters = inverse @ change
         prediction = start.point.prediction + jacobian @ parameters
-        point = Point(parameters, State(prediction, None), prediction, parameters @ parameters)
+        point = Point(
+            parameters, State(prediction, None), prediction, float(parameters @ parameters)
+        )
         residual = prediction - data
         history = [float(change @ change), float(residual @ residual + point.prior_value)]
         return Solution(point, start.factor, history, CONVERGED)

@@ -34,7 +34,7 @@ def draw_diagnosis(
     values.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
 
     electrodes = np.arange(1, protocol.n_electrodes + 1)
-    masks = [touching(protocol, [electrode]) for electrode in electrodes]
+    masks = [touching(protocol, [electrode]) for electrode in electrodes.tolist()]
     misfits = np.array(
         [np.abs(fit.errors[mask]).mean() if mask.any() else np.nan for mask in masks]
     )

@@ -105,9 +105,8 @@ def _check_together(config: schema.Config) -> None:
         raise InputError("prior.min_size is above prior.max_size: lower it")
     if isinstance(data, schema.SimulatedConfig) and data.level == []:
         raise InputError("data.level is an empty list: give a level from 1 to 7")
-    if isinstance(solver, schema.LinearSolverConfig) and (
-        getattr(prior, "sharpening", 0) or getattr(prior, "total_variation", 0)
-    ):
+    sharp = isinstance(prior, schema.PriorConfig) and (prior.sharpening or prior.total_variation)
+    if sharp and isinstance(solver, schema.LinearSolverConfig):
         raise InputError(
             "solver=linear takes one step, which a sharp prior cannot act in: use prior=log_smooth"
         )

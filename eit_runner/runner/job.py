@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 METRICS_VERSION = 1
 _SUMMARY = (
-    "error.contrast_l2", "error.vs_fem", "ktc.score", "coverage.2std", "misfit.chi2_per_datum",
+    "ktc.score", "error.contrast_l2", "error.vs_fem", "coverage.2std", "misfit.chi2_per_datum",
     "solver.iterations", "solver.converged", "pod.n_sigma", "pod.n_u", "time.offline_s",
     "time.online_s", "time.fem_s", "speedup",
 )  # fmt: skip

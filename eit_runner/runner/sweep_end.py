@@ -9,7 +9,15 @@ from eit_runner.report.paper_figures import draw_paper_figures
 from eit_runner.report.sweep_report import write_report
 from eit_runner.report.sweep_rows import Row, write_summary
 from eit_runner.runner import console
-from eit_runner.runner.record import FAILED, FINISHED, KILLED, RUNNING, Record, load_record
+from eit_runner.runner.record import (
+    FAILED,
+    FINISHED,
+    KILLED,
+    RUNNING,
+    Record,
+    load_record,
+    without_password,
+)
 from eit_runner.runner.sweep import Sweep
 from eit_runner.runner.tracking import Tracker, tracker_for
 
@@ -26,6 +34,8 @@ def end_sweep(sweep: Sweep, status: str, cause: str = "") -> bool:
     folder, rows, figure = sweep.folder, [], "null"
     parent = load_record(folder)
     assert parent is not None
+    if (saved := folder / "multirun.yaml").exists():  # Hydra's copy of the config
+        saved.write_text(without_password(saved.read_text(encoding="utf-8")), encoding="utf-8")
     for path, record in job_records(folder):
         if record.status == RUNNING:  # its process died without a word
             record.end(KILLED, "its process was stopped")

@@ -167,7 +167,7 @@ class Tracker:
             self.client.delete_run(info.run_id)
 
 
-# The record is what MLflow shows anyway, and Hydra's copy of a sweep's config may hold a password.
+# The record is what MLflow shows anyway, and each job has its own config.
 _PRIVATE = ("run.json", "multirun.yaml")
 _trackers: dict[tuple[str, Path], Tracker] = {}
 

@@ -1,5 +1,6 @@
 """From a table's rows, in any order, to frames under one protocol."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from eit_runner.forward.protocol import Protocol
 
 
 def assemble_frames(
-    path: Path, columns: dict[str, Floats], labels: list[str], n_electrodes: int
+    path: Path, columns: Mapping[str, Floats], labels: list[str], n_electrodes: int
 ) -> Measurements:
     """Build frames from SI ``columns``; ``frame`` indexes ``labels``, ``line`` is for messages.
 
@@ -22,7 +23,7 @@ def assemble_frames(
     current for each source and sink, so the current may drift from row to row.
     """
 
-    def refuse(bad: Mask, problem: str) -> None:
+    def refuse(bad: Mask | np.bool_, problem: str) -> None:
         if bad.any():
             raise InputError(f"{path}, line {columns['line'][np.argmax(bad)]:.0f}: {problem}")
 

@@ -15,8 +15,8 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
-_TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "}
-_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None}
+_TYPOGRAPHY: dict[int, str | None] = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "}
+_TYPOGRAPHY |= {0xFEFF: None, 0x200B: None, 0x1A: None}
 
 
 def read_lines(path: Path) -> list[str]:
@@ -44,7 +44,7 @@ def read_lines(path: Path) -> list[str]:
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     if not text.isascii() or "\x1a" in text:
-        text = text.translate(_TYPOGRAPHY | _INVISIBLE)
+        text = text.translate(_TYPOGRAPHY)
     lines = text.split("\n")
     longest = max(map(len, lines))
     limits.check(longest, limits.LINE_CHARACTERS, "characters in a line", path, "use .npy or .mat")

@@ -52,7 +52,7 @@ def read_variables(path: Path, kind: str) -> dict[str, NDArray[Any]]:
     def collect(name: str, value: Any) -> None:
         if isinstance(value, dict):
             for key, field in value.items():
-                if not key.startswith("__"):
+                if isinstance(key, str) and not key.startswith("__"):
                     collect(f"{name}.{key}" if name else key, field)
         elif hasattr(value, "toarray"):
             limits.check(math.prod(value.shape), limits.VALUES, "values", path, _CURE)

@@ -58,7 +58,8 @@ def reconstruct(
     std = np.empty((count, n_nodes)) if spread else None
     field_std = np.empty((count, n_nodes), dtype=np.float32) if spread else None
     seconds, chi2, iterations = np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int64)
-    statuses, history, setup_seconds = [""] * count, [], 0.0
+    statuses, setup_seconds = [""] * count, 0.0
+    history: list[float] = []
     # Frames that lack the same measurements share one solver.
     groups: dict[bytes, list[int]] = {}
     for index, frame in enumerate(frames.voltages):

@@ -1,0 +1,42 @@
+"""``./scripts/benchmark [part ...]``."""
+
+import argparse
+import os
+import platform
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+PARTS = {
+    "online": "against pyEIT and the floor (1 min)",
+    "scaling": "growth with mesh, modes and electrodes (8 min)",
+    "commands": "whole commands: default run, help, errors (1 min)",
+    "paper": "the paper's 7,500 samples (3 min)",
+    "sweep": "48 and 480 jobs (5 min)",
+    "series": "1,000 and 10,000 frames (2 min)",
+    "ktc": "KTC2023 at seven levels (3 min)",
+    "solvers": "the sparse solvers (2 min)",
+    "cylinder": "the 3D experiment (6 min)",
+}
+
+
+def main() -> None:
+    listing = "\n".join(f"  {name:10}{text}" for name, text in PARTS.items())
+    parser = argparse.ArgumentParser(
+        "benchmark", epilog=f"parts:\n{listing}", formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", help="default: online scaling commands; or all")
+    asked = parser.parse_args().parts or ["online", "scaling", "commands"]
+    if unknown := set(asked) - {*PARTS, "all"}:
+        parser.error(f"{unknown.pop()} is not a part: use {', '.join(PARTS)} or all")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}.")
+    print("BLAS on 1 thread. Online work on 1 core, offline sampling on all.")
+    for name in PARTS if "all" in asked else asked:
+        print(f"\n## {name}", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            import_module(f"benchmarks.{name}").run(Path(scratch))
+
+
+main()

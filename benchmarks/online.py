@@ -1,0 +1,67 @@
+"""One frame, from the prior mean to convergence, against pyEIT and against the floor."""
+
+import resource
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import floor
+from benchmarks.baseline import pyeit_solver
+from benchmarks.measuring import DATA, interleaved, prepare, table
+from eit_runner.runner.steps.live import live_model
+
+
+def run(scratch: Path) -> None:
+    cases = {
+        "solver=fem": prepare(scratch, "solver=fem"),
+        # The online cost does not depend on the number of samples.
+        "pod=paper": prepare(scratch, "pod=paper", "pod.samples=1000"),
+        "pod=shared": prepare(scratch),
+        "pod=shared, solver.compiled=false": prepare(scratch, "solver.compiled=false"),
+        "solver=linear": prepare(scratch, "solver=linear"),
+    }
+    if (DATA / "kit4").is_dir():
+        kit4 = ("experiment=kit4", "data.case=4_4", f"data.archive={DATA / 'kit4'}")
+        cases["KIT4 4_4, pod=shared"] = prepare(scratch, *kit4)
+    shared = cases["pod=shared"]
+    pyeit, elements = pyeit_solver(shared.solvers.geometry.mesh)
+    series = prepare(scratch, "data.frames=100", "data.turn=0.0628")
+    model = live_model(series.solvers)
+
+    calls: dict[str, Callable[[], object]] = {"pyeit": pyeit}
+    calls |= {name: case.image for name, case in cases.items()}
+    calls["series"] = lambda: [model(frame, warm_start=True) for frame in series.frames]
+    calls |= {
+        "double": floor.matrix_product(np.float64),
+        "single": floor.matrix_product(np.float32),
+    }
+    seconds = interleaved(calls, rounds=3)
+
+    error = shared.error(shared.solvers.prior.background * pyeit())
+    rows = [["pyEIT JAC.gn", elements, error, 1e3 * seconds["pyeit"], 1.0, ""]]
+    for name, case in cases.items():
+        ratios = [seconds[other] / seconds[name] for other in ("pyeit", "solver=fem")]
+        unknowns = case.solver.objective.model.n_parameters
+        rows.append(
+            [
+                name,
+                unknowns,
+                case.error(),
+                1e3 * seconds[name],
+                ratios[0],
+                "" if "KIT4" in name else ratios[1],
+            ]
+        )
+    table(["Solver", "Unknowns", "Contrast error", "ms", "Times pyEIT", "Times fem"], rows)
+
+    rates = [floor.PRODUCT_FLOPS / seconds[name] for name in ("double", "single")]
+    flops = floor.counted_flops(shared)
+    least = flops[0] / rates[0] + flops[1] / rates[1]
+    print(
+        f"\nFloor: {flops[0] / 1e6:.2f} Mflop at {rates[0] / 1e9:.1f} Gflop/s in double and "
+        f"{flops[1] / 1e6:.2f} at {rates[1] / 1e9:.1f} in single precision take {1e3 * least:.3f} ms."
+        f"\npod=shared takes {seconds['pod=shared'] / least:.2f} times that."
+        f"\nWarm series through the Python API: {len(series.frames) / seconds['series']:,.0f} frames/s."
+        f"\nPeak memory, pyEIT's included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB."
+    )

@@ -1,0 +1,69 @@
+import os
+import tempfile
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from eit_runner.forward.electrode_model import ElectrodeModel
+from eit_runner.geometry.disk import disk_mesh
+from eit_runner.geometry.ring import electrode_ring
+from eit_runner.runner.api import compose_config
+from eit_runner.runner.experiment import run_experiment
+from eit_runner.runner.workspace import open_workspace
+from tests.support import ROOT, missing
+
+settings.register_profile(
+    "quick",
+    max_examples=20,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real measurements."""
+    folder = Path(os.environ.get("EIT_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
+    if not (folder / "kit4").is_dir():
+        missing(f"no measurement data in {folder}: see docs/development.md")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def shared_root(tmp_path_factory):
+    """One output_root for all test processes, so that each offline model is built once."""
+    base = tmp_path_factory.getbasetemp()
+    return (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "shared"
+
+
+@pytest.fixture
+def run(shared_root, tmp_path):
+    """Run an experiment in this process, without MLflow. Returns its outcome and workspace."""
+
+    def run(*overrides, files=False):
+        defaults = (f"output_root={shared_root}", "compare_to_fem=false")
+        folder = Path(tempfile.mkdtemp(dir=tmp_path)) if files else None
+        workspace = open_workspace(compose_config(*defaults, *overrides), folder)
+        return run_experiment(workspace), workspace
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def fem():
+    """A small tank of 8 electrodes."""
+    return ElectrodeModel(disk_mesh(electrode_ring(0.1, 8, 0.03), 0.05, 400))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

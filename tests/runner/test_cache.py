@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+from eit_runner.runner import cache
+from tests.support import TINY
+
+
+@pytest.fixture
+def built(run, tmp_path):
+    """Return the stages that a run builds, in a cache of its own that has seen the base run."""
+
+    def built(*overrides):
+        outcome, workspace = run(*TINY, f"output_root={tmp_path}", *overrides)
+        assert outcome.metrics.get("cache.hit", 1) == ("snapshots" not in workspace.cache.built)
+        return workspace.cache.built
+
+    assert "snapshots" in built()
+    return built
+
+
+def test_what_does_not_shape_the_snapshots_reuses_them(built):
+    assert built() == []
+    for change in (
+        "pod.n_sigma=10 pod.n_u=12 pod.n_u=0.9 pod.approximation_error=false noise=relative "
+        "noise.relative=0.02 data.target=case2 seed=5 solver=fem solver.tolerance=0.01 "
+        "protocol=adjacent protocol.current=0.002 workers=1 mesh.refinement=3"
+    ).split():
+        assert "snapshots" not in built(change), change
+
+
+def test_what_shapes_the_snapshots_rebuilds_them(built):
+    for change in (
+        "mesh.elements=400 mesh.radius=0.15 mesh.height=0.1 mesh.n_electrodes=6 "
+        "mesh.electrode_width=0.03 mesh.first_angle=0.1 mesh.direction=counterclockwise "
+        "mesh.contact_impedance=0.1 prior.mean=4e-4 prior.std=4e-5 prior.correlation_length=0.05 "
+        "prior.smoothness=2.5 prior.max_modes=90 prior=log_smooth pod.samples=31 pod.seed=1 "
+        "pod=paper solver.estimate_impedance=true"
+    ).split():
+        assert {"snapshots", "reduced"} <= set(built(change)), change
+    assert "snapshots" in built("pod=paper", "protocol=adjacent")
+
+
+def test_a_new_algorithm_version_rebuilds_its_stage_and_those_after(built, monkeypatch):
+    monkeypatch.setitem(cache.STAGE_VERSIONS, "snapshots", 99)
+    assert built() == ["snapshots", "reduced"]
+
+
+def test_a_files_content_counts_and_its_name_does_not(built, run):
+    folders = [
+        run(*TINY, "data.export=[csv]", f"seed={seed}", files=True)[1].folder for seed in (0, 1)
+    ]
+    reference = folders[0] / "reference.csv"
+    tank = ("data=tank", f"data.path={folders[0]}/measurement.csv")
+    assert "snapshots" in built(*tank, f"data.reference={reference}")
+    moved = reference.rename(folders[0] / "moved.csv")
+    assert built(*tank, f"data.reference={moved}") == []
+    moved.write_bytes((folders[1] / "reference.csv").read_bytes())
+    assert {"calibration", "snapshots"} <= set(built(*tank, f"data.reference={moved}"))
+
+
+def test_a_corrupt_entry_is_rebuilt_with_a_warning(built, tmp_path, capsys):
+    (entry,) = tmp_path.glob("cache/reduced-*.npz")
+    content = bytearray(entry.read_bytes())
+    content[len(content) // 2] ^= 0xFF
+    for damaged in (content, content[:100]):
+        entry.write_bytes(damaged)
+        assert built() == ["reduced"]
+        assert "corrupt" in capsys.readouterr().err
+
+
+def test_a_failed_build_leaves_nothing(tmp_path):
+    store = cache.Cache(tmp_path)
+    with pytest.raises(ZeroDivisionError):
+        store.get(store.key("prior", 1), dict, lambda: 1 / 0)
+    assert store.entries() == []
+
+
+@pytest.mark.parametrize("pod", ["shared", "paper"])
+def test_the_result_depends_on_the_seed_and_not_on_workers_or_cache(run, tmp_path, pod):
+    def image(root, *overrides):
+        return run(*TINY, f"pod={pod}", f"output_root={tmp_path / root}", *overrides)[
+            0
+        ].result.conductivity
+
+    first = image("a", "workers=1")
+    assert np.array_equal(first, image("b", "workers=3"))
+    assert np.array_equal(first, image("b"))
+    assert not np.array_equal(first, image("b", "seed=1"))

@@ -1,0 +1,152 @@
+"""Image quality on simulated data, which always comes from a finer mesh."""
+
+import numpy as np
+import pytest
+
+from tests.support import TINY, spot
+
+FIVE_SEEDS = ("data.frames=5", "solver.warm_start=false")
+
+
+@pytest.mark.parametrize("case", ["case1", "case2", "case3"])
+def test_the_reduced_error_is_within_a_tenth_of_the_full_models(run, case):
+    metrics = run(f"data.target={case}", "compare_to_fem=true", *FIVE_SEEDS)[0].metrics
+    assert metrics["error.contrast_l2"] == pytest.approx(metrics["error.fem_contrast_l2"], rel=0.1)
+    assert metrics["error.contrast_l2"] < (0.7 if case == "case2" else 0.4)
+    assert metrics["solver.converged"] == 1
+    assert 0.6 < metrics["misfit.chi2_per_datum"] < 1.4
+
+
+@pytest.mark.parametrize("n_sigma", ["null", "15"])
+def test_error_bars_hold_on_unseen_prior_samples(run, n_sigma):
+    metrics = run("data.target=prior_sample", "data.frames=200", f"pod.n_sigma={n_sigma}")[
+        0
+    ].metrics
+    assert 0.93 <= metrics["coverage.2std"] <= 0.97
+
+
+def test_a_sharp_prior_lowers_the_error_on_rectangles_by_a_fifth(run):
+    smooth, sharp = (
+        run("data.target=case2", f"prior={p}", *FIVE_SEEDS)[0].metrics for p in ("pr1", "tv")
+    )
+    assert sharp["error.contrast_l2"] <= 0.8 * smooth["error.contrast_l2"]
+    assert sharp["solver.converged"] == 1
+
+
+def test_the_error_model_rescues_a_very_small_basis(run):
+    small = (
+        "pod=paper",
+        "mesh.elements=1000",
+        "pod.samples=300",
+        "pod.n_u=5",
+        "data.reference=true",
+        "data.calibrate_impedance=fixed",
+    )
+    errors = [
+        run(*small, *FIVE_SEEDS, f"pod.approximation_error={switch}")[0].metrics[
+            "error.contrast_l2"
+        ]
+        for switch in ("true", "false")
+    ]
+    assert errors[0] < 0.7 * errors[1]
+
+
+def test_each_error_model_buys_something(run):
+    def error(*switches):
+        overrides = (
+            "experiment=error_ablation",
+            "mesh.refinement=8",
+            "error_model.samples=80",
+            "data.frames=10",
+        )
+        return run(*overrides, *switches)[0].metrics["error.contrast_l2"]
+
+    mesh, contacts = "error_model.discretisation=true", "error_model.contact_impedance=true"
+    both = error(mesh, contacts)
+    assert both < min(error(mesh), error(contacts)) < error()
+    assert error(mesh, "solver.estimate_impedance=true") < 1.1 * both
+    assert error(mesh, contacts, "error_model.correlation=true") < 1.1 * both
+
+
+def test_the_nonlinear_solve_beats_the_linear_one_at_high_contrast(run):
+    strong = ("data.target=[{shape:gaussian,center:[0.05,0],width:0.04,ratio:0.15}]",)
+    linear, nonlinear = (run(*strong, f"solver={s}")[0].metrics for s in ("linear", "pod"))
+    assert nonlinear["error.contrast_l2"] < 0.5 * linear["error.contrast_l2"]
+    assert linear["solver.iterations"] == 1
+
+
+def test_full_steps_close_the_gap_to_the_full_model(run):
+    rough = (*TINY, "pod.n_sigma=6", "compare_to_fem=true")
+    before, after = (
+        run(*rough, f"solver.full_steps={n}")[0].metrics["error.vs_fem"] for n in (0, 3)
+    )
+    assert after < 0.1 * before
+
+
+def test_a_wrong_noise_model_and_non_convergence_are_not_quiet(run):
+    outcome, workspace = run("+data.noise.relative=0.2")
+    assert outcome.metrics["misfit.chi2_per_datum"] > 10
+    assert any("does not explain the data" in warning for warning in workspace.warnings)
+    outcome, workspace = run("solver.max_iterations=1")
+    assert outcome.metrics["solver.converged"] == 0
+    assert "did not converge" in workspace.warnings[0]
+
+
+@pytest.mark.parametrize("protocol", ["adjacent", "skip", "trigonometric"])
+def test_exported_data_comes_back_as_a_tank(run, protocol):
+    uneven = (
+        "mesh=disk",
+        "mesh.n_electrodes=9",
+        "mesh.elements=600",
+        "pod.samples=40",
+        "prior=log_smooth",
+        "mesh.electrode_angles=[0,0.6,1.5,2,2.8,3.6,4.1,5,5.6]",
+    )
+    suffix = "mat" if protocol == "trigonometric" else "csv"
+    simulated, workspace = run(
+        *uneven,
+        f"protocol={protocol}",
+        "data.reference=true",
+        f"data.export=[{suffix}]",
+        files=True,
+    )
+    names = {
+        "path": f"measurement.{suffix}",
+        "reference": f"reference.{suffix}",
+        "truth": "result.npz",
+    }
+    tank, _ = run(
+        *uneven,
+        "data=tank",
+        *(f"data.{key}={workspace.folder / name}" for key, name in names.items()),
+    )
+    assert tank.result.conductivity == pytest.approx(simulated.result.conductivity, rel=2e-3)
+    assert tank.metrics["error.relative_l2"] == pytest.approx(
+        simulated.metrics["error.relative_l2"], rel=0.02
+    )
+
+
+def test_noise_is_estimated_from_repeated_reference_frames(run):
+    noisy = (
+        "noise=from_reference",
+        "data.reference=true",
+        "+data.noise.relative=0.03",
+        "data.frames=10",
+    )
+    assert run(*TINY, *noisy)[0].metrics["misfit.chi2_per_datum"] == pytest.approx(0.8, abs=0.3)
+
+
+def test_a_small_cylinder_places_both_spheres(run):
+    small = (
+        "mesh.elements=4000",
+        "mesh.n_electrodes=16",
+        "mesh.electrode_width=0.04",
+        "pod.samples=40",
+    )
+    outcome, workspace = run("experiment=cylinder", *small, "compare_to_fem=true", files=True)
+    result, metrics = outcome.result, outcome.metrics
+    image = np.log(result.conductivity[0] / result.background)
+    for sign, shape in zip((-1, 1), workspace.config.data.target, strict=True):
+        assert np.linalg.norm(spot(result.mesh, sign * image) - shape["center"]) < 0.028
+    assert metrics["error.contrast_l2"] == pytest.approx(metrics["error.fem_contrast_l2"], rel=0.15)
+    assert (workspace.folder / "result.vtu").exists()
