@@ -58,10 +58,11 @@ def run(scratch: Path) -> None:
     rates = [floor.PRODUCT_FLOPS / seconds[name] for name in ("double", "single")]
     flops = floor.counted_flops(shared)
     least = flops[0] / rates[0] + flops[1] / rates[1]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"\nFloor: {flops[0] / 1e6:.2f} Mflop at {rates[0] / 1e9:.1f} Gflop/s in double and "
-        f"{flops[1] / 1e6:.2f} at {rates[1] / 1e9:.1f} in single precision take {1e3 * least:.3f} ms."
+        f"{flops[1] / 1e6:.2f} at {rates[1] / 1e9:.1f} in single take {1e3 * least:.3f} ms."
         f"\npod=shared takes {seconds['pod=shared'] / least:.2f} times that."
-        f"\nWarm series through the Python API: {len(series.frames) / seconds['series']:,.0f} frames/s."
-        f"\nPeak memory, pyEIT's included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB."
+        f"\nWarm series, Python API: {len(series.frames) / seconds['series']:,.0f} frames/s."
+        f"\nPeak memory, pyEIT's included: {peak:.0f} MB."
     )

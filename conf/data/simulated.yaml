@@ -10,6 +10,7 @@ impedance_std: 0.0  # spread of the true log contact impedances about the config
 current_error: 0.0  # spread of each injection's true current, as a share of the stated one
 gain_error: 0.0  # spread of each channel's gain
 reference: false  # also simulate the empty tank, and calibrate on it
-calibrate_impedance: each  # with a reference: each, common or fixed
+reference_repeats: 1  # empty-tank frames, which are averaged; noise=from_reference takes at least 20
+calibrate_impedance: each  # with a reference: each, common, fixed, or none to fit nothing
 level: 1  # KTC2023 difficulty, 1 to 7: drops the first 2 (level - 1) electrodes; a list cycles
 export: []  # write the voltages for data=tank: csv, mat

@@ -12,7 +12,6 @@ compare_to_fem: false  # the full model takes seconds a frame
 pod:
   n_u: 200  # potential modes
   patches: 1000  # groups of cells that share one conductivity
-  approximation_error: false  # sharp samples fit the modes badly, which overstates the error
 segmentation:
   enabled: true  # write labels
   resistive: 1.1  # log conductivity below the background

@@ -47,6 +47,6 @@ def common_phase(voltages: NDArray[Any]) -> complex:
 
 
 def signs_for_magnitudes(homogeneous: Floats) -> Floats:
-    """Return the sign of each homogeneous voltage; NaN where it is so small that objects flip it."""
+    """Return the sign of each homogeneous voltage; NaN where objects could flip it."""
     sizes = np.abs(homogeneous)
     return np.where(sizes > 0.15 * np.nanmedian(sizes), np.sign(homogeneous), np.nan)

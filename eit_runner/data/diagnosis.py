@@ -108,8 +108,8 @@ def _layouts(count: int, length: int) -> Iterator[tuple[str, Protocol]]:
                 for with_driven in (True, False):
                     stored = stored_order(protocol, order, with_driven)
                     if len(stored) == length:
-                        cure = f"data.order={order} protocol={name} protocol.measure_skip={measure_skip}"
-                        yield cure, protocol.select(stored)
+                        cure = f"protocol={name} protocol.measure_skip={measure_skip}"
+                        yield f"data.order={order} {cure}", protocol.select(stored)
 
 
 def sign_fault(voltages: Floats, fit: Fit, model: Floats) -> str | None:
@@ -171,7 +171,7 @@ def outlying_electrode(protocol: Protocol, fit: Fit) -> int | None:
 
 
 def clipping_fault(protocol: Protocol, voltages: Floats, fit: Fit) -> str | None:
-    """Recognise saturation: several values stuck at the largest size, below what the model gives."""
+    """Recognise saturation: values stuck at the largest size, below the model's."""
     sizes, expected = np.abs(voltages), np.abs(fit.model)
     groups = [("", np.ones(len(sizes), dtype=bool))]
     groups += [(str(e + 1), column) for e, column in enumerate((protocol.weights != 0).T)]

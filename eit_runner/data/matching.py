@@ -58,8 +58,8 @@ def describe_mismatch(own: Protocol, wanted: Protocol) -> str:
     def describe(protocol: Protocol) -> str:
         first = protocol.currents[0]
         return (
-            f"{len(protocol.currents)} injections, the first from electrode {first.argmax() + 1} to "
-            f"{first.argmin() + 1}, and {protocol.n_measurements} values"
+            f"{len(protocol.currents)} injections, the first from electrode {first.argmax() + 1} "
+            f"to {first.argmin() + 1}, and {protocol.n_measurements} values"
         )
 
     return f"it has {describe(own)}, against {describe(wanted)}"

@@ -16,7 +16,7 @@ LABEL_SHAPE = (256, 256)
 
 
 def read_truth(paths: Sequence[Path], mesh: Mesh, chosen: Indices, total: int) -> Truth:
-    """Read one truth for each of a recording's ``total`` frames, or one for all; keep ``chosen``."""
+    """Read one truth for each of ``total`` frames, or one for all; keep ``chosen``."""
     blocks = [_read(path, mesh) for path in paths]
     if len({block.shape[1:] for block in blocks}) > 1:
         raise InputError("data.truth mixes label images and conductivities: give one kind")
@@ -46,6 +46,6 @@ def _read(path: Path, mesh: Mesh) -> np.ndarray:
         if same_mesh and values.shape[-1:] == (mesh.n_nodes,) and (values > 0).all():
             return values.reshape(-1, mesh.n_nodes)
     raise InputError(
-        f"{path} is no ground truth: data.truth needs an array named truth, either 256 by 256 labels "
-        f"0, 1 and 2, or conductivities at this mesh's {mesh.n_nodes} nodes"
+        f"{path} is no ground truth: data.truth needs an array named truth, either 256 by 256 "
+        f"labels 0, 1 and 2, or conductivities at this mesh's {mesh.n_nodes} nodes"
     )

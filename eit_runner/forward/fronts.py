@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from eit_runner.arrays import Indices
 
-# Subtrees up to this size become one dense front: fewer, larger BLAS calls are worth the extra fill.
+# Subtrees up to this size become one dense front: larger BLAS calls are worth the extra fill.
 _LEAF = 96
 
 

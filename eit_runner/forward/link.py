@@ -16,7 +16,7 @@ _LARGEST_LOG = 25.0
 class Link:
     """Conductivity over background: ``1 + x``, ``exp(x)``, or ``exp(c tanh(u / c))``.
 
-    In the last, ``u = (1 - s) x + s x³`` for a ``sharpening`` s above zero. Small fields then change
+    There, ``u = (1 - s) x + s x³`` for a ``sharpening`` s above zero. Small fields then change
     almost nothing and large ones saturate, so a smooth field gives objects in a flat background.
     """
 
@@ -53,7 +53,7 @@ class Link:
         return 2 * scale * np.sinh(np.arcsinh(inner / (2 * self.sharpening * scale**3)) / 3)
 
     def relative_std(self, field: Floats, std: Floats) -> Floats:
-        """Turn the field's spread into the ratio's; for a logarithmic link, into the log ratio's."""
+        """Turn the field's spread into the ratio's, or for a log link the log ratio's."""
         if not self.sharpening:
             return std
         # The slope is almost zero in the background, so take the secant over two deviations.

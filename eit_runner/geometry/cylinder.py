@@ -25,7 +25,7 @@ def cylinder_mesh(
 ) -> Mesh:
     """Mesh ``0 ≤ z ≤ height`` with about ``elements`` tetrahedra.
 
-    ``ring`` is repeated with its centre at each of ``ring_heights`` (m), and numbered in that order.
+    ``ring`` is centred at each of ``ring_heights`` (m), and numbered in that order.
     """
     bands = np.add.outer(ring_heights, [-electrode_height / 2, electrode_height / 2])
     ordered, slack = bands[np.argsort(ring_heights)], 1e-6 * height

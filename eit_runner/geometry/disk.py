@@ -20,7 +20,7 @@ _TWIST = (math.sqrt(5) - 1) / 2
 
 
 def disk_mesh(ring: ElectrodeRing, height: float, elements: int) -> Mesh:
-    """Mesh the disk inside ``ring`` with about ``elements`` triangles, as a slab of ``height`` m."""
+    """Mesh the disk inside ``ring`` with about ``elements`` triangles; ``height`` is in m."""
     uniform = ring.radius * math.sqrt(4 * math.pi / math.sqrt(3) / elements)
     spacing = min(
         uniform * np.geomspace(1.0, 3.0, 80),
@@ -66,7 +66,7 @@ def _wall(ring: ElectrodeRing, spacing: float) -> tuple[Floats, Indices]:
 
 
 def _under_edges(ring: ElectrodeRing, spacing: float) -> Floats:
-    """Return one node just inside each electrode edge, to keep the small cells there well shaped."""
+    """Return one node just inside each electrode edge, to keep the cells there well shaped."""
     edges = np.array([angle for _, start, end in ring.arcs() for angle in (start, end)])
     return _on_circle(ring.radius - 0.3 * _WALL_SPACING * spacing, edges)
 

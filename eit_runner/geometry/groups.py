@@ -36,7 +36,7 @@ def _last_number(group: Group) -> int:
 def choose_electrodes(
     source: str, groups: Sequence[Group], wanted: str | Sequence[str | int] | None
 ) -> list[Group]:
-    """Pick groups by a list of names and numbers, by a pattern such as ``pad*``, or by their names."""
+    """Pick groups by a list of names and numbers, a pattern such as ``pad*``, or their names."""
     listed = ", ".join(f"{group.name} ({group.number})" for group in groups[:40]) or "none"
     if wanted is not None and not isinstance(wanted, str):
         by_key: dict[str | int, Group] = {k: g for g in groups[::-1] for k in (g.name, g.number)}
@@ -54,8 +54,8 @@ def choose_electrodes(
         chosen = [group for group in groups if fnmatch.fnmatchcase(group.name, wanted)]
     if not chosen:
         raise InputError(
-            f"{source}: no electrodes were found among its boundary groups ({listed}): list them in "
-            "mesh.electrodes, or give mesh.electrode_positions"
+            f"{source}: no electrodes were found among its boundary groups ({listed}): list them "
+            "in mesh.electrodes, or give mesh.electrode_positions"
         )
     chosen.sort(key=_last_number)
     numbers = [_last_number(group) for group in chosen]

@@ -38,8 +38,8 @@ def polygon_mesh(
         offsets, nearest = KDTree(at(dense)).query(electrodes)
         if offsets.max() > max(width, 0.01 * perimeter):
             raise InputError(
-                f"electrode {offsets.argmax() + 1} is off the boundary by {offsets.max():.3g} m: give "
-                "mesh.electrode_positions in metres, on the outline"
+                f"electrode {offsets.argmax() + 1} is off the boundary by {offsets.max():.3g} m: "
+                "give mesh.electrode_positions in metres, on the outline"
             )
         centres = dense[nearest]
     spacing = 1.2 * math.sqrt(4 * area / math.sqrt(3) / elements)

@@ -80,8 +80,8 @@ def finished_mesh(
                 )
             if owner.setdefault(facet, index) != index:
                 raise InputError(
-                    f"{source}: {names[owner[facet]]} and {names[index]} overlap: separate them, or "
-                    "lower mesh.electrode_width"
+                    f"{source}: {names[owner[facet]]} and {names[index]} overlap: separate them, "
+                    "or lower mesh.electrode_width"
                 )
     used = np.unique(cells)
     facets = np.searchsorted(used, np.array(list(owner)))

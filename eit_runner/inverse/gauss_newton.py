@@ -99,7 +99,7 @@ def _line_search(
     gradient: Floats,
     length: float,
 ) -> tuple[Point, Floats, float, float] | None:
-    """Backtrack along ``step`` by fitted parabolas. Return point, residual, objective and length."""
+    """Backtrack along ``step`` by parabolas. Return point, residual, objective and length."""
     slope = 2 * float(gradient @ step)
     while length >= SHORTEST_STEP:
         point = objective.point(start.parameters + length * step)

@@ -45,13 +45,13 @@ class _ModelFile:
 
 
 class ReducedModel:
-    """Turns one frame of voltages into a conductivity. Get one from ``build_model`` or ``load_model``.
+    """Turns voltages into a conductivity. Get one from ``build_model`` or ``load_model``.
 
     Attributes:
         nodes: (nodes, d), m.
         cells: Node indices from 0, (cells, d + 1).
         background: S/m.
-        currents: The current into each electrode for each value of a frame, (values, electrodes), A.
+        currents: The currents behind each value of a frame, (values, electrodes), A.
         pattern: The weight of each electrode's potential in each value, (values, electrodes).
         converged: Whether the latest call converged.
         chi2_per_datum: The latest call's misfit; about 1 if model and noise model are right.
@@ -114,15 +114,15 @@ class ReducedModel:
     def _condition(self, frame: NDArray[Any]) -> Floats:
         if frame.shape != self._factors.shape or frame.dtype.kind not in "iufc":
             raise InputError(
-                f"the model takes a vector of {len(self._factors)} numbers, not shape {frame.shape} "
-                f"of {frame.dtype}: give one whole frame"
+                f"the model takes a vector of {len(self._factors)} numbers, not shape "
+                f"{frame.shape} of {frame.dtype}: give one whole frame"
             )
         values = ((np.abs(frame) if self._magnitudes else frame) * self._factors).real[self._used]
         if not np.isfinite(values).all():
             position = self._used[np.argmin(np.isfinite(values))]
             raise InputError(
-                f"the voltage at index {position} is NaN or infinite: skip this frame, or build the "
-                "model without that measurement"
+                f"the voltage at index {position} is NaN or infinite: skip this frame, or build "
+                "the model without that measurement"
             )
         return values.astype(np.float64, copy=False)
 

@@ -30,7 +30,7 @@ class Positivity:
         return self.modes[self.probes].astype(np.float32)
 
     def constrain(self, parameters: Floats, step: Floats, factor: Floats) -> Floats:
-        """Return the feasible step nearest to ``step`` in the norm of the Hessian ``factor factorᵀ``.
+        """Return the feasible step nearest to ``step`` in the norm of ``factor factorᵀ``.
 
         It minimises the quadratic model under the constraint, so the estimate slides along the
         floor where a shortened step would stall.

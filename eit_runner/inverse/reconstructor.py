@@ -15,7 +15,7 @@ from eit_runner.inverse.gauss_newton import CONVERGED, Options, Solution, minimi
 from eit_runner.inverse.objective import Objective, Point
 
 POOR_FIT = 10.0
-"""A χ² per datum beyond which the image holds whatever imitates the unexplained part of the data."""
+"""A χ² per datum beyond which the image is shaped by what the model cannot explain."""
 
 
 class Estimate(NamedTuple):
@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """Posterior standard deviations, (nodes,): of the conductivity in S/m, and of the prior's field."""
+    """Nodal posterior standard deviations: of the conductivity (S/m), and of the field."""
 
     conductivity: Floats
     field: Floats

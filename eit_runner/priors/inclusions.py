@@ -30,7 +30,7 @@ class Inclusions:
 
     @cached_property
     def _room(self) -> tuple[KDTree, Floats, Floats]:
-        """Return a search tree of the nodes, their distances from the wall, and cumulative weights."""
+        """Return the nodes' search tree, distances from the wall, and cumulative weights."""
         wall = self.mesh.nodes[np.unique(self.mesh.boundary_facets)]
         depth, _ = KDTree(wall).query(self.mesh.nodes)
         return KDTree(self.mesh.nodes), depth, np.cumsum(self.mesh.node_weights)

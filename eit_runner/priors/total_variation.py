@@ -10,7 +10,7 @@ from eit_runner.arrays import Floats
 from eit_runner.geometry.clusters import spread_points
 from eit_runner.geometry.mesh import Mesh
 
-# The gradient is sampled in at most this many cells, so the online cost does not grow with the mesh.
+# The gradient is sampled in at most this many cells, so the online cost ignores the mesh.
 _POINTS = 1500
 
 

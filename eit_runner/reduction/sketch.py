@@ -14,7 +14,7 @@ class Sketch:
     """
 
     def __init__(self, width: int, metric: sparse.csr_array | None = None) -> None:
-        """``metric`` is M, the identity if ``None``. About ``width / 2`` modes come out accurate."""
+        """``metric`` is M, the identity if ``None``. About ``width / 2`` modes are accurate."""
         self._width, self._metric = width, metric
         self._waiting: list[Floats] = []
         self._test: Floats | None = None

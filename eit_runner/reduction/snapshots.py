@@ -102,7 +102,7 @@ class InjectionSnapshots:
 def injection_snapshots(
     fem: ElectrodeModel, training: Training, currents: Floats, limit: int, workers: Workers
 ) -> InjectionSnapshots:
-    """Build at most ``limit`` modes for each of ``currents``, rotating bases where that is exact."""
+    """Build at most ``limit`` modes for each of ``currents``, rotating where that is exact."""
     count = training.mesh.n_electrodes
     landing = _symmetry(fem, training)
     own, source, turns, scale = _rotation_classes(currents, 1 if landing is None else count)

@@ -39,7 +39,7 @@ class AffineStiffness:
 
     @cached_property
     def stacked(self) -> Floats:
-        """The B_k as (modes * coefficients, modes), so that two products give every ``Xᵀ B_k X``."""
+        """The B_k as (modes * coefficients, modes): two products then give every ``Xᵀ B_k X``."""
         matrices = self.terms.astype(np.float32)[:, unpacking(self._size)]
         return np.ascontiguousarray(matrices.transpose(1, 0, 2).reshape(-1, self._size))
 

@@ -20,7 +20,7 @@ def write_mat(path: Path, result: Result) -> None:
 
 
 def write_vtu(folder: Path, result: Result) -> None:
-    """Write result.vtu, or for a series vtu/result_1.vtu and so on, which ParaView plays in order."""
+    """Write result.vtu, or vtu/result_1.vtu and so on, which ParaView plays as a series."""
     import meshio
 
     mesh, arrays, frames = result.mesh, result.arrays(), len(result.conductivity)

@@ -82,7 +82,7 @@ def colour_bar(scale: Scale, width: int) -> Image.Image:
 
 
 class Sheet:
-    """``rows`` by ``columns`` panels, under a heading and any warnings, over a row of colour bars."""
+    """``rows`` by ``columns`` panels, under a heading and warnings, over colour bars."""
 
     def __init__(
         self, rows: int, columns: int, heading: str = "", warnings: Sequence[str] = ()

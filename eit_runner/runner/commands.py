@@ -118,8 +118,8 @@ def _repeat(tracker: Tracker, run: str, overrides: list[str]) -> int:
                 path = Path(tracker.client.download_artifacts(run, "config.yaml", scratch))
             except Exception as error:
                 raise InputError(
-                    f"{run} is neither a run folder nor a job's run ID in {tracker.store}: check it, "
-                    "output_root and tracking.uri"
+                    f"{run} is neither a run folder nor a job's run ID in {tracker.store}: check "
+                    "it, output_root and tracking.uri"
                 ) from error
         values, choices = read_config(path)
         values = _escaped(complete(values)) | {"resume": False, "_choices": choices}

@@ -90,8 +90,8 @@ def _check_together(config: schema.Config) -> None:
     if isinstance(prior, schema.GaussianConfig):
         if not prior.logarithmic and prior.std > prior.mean / 2:
             raise InputError(
-                f"prior.std={prior.std:g} S/m is over half of prior.mean={prior.mean:g} S/m, so many "
-                "samples would be negative: lower it, or use prior=log_smooth"
+                f"prior.std={prior.std:g} S/m is over half of prior.mean={prior.mean:g} S/m, so "
+                "many samples would be negative: lower it, or use prior=log_smooth"
             )
         if prior.sharpening and not prior.logarithmic:
             raise InputError(

@@ -27,7 +27,7 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 @cache
 def packaged(name: str) -> dict[str, Any]:
-    """Return the values of a file such as ``pod/paper``, with those that it inherits in its group."""
+    """Return the values of a file such as ``pod/paper``, with those that it inherits."""
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     values = yaml.load((CONF / f"{name}.yaml").read_text(encoding="utf-8"), loader)
     parents = values.pop("defaults", [])

@@ -36,7 +36,7 @@ def set_up(workspace: Workspace) -> tuple[Solvers, float]:
 
 
 def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: None) -> Outcome:
-    """Run the experiment. ``accepted`` is called once the input has passed, before the long work."""
+    """Run the experiment. ``accepted`` is called between the input's checks and the long work."""
     config = workspace.config
     with single_threaded_blas():
         solvers, calibration_seconds = set_up(workspace)

@@ -167,9 +167,10 @@ class SimulatedConfig:
     noise_scale: NonNegative
     impedance_std: Annotated[float, Range(0, 5)]
     reference: bool
+    reference_repeats: Annotated[int, Range(1, 1000)]
     current_error: UnitInterval
     gain_error: UnitInterval
-    calibrate_impedance: Impedances
+    calibrate_impedance: Literal["each", "common", "fixed", "none"]
     level: Level | list[Level]
     export: list[Literal["csv", "mat"]]
 
@@ -278,7 +279,8 @@ class Config:
 
 
 # For each group and kind: its schema, and the option whose values fill the keys left out of a
-# user's own file. A file written today thus stays valid when keys are added. The first is the default.
+# user's own file. A file written today thus stays valid when keys are added.
+# The first kind is the default.
 KINDS: dict[str, dict[str, tuple[type, str]]] = {
     "mesh": {
         "disk": (DiskConfig, "disk"),

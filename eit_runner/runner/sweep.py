@@ -24,7 +24,7 @@ class Sweep:
 
 
 started: list[Sweep] = []
-"""Hydra builds the callback and calls nothing after an interrupt, so the command line looks here."""
+"""Hydra calls no callback after an interrupt, so the command line finds its sweep here."""
 
 
 def override_key(override: str) -> str:

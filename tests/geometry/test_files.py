@@ -68,7 +68,7 @@ def test_electrodes_from_coordinates(tmp_path):
     assert mesh.electrode_centres == pytest.approx(np.array(positions), abs=2e-3)
     with pytest.raises(InputError, match=r"electrode 2 .* off the boundary"):
         read(path, "mesh.electrode_positions=[[0,0.1],[0,0]]", "mesh.electrode_width=0.03")
-    with pytest.raises(InputError, match="list them in mesh.electrodes"):
+    with pytest.raises(InputError, match=r"list them in mesh\.electrodes"):
         read(path)
 
 

@@ -20,22 +20,46 @@ def built(run, tmp_path):
 
 def test_what_does_not_shape_the_snapshots_reuses_them(built):
     assert built() == []
-    for change in (
-        "pod.n_sigma=10 pod.n_u=12 pod.n_u=0.9 pod.approximation_error=false noise=relative "
-        "noise.relative=0.02 data.target=case2 seed=5 solver=fem solver.tolerance=0.01 "
-        "protocol=adjacent protocol.current=0.002 workers=1 mesh.refinement=3"
-    ).split():
+    for change in [
+        "pod.n_sigma=10",
+        "pod.n_u=12",
+        "pod.n_u=0.9",
+        "pod.approximation_error=false",
+        "noise=relative",
+        "noise.relative=0.02",
+        "data.target=case2",
+        "seed=5",
+        "solver=fem",
+        "solver.tolerance=0.01",
+        "protocol=adjacent",
+        "protocol.current=0.002",
+        "workers=1",
+        "mesh.refinement=3",
+    ]:
         assert "snapshots" not in built(change), change
 
 
 def test_what_shapes_the_snapshots_rebuilds_them(built):
-    for change in (
-        "mesh.elements=400 mesh.radius=0.15 mesh.height=0.1 mesh.n_electrodes=6 "
-        "mesh.electrode_width=0.03 mesh.first_angle=0.1 mesh.direction=counterclockwise "
-        "mesh.contact_impedance=0.1 prior.mean=4e-4 prior.std=4e-5 prior.correlation_length=0.05 "
-        "prior.smoothness=2.5 prior.max_modes=90 prior=log_smooth pod.samples=31 pod.seed=1 "
-        "pod=paper solver.estimate_impedance=true"
-    ).split():
+    for change in [
+        "mesh.elements=400",
+        "mesh.radius=0.15",
+        "mesh.height=0.1",
+        "mesh.n_electrodes=6",
+        "mesh.electrode_width=0.03",
+        "mesh.first_angle=0.1",
+        "mesh.direction=counterclockwise",
+        "mesh.contact_impedance=0.1",
+        "prior.mean=4e-4",
+        "prior.std=4e-5",
+        "prior.correlation_length=0.05",
+        "prior.smoothness=2.5",
+        "prior.max_modes=90",
+        "prior=log_smooth",
+        "pod.samples=31",
+        "pod.seed=1",
+        "pod=paper",
+        "solver.estimate_impedance=true",
+    ]:
         assert {"snapshots", "reduced"} <= set(built(change)), change
     assert "snapshots" in built("pod=paper", "protocol=adjacent")
 

@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 import shutil
 import signal
 import subprocess
@@ -168,4 +167,4 @@ def test_a_paper_experiment_draws_its_figures(tmp_path, shared_root, name, overr
     cli(tmp_path, f"experiment=paper_{name}", *TINY, *overrides, *where)
     assert {path.stem[6:] for path in tmp_path.glob("sweep/paper_*.png")} == figures
     assert json.loads((tmp_path / "sweep" / "run.json").read_text())["uploaded"]
-    assert os.path.getsize(tmp_path / "sweep" / "report.html") > 50_000
+    assert (tmp_path / "sweep" / "report.html").stat().st_size > 50_000

@@ -132,8 +132,8 @@ def _with_protocol(
         voltages = voltages.reshape(-1, count)
     elif count not in voltages.shape or voltages.ndim > 2:
         raise InputError(
-            f"{path}: {names[0]} has shape {list(voltages.shape)}, but {len(currents)} injections of "
-            f"{len(pattern)} measurements need {count} values a frame: check the file and "
+            f"{path}: {names[0]} has shape {list(voltages.shape)}, but {len(currents)} injections "
+            f"of {len(pattern)} measurements need {count} values a frame: check the file and "
             "data.pattern_variable"
         )
     frames = frame_rows(path, voltages, {count})

@@ -63,8 +63,8 @@ def workbook_rows(path: Path) -> Iterator[Row]:
                     tables[sheet.title] = chain([header], rows)
             if len(tables) != 1:
                 raise InputError(
-                    f"{path} has {len(tables)} sheets with the columns source, sink, plus and minus: "
-                    "it needs exactly one"
+                    f"{path} has {len(tables)} sheets with the columns source, sink, plus and "
+                    "minus: it needs exactly one"
                 )
             for number, cells in tables.popitem()[1]:
                 yield number, ["" if cell is None else cell for cell in cells]
@@ -98,8 +98,8 @@ class _Numbers:
         except ValueError:
             raise InputError(
                 f"{self._path}, line {line}: the {column} {shorten(text)} is not a real number "
-                f"written with the decimal mark '{self._decimal or '.'}': correct it, without units "
-                "or thousands separators"
+                f"written with the decimal mark '{self._decimal or '.'}': correct it, without "
+                "units or thousands separators"
             ) from None
         return value
 
@@ -107,8 +107,8 @@ class _Numbers:
         if self._doubt is not None and self._decimal != ",":
             line, text = self._doubt
             raise InputError(
-                f"{self._path}, line {line}: the comma in {shorten(text)} may be a decimal mark or a "
-                "thousands separator: set data.decimal=comma, or remove the separators"
+                f"{self._path}, line {line}: the comma in {shorten(text)} may be a decimal mark or "
+                "a thousands separator: set data.decimal=comma, or remove the separators"
             )
 
 
@@ -126,8 +126,8 @@ def read_table(path: Path, rows: Iterator[Row], options: ReadOptions) -> Measure
         if len(cells) < needed or any(str(cell).strip() for cell in cells[width:]):
             if isinstance(cells[0], str) or len(cells) >= needed:
                 raise InputError(
-                    f"{path}, line {line}: {len(cells)} cells under a header of {width}: complete or "
-                    "remove the line; with decimal commas, separate the cells by semicolons"
+                    f"{path}, line {line}: {len(cells)} cells under a header of {width}: complete "
+                    "or remove the line; with decimal commas, separate the cells by semicolons"
                 )
             cells = [*cells, *[""] * needed]  # a workbook does not store trailing empty cells
         columns["line"].append(line)

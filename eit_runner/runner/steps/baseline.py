@@ -44,7 +44,9 @@ def find_baseline(
     data, frames, reference = workspace.config.data, dataset.measurements, dataset.reference
     protocol, impedance = frames.protocol, geometry.contact_impedance
     misfit = None
-    if reference is None and not isinstance(data, TankConfig):
+    if not isinstance(data, TankConfig) and (
+        reference is None or data.calibrate_impedance == "none"
+    ):
         response = homogeneous_response(workspace, geometry.coarse, prior.background, impedance)
         body = Calibration(prior.background, impedance, response)
         model = homogeneous_voltages(protocol, response)

@@ -101,13 +101,13 @@ def _fault(
     if dead:
         listed = ",".join(map(str, sorted({*dead, *data.dead_electrodes})))
         return (
-            f"electrode {' and '.join(map(str, dead))} looks dead, for its values do not follow the "
-            f"others': set data.dead_electrodes=[{listed}]"
+            f"electrode {' and '.join(map(str, dead))} looks dead, for its values do not follow "
+            f"the others': set data.dead_electrodes=[{listed}]"
         )
     if fit.misfit > diagnosis.HOPELESS * (1.0 if empty else 1.25) or fit.scale == 0:
         return (
-            f"no homogeneous tank explains the values (misfit {fit.misfit:.0%}): check the order of "
-            "the measurements, protocol, mesh.n_electrodes and mesh.electrode_angles"
+            f"no homogeneous tank explains the values (misfit {fit.misfit:.0%}): check the order "
+            "of the measurements, protocol, mesh.n_electrodes and mesh.electrode_angles"
         )
     return None
 

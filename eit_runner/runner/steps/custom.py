@@ -37,7 +37,8 @@ def nodal_conductivity(values: Any, count: int, key: str) -> Floats:
     conductivity = np.asarray(values)
     if conductivity.shape != (count,) or conductivity.dtype.kind not in "iuf":
         raise InputError(
-            f"{key}._target_ returned shape {conductivity.shape}: return {count} real values, in S/m"
+            f"{key}._target_ returned shape {conductivity.shape}: return {count} real values, in "
+            "S/m"
         )
     if not np.isfinite(conductivity).all():
         raise InputError(f"{key}._target_ returned NaN or infinity: return finite values, in S/m")

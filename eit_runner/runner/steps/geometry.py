@@ -59,8 +59,8 @@ class Geometry:
         given, count = self.config.contact_impedance, self.mesh.n_electrodes
         if isinstance(given, list) and len(given) != count:
             raise InputError(
-                f"mesh.contact_impedance lists {len(given)} values for {count} electrodes: give one "
-                "value, or one for each"
+                f"mesh.contact_impedance lists {len(given)} values for {count} electrodes: give "
+                "one value, or one for each"
             )
         return np.broadcast_to(np.asarray(given, dtype=float), count).copy()
 

@@ -97,7 +97,8 @@ def _read(config: FileConfig) -> Mesh:
         }
     if config.n_electrodes not in (None, len(electrodes)):
         raise InputError(
-            f"{source} has {len(electrodes)} electrodes, not mesh.n_electrodes={config.n_electrodes}: "
-            "set that to null, or choose them with mesh.electrodes"
+            f"{source} has {len(electrodes)} electrodes, not "
+            f"mesh.n_electrodes={config.n_electrodes}: set that to null, or choose them with "
+            "mesh.electrodes"
         )
     return finished_mesh(source, nodes, cells, electrodes, config.height)

@@ -13,7 +13,7 @@ from eit_runner.inverse.reconstructor import Estimate, Imager
 from eit_runner.runner import console
 from eit_runner.runner.steps.solvers import ImagerFactory
 
-# A single frame is solved again, for a steady median, until it has had this many seconds or repeats.
+# A single frame is solved again, for a steady median, up to this many seconds or repeats.
 _TIMING_SECONDS, _TIMING_REPEATS = 0.02, 25
 # A solve this slow owes nothing to cold caches, and is not repeated.
 _SLOW_SECONDS = 5.0

@@ -47,9 +47,9 @@ def _gaussian(workspace: Workspace, config: schema.GaussianConfig, domain: Domai
     )
     if modes.retained[-1] < 0.5:
         raise InputError(
-            f"{modes.count} modes hold only {modes.retained[-1]:.0%} of the prior's variance, because "
-            f"prior.correlation_length={kernel.length:g} m is short for a body {mesh.diameter:.3g} m "
-            "wide: raise it or prior.max_modes, or set it to null"
+            f"{modes.count} modes hold only {modes.retained[-1]:.0%} of the prior's variance, "
+            f"because prior.correlation_length={kernel.length:g} m is short for a body "
+            f"{mesh.diameter:.3g} m wide: raise it or prior.max_modes, or set it to null"
         )
     link = Link(config.logarithmic, config.sharpening)
     return Prior(config.mean, modes, link, total_variation=config.total_variation)

@@ -45,7 +45,7 @@ def _training_key(geometry: Geometry, training: Training) -> str:
 
 
 class Reduction:
-    """The stages of one reduced model. ``currents`` (injections, electrodes) matter to pod=paper."""
+    """The stages of one reduced model. Only pod=paper depends on the ``currents``."""
 
     def __init__(
         self, workspace: Workspace, geometry: Geometry, training: Training, currents: Floats
@@ -92,7 +92,8 @@ class Reduction:
             if available < capacity or capacity >= 1024:
                 raise InputError(
                     f"pod.n_u={self._pod.n_u} is more than the samples give, which is {available} "
-                    f"modes beyond the mean's with {snapshots.retained[-1]:.5%} of the variance: lower it"
+                    f"modes beyond the mean's with {snapshots.retained[-1]:.5%} of the variance: "
+                    "lower it"
                 )
             capacity *= 2
 
@@ -155,7 +156,7 @@ class Reduction:
 def modelling_error_samples(
     workspace: Workspace, geometry: Geometry, training: Training, referenced: bool
 ) -> ErrorSamples | None:
-    """Return the errors of discretisation and contact impedances, as far as they are switched on."""
+    """Return the errors of discretisation and contact impedances, if switched on."""
     config = workspace.config.error_model
     if not (config.discretisation or config.contact_impedance):
         return None

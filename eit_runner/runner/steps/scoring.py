@@ -146,5 +146,6 @@ def _warn_of_doubts(solvers: Solvers, series: Series, full: Series | None) -> No
         and series.conductivity.min() < 0.02 * solvers.prior.background
     ):
         warn(
-            "the estimate reaches zero conductivity, the limit of a linear prior: use prior=log_smooth"
+            "the estimate reaches zero conductivity, the limit of a linear prior: use "
+            "prior=log_smooth"
         )

@@ -37,7 +37,7 @@ _OBJECT_RATIO = 4 / 3
 
 @dataclass(frozen=True)
 class _Target:
-    """``ratio(frame, points)`` is conductivity over background; ``moving`` if it varies by frame."""
+    """``ratio(frame, points)`` is conductivity over background; ``moving`` if frames differ."""
 
     ratio: Callable[[int, Floats], Floats]
     moving: bool
@@ -103,10 +103,9 @@ def simulate(
             f"data.level={data.level} leaves no measurement of this protocol: lower it"
         )
     if data.reference or data.export:
+        repeats = max(data.reference_repeats, 20 if config.noise.from_reference else 1)
         empty = operator @ homogeneous_response(workspace, fine, background, impedance)
-        reference = measure(
-            empty[None], "reference", 20 if config.noise.from_reference else 1, Drift()
-        )
+        reference = measure(empty[None], "reference", repeats, Drift())
         _export(workspace, data, {"measurement": measurements, "reference": reference})
     workspace.hashes["data"] = digest(measurements.voltages)
     truth = _truth(workspace, data, geometry, target, background)
@@ -152,8 +151,8 @@ def _target(
         for number, shape in enumerate(shapes, start=1):
             if shape.coverage(geometry.fine.mesh.nodes).max() < 0.01:
                 raise InputError(
-                    f"shape {number} of data.target covers no node of the mesh: give its center and "
-                    "size in metres"
+                    f"shape {number} of data.target covers no node of the mesh: give its center "
+                    "and size in metres"
                 )
 
         def still(points: Floats) -> Floats:

@@ -154,8 +154,8 @@ def _read(
         if aligned is None or reference.bare != stored.bare:
             raise InputError(
                 f"the reference {reference.names[0]} has another protocol or format than the data: "
-                f"{describe_mismatch(reference.protocol, stored.protocol)}: set data.reference to an "
-                "empty tank measured the same way, or to null"
+                f"{describe_mismatch(reference.protocol, stored.protocol)}: set data.reference to "
+                "an empty tank measured the same way, or to null"
             )
         reference = replace(reference, protocol=stored.protocol, voltages=aligned, std=None)
     total = recording.n_frames + len(recording.skipped)
@@ -196,6 +196,7 @@ def _usable(data: TankConfig, stored: Measurements, reference: Measurements | No
         keep &= ~protocol.on_driven
     if np.isfinite(stored.voltages[:, keep]).sum(axis=1).min() < 2:
         raise InputError(
-            "no measurements remain in a frame: check data.dead_electrodes, data.level and data.use_driven"
+            "no measurements remain in a frame: check data.dead_electrodes, data.level and "
+            "data.use_driven"
         )
     return keep

@@ -23,7 +23,8 @@ def conductivity_modes(pod: PodConfig, prior: Prior) -> int:
     if count is None or count > modes.count:
         raise InputError(
             f"pod.n_sigma={wanted} is more than the prior has, which is {modes.count} modes with "
-            f"{modes.retained[-1]:.4%} of the variance: lower it, or shorten prior.correlation_length"
+            f"{modes.retained[-1]:.4%} of the variance: lower it, or shorten "
+            "prior.correlation_length"
         )
     return count
 
@@ -42,8 +43,8 @@ def wanted_potential_modes(pod: PodConfig, prior: Prior, n_electrodes: int) -> i
     most = leading * (pod.samples + 1) if pod.kind == "shared" else pod.samples - 1
     if pod.n_u > most:
         raise InputError(
-            f"pod.n_u={pod.n_u} is more than the {most} modes that pod.samples={pod.samples} allow: "
-            "lower pod.n_u or raise pod.samples"
+            f"pod.n_u={pod.n_u} is more than the {most} modes that pod.samples={pod.samples} "
+            "allow: lower pod.n_u or raise pod.samples"
         )
     if pod.n_u < leading:
         raise InputError(
