@@ -14,5 +14,8 @@ pod:
   patches: 1000  # groups of cells that share one conductivity
 segmentation:
   enabled: true  # write labels
-  resistive: 1.1  # log conductivity below the background
-  conductive: 1.1  # and above it
+  resistive: 1.2  # log conductivity below the background
+  conductive: 1.2  # and above it
+  adaptation: 0.5  # how much they fall where the posterior stays wide
+  min_area: 0.007  # share of the image
+  significance: 1.0  # posterior standard deviations
