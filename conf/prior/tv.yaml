@@ -1,6 +1,9 @@
-# Total variation on a wide, rough Gaussian: for objects of any contrast with sharp edges.
+# Total variation on a sharpened field: for objects of any contrast in a flat background.
 defaults:
   - matern
   - _self_
-std: 0.5  # of the natural logarithm
-total_variation: 60.0  # weight of the mean gradient times the diameter
+std: 0.4  # of the field, whose cube is about the log conductivity ratio
+smoothness: 2.5  # Matérn order
+max_modes: 150  # the most modes that describe the prior
+sharpening: 0.97  # 0 to 0.99: flattens the background and saturates objects
+total_variation: 5.0  # weight of the mean gradient times the diameter

@@ -174,7 +174,7 @@ def clipping_fault(protocol: Protocol, voltages: Floats, fit: Fit) -> str | None
     """Recognise saturation: values stuck at the largest size, below the model's."""
     sizes, expected = np.abs(voltages), np.abs(fit.model)
     groups = [("", np.ones(len(sizes), dtype=bool))]
-    groups += [(str(e + 1), column) for e, column in enumerate((protocol.weights != 0).T)]
+    groups += [(str(e + 1), column) for e, column in enumerate((protocol.weights > 0).T)]
     for electrode, group in groups:
         if not group.any():
             continue

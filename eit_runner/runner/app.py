@@ -38,7 +38,7 @@ def task(config: DictConfig) -> None:
     choices = {group: str(chosen[group]) for group in GROUPS if chosen.get(group)}
     overrides = {
         sweep.override_key(line): without_password(line.partition("=")[2].strip("'\""))
-        for line in settings.overrides.task
+        for line in sweep.unresolved(settings.overrides.task)
     }
     folder = Path(settings.runtime.output_dir)
     job = Job(values, folder, choices, overrides, refusal)

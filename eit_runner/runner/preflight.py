@@ -74,7 +74,8 @@ def explain_missing_key(key: str) -> InputError:
     group, _, name = key.partition(".")
     if group not in schema.KINDS:
         return InputError(f"unknown key {key}: check its spelling, or add it with +{key}=...")
-    owners = [option for option in options(group) if name in packaged(f"{group}/{option}")]
+    basic = [option for _, option in schema.KINDS[group].values()]
+    owners = [option for option in basic if name in packaged(f"{group}/{option}")]
     if owners:
         return InputError(f"{key} does not belong to the chosen {group}: use {group}={owners[0]}")
     if "." in name:

@@ -4,7 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
@@ -25,6 +25,11 @@ class Sweep:
 
 started: list[Sweep] = []
 """Hydra calls no callback after an interrupt, so the command line finds its sweep here."""
+
+
+def unresolved(overrides: Any) -> list[str]:
+    """Return Hydra's list of overrides as typed, with any ``${...}`` left alone."""
+    return cast(list[str], OmegaConf.to_container(overrides, resolve=False))
 
 
 def override_key(override: str) -> str:
@@ -49,7 +54,7 @@ class SweepCallback(Callback):
 def _start(config: DictConfig) -> None:
     params = OmegaConf.select(config, "hydra.sweeper.params") or {}
     lines = {str(key).lstrip("+"): f"{key}={value}" for key, value in params.items()}
-    lines |= {override_key(line): line for line in config.hydra.overrides.task}
+    lines |= {override_key(line): line for line in unresolved(config.hydra.overrides.task)}
     overrides = OverridesParser.create().parse_overrides(list(lines.values()))
     varied = [key for key, item in zip(lines, overrides, strict=True) if item.is_sweep_override()]
     if fixed := [key for key in varied if key.startswith(("tracking", "output_root", "resume"))]:

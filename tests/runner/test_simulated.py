@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from eit_runner.runner.api import compose_config
+from eit_runner.runner.experiment import set_up
+from eit_runner.runner.workspace import open_workspace
 from tests.support import TINY, spot
 
 FIVE_SEEDS = ("data.frames=5", "solver.warm_start=false")
@@ -126,14 +129,11 @@ def test_exported_data_comes_back_as_a_tank(run, protocol):
     )
 
 
-def test_noise_is_estimated_from_repeated_reference_frames(run):
-    noisy = (
-        "noise=from_reference",
-        "data.reference=true",
-        "+data.noise.relative=0.03",
-        "data.frames=10",
-    )
-    assert run(*TINY, *noisy)[0].metrics["misfit.chi2_per_datum"] == pytest.approx(0.8, abs=0.3)
+def test_noise_is_estimated_from_repeated_reference_frames(shared_root):
+    noisy = ("noise=from_reference", "data.reference=true", "+data.noise.absolute=0.5")
+    config = compose_config(*TINY, *noisy, f"output_root={shared_root}")
+    std = set_up(open_workspace(config, None))[0].baseline.std
+    assert np.median(std) == pytest.approx(0.5, rel=0.15)
 
 
 def test_a_small_cylinder_places_both_spheres(run):
