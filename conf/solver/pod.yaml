@@ -3,6 +3,7 @@ defaults:
   - fem
   - _self_
 kind: pod
-reuse: 0.1  # keep the Hessian while a step shrinks the promised decrease to this share; 0 never
+# Keep the Hessian while a step shrinks the promised decrease to this share; 0 never does.
+reuse: null  # null is 0.1 for pod=shared with a linear prior, where alone it pays, and else 0
 full_steps: 0  # steps of the full model from the reduced estimate, timed as part of it
 compiled: true  # use the compiled kernel where it applies; the result is the same

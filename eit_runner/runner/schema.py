@@ -215,7 +215,7 @@ class FemSolverConfig:
 
 @dataclass(frozen=True)
 class PodSolverConfig(FemSolverConfig):
-    reuse: UnitInterval
+    reuse: UnitInterval | None
     full_steps: Whole
     compiled: bool
 

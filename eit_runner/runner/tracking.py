@@ -94,7 +94,7 @@ class Tracker:
             with self._creation_lock():
                 if client.get_experiment_by_name(name) is None:
                     location = None if self.uri.startswith("http") else self.artifacts.as_uri()
-                    # Without this tag the UI opens on its pages for language models.
+                    # Marks the experiment as model training, not as one of language models.
                     tags = {"mlflow.experimentKind": "custom_model_development"}
                     try:
                         client.create_experiment(name, location, tags)

@@ -62,6 +62,8 @@ def check(value: Any, hint: Any, key: str) -> Any:
         return _convert(value, hint, key)
     except _MismatchError:
         shown = "null" if value is None else str(value).lower() if type(value) is bool else value
+        if isinstance(value, str) and value.replace(".", "", 1).isdigit():
+            shown = f"'{value}', as text in quotes,"
         raise InputError(f"{key}={str(shown)[:80]} is not valid: give {_describe(hint)}") from None
 
 

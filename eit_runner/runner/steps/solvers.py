@@ -125,7 +125,11 @@ class Solvers:
     def reduced_solver(self, solver: schema.PodSolverConfig, measured: Mask) -> Reconstructor:
         errors = self.reduced.errors if self.workspace.config.pod.approximation_error else None
         parts = self._parts(self.reduced.model, measured, self.reduced.n_sigma, errors)
-        options = Options(solver.max_iterations, solver.tolerance, solver.reuse)
+        reuse = solver.reuse
+        if reuse is None:
+            pays = self.workspace.config.pod.kind == "shared" and not self.prior.logarithmic
+            reuse = 0.1 if pays else 0.0
+        options = Options(solver.max_iterations, solver.tolerance, reuse)
         reference = Reconstructor(*parts, options)
         return fastest(reference) if solver.compiled else reference
 
