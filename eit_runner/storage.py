@@ -3,28 +3,16 @@
 import dataclasses
 import os
 import typing
-import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from eit_runner.errors import InputError
+from eit_runner.files import atomic
 
 Record = TypeVar("Record")
-
-
-@contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Give a temporary name to write to. It replaces ``path`` only if the block succeeds."""
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        yield temporary
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def save_arrays(path: Path, version: int, arrays: Mapping[str, Any]) -> None:

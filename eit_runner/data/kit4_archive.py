@@ -8,7 +8,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from eit_runner.errors import InputError
-from eit_runner.storage import atomic
+from eit_runner.files import atomic
 
 EMPTY_TANK = "1_0"
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from eit_runner.storage import atomic
+from eit_runner.files import atomic
 
 
 def _cell(value: object) -> object:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eit_runner.errors import InputError
-from eit_runner.storage import atomic
+from eit_runner.files import atomic
 
 FORMAT_VERSION = 1
 RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
