@@ -114,6 +114,30 @@ def _gradient(model: Any, operator: Any, parameters: Any, fields: Any, residual:
 
 
 @_compiled
+def _thin_product(rows: Any, wide: Any) -> Any:
+    """Return ``rows @ wide``. For so few rows, BLAS spends longer packing than multiplying."""
+    count, size = rows.shape
+    product = np.zeros((count + 1, wide.shape[1]), dtype=np.float32)
+    whole = size - size % 4
+    for a in range(0, count, 2):
+        first, second, b = product[a], product[a + 1], min(a + 1, count - 1)
+        for i in range(0, whole, 4):
+            w0, w1, w2, w3 = wide[i], wide[i + 1], wide[i + 2], wide[i + 3]
+            a0, a1, a2, a3 = rows[a, i], rows[a, i + 1], rows[a, i + 2], rows[a, i + 3]
+            b0, b1, b2, b3 = rows[b, i], rows[b, i + 1], rows[b, i + 2], rows[b, i + 3]
+            for j in range(len(first)):
+                x0, x1, x2, x3 = w0[j], w1[j], w2[j], w3[j]
+                first[j] += a0 * x0 + a1 * x1 + a2 * x2 + a3 * x3
+                second[j] += b0 * x0 + b1 * x1 + b2 * x2 + b3 * x3
+        for i in range(whole, size):
+            w0, a0, b0 = wide[i], rows[a, i], rows[b, i]
+            for j in range(len(first)):
+                first[j] += a0 * w0[j]
+                second[j] += b0 * w0[j]
+    return product[:count]
+
+
+@_compiled
 def _factor(stacked: Any, single_operator: Any, fields: Any) -> Any:
     """Return the Hessian's factor. ``stacked`` holds the B_k as (modes, modes * coefficients)."""
     size, count = fields.shape
@@ -122,7 +146,7 @@ def _factor(stacked: Any, single_operator: Any, fields: Any) -> Any:
     for a in range(count):
         for i in range(size):
             rows[a, i] = fields[i, a]
-    fluxes = np.dot(rows, stacked).reshape(count, size, n_parameters)
+    fluxes = _thin_product(rows, stacked).reshape(count, size, n_parameters)
     # Each field needs only its pairs with the next half of the fields, as the packing has them.
     reach = count // 2 + 1
     wrapped = np.concatenate((rows, rows))
