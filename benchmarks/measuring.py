@@ -76,7 +76,7 @@ def prepare(scratch: Path, *overrides: str) -> Case:
         solvers, _ = set_up(
             open_workspace(compose_config(f"output_root={scratch}", *overrides), None)
         )
-        frames = solvers.dataset.measurements.voltages
+        frames: Floats = solvers.dataset.measurements.voltages.real
         started = time.perf_counter()
         solver = solvers.chosen(np.isfinite(frames[0]))
         seconds = time.perf_counter() - started

@@ -1,5 +1,6 @@
 """One factorisation and all current patterns, by each sparse solver."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -32,7 +33,7 @@ def _row(mesh: Mesh) -> list[object]:
     matrix = fem.matrix(np.ones(mesh.n_nodes), np.full(mesh.n_electrodes, 1e-3))
     order = dissection_order(matrix)
     ordered, symmetric = matrix[order][:, order].tocsc(), {"SymmetricMode": True}
-    calls = {
+    calls: dict[str, Callable[[], object]] = {
         "plain": partial(SuperLuSolver(matrix).solve, matrix.data, fem.loads),
         "metis": lambda: splu(ordered, "NATURAL", 0.0, options=symmetric).solve(fem.loads[order]),
         "fronts": partial(MultifrontalSolver(matrix).solve, matrix.data, fem.loads),
