@@ -42,7 +42,9 @@ def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: 
         solvers, calibration_seconds = set_up(workspace)
         accepted()
         frames, nodes = solvers.dataset.measurements, solvers.geometry.mesh.n_nodes
-        series = reconstruct(solvers.chosen, frames, nodes, solvers.warm_start)
+        series = reconstruct(
+            solvers.chosen, frames, nodes, solvers.warm_start, segmenting=solvers.segmenting
+        )
         full = None
         if config.compare_to_fem and type(config.solver) is not schema.FemSolverConfig:
             full = reconstruct(solvers.full, frames, nodes, solvers.warm_start, spread=False)

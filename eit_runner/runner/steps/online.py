@@ -26,7 +26,7 @@ class Series:
     Attributes:
         conductivity: (frames, nodes), S/m.
         std: The posterior's, likewise; ``None`` if not computed.
-        field_std: The same for the prior's field, in single precision.
+        field_std: The same for the prior's field, in single precision; only for segmenting.
         seconds: From voltages to nodal conductivity, (frames,).
         iterations: (frames,).
         chi2: Per datum, (frames,).
@@ -52,11 +52,12 @@ def reconstruct(
     n_nodes: int,
     warm_start: bool,
     spread: bool = True,
+    segmenting: bool = False,
 ) -> Series:
     count = frames.n_frames
     conductivity = np.empty((count, n_nodes))
     std = np.empty((count, n_nodes)) if spread else None
-    field_std = np.empty((count, n_nodes), dtype=np.float32) if spread else None
+    field_std = np.empty((count, n_nodes), dtype=np.float32) if segmenting else None
     seconds, chi2, iterations = np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int64)
     statuses, setup_seconds = [""] * count, 0.0
     history: list[float] = []
@@ -88,11 +89,13 @@ def reconstruct(
                     estimate.iterations,
                     imager.misfit(voltages, estimate),
                 )
-                if std is not None and field_std is not None:
+                if std is not None:
                     if (nodal := imager.spread(estimate)) is None:
                         std = field_std = None
                     else:
-                        std[index], field_std[index] = nodal
+                        std[index] = nodal.conductivity
+                        if field_std is not None:
+                            field_std[index] = nodal.field
                 history = estimate.history if index == 0 else history
                 previous = estimate if warm_start else None
                 advance()

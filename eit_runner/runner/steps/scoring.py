@@ -90,7 +90,7 @@ def score(solvers: Solvers, series: Series, full: Series | None, offline_seconds
 
 def _labels(solvers: Solvers, series: Series) -> Indices | None:
     config, prior = solvers.workspace.config.segmentation, solvers.prior
-    if not config.enabled and solvers.dataset.truth.labels is None:
+    if not solvers.segmenting:
         return None
     settings = {name: value for name, value in vars(config).items() if name != "enabled"}
     segmenter = Segmenter(solvers.geometry.mesh, prior, **settings)

@@ -67,6 +67,10 @@ class Solvers:
     def warm_start(self) -> bool:
         return self._iteration.warm_start
 
+    @property
+    def segmenting(self) -> bool:
+        return self.workspace.config.segmentation.enabled or self.dataset.truth.labels is not None
+
     @cached_property
     def training(self) -> Training:
         config = self.workspace.config
