@@ -67,3 +67,8 @@ def fem():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the slowest tests, so that no process is left with them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_sweeps.py")
