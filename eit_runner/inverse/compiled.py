@@ -28,14 +28,18 @@ class CompiledReconstructor(Reconstructor):
         model, positivity = objective.model, objective.positivity
         assert isinstance(model, SharedModel) and isinstance(model.stiffness, AffineStiffness)
         assert positivity is not None
-        size, terms = len(model.constant), model.stiffness.terms
-        stacked = terms.T.astype(np.float32)[unpacking(size)].reshape(size, -1)
-        arrays = (model.constant, terms, unpacking(size), model.loads)
+        if positivity.modes.shape[1] != model.n_parameters:  # the kernel checks no bounds
+            raise ValueError("the modes do not belong to the model")
+        size, terms = len(model.constant), model.stiffness.terms.astype(np.float32)
+        stacked = terms.T[unpacking(size)].reshape(size, -1)
+        # Unsigned, because Numba tests every signed index for counting from the end.
+        of_modes, of_fields = (unpacking(count).astype(np.uint32) for count in model.loads.shape)
+        arrays = (model.constant, terms, of_modes, model.loads, of_fields)
         others = (
             objective.likelihood.operator,
             stacked,
             objective.single_operator,
-            positivity.probe_modes,
+            positivity.probe_modes.T,
         )
         # One memory layout throughout, or Numba would compile another version for each.
         operands = (tuple(map(np.ascontiguousarray, arrays)), *map(np.ascontiguousarray, others))
@@ -63,13 +67,13 @@ class CompiledReconstructor(Reconstructor):
         parameters, fields, response, prediction, factor = solution
         state = State(response, (fields, parameters, None))
         point = Point(parameters, state, prediction, parameters @ parameters)
-        return Solution(point, factor, history.tolist(), CONVERGED)
+        return Solution(point, factor.T, history.tolist(), CONVERGED)
 
 
 def _arrays(solution: Solution) -> tuple[Floats, ...]:
     point = solution.point
     arrays = (point.parameters, point.state.work[0], point.state.response, point.prediction)
-    return tuple(map(np.ascontiguousarray, (*arrays, solution.factor)))
+    return tuple(map(np.ascontiguousarray, (*arrays, solution.factor.T)))
 
 
 def fastest(reference: Reconstructor) -> Reconstructor:

@@ -8,165 +8,135 @@ bind, or the line search fails, it says so and the reference takes over.
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from eit_runner.inverse.gauss_newton import SHORTEST_STEP, SMALL_OBJECTIVE, SUFFICIENT_DECREASE
 from eit_runner.inverse.positivity import SAFE_CONTRAST
-
-# Reordering sums lets the loops use vector instructions. NaN and infinity keep their meaning.
-_compiled = njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
-)
+from eit_runner.inverse.small_matrices import compiled, eliminate, multiply, substitute
 
 
-@_compiled
-def _inner(first: Any, second: Any, count: int) -> float:
+@compiled
+def _inner(first: Any, second: Any) -> float:
     total = 0.0
-    for k in range(count):
+    for k in range(len(first)):
         total += first[k] * second[k]
     return total
 
 
-@_compiled
-def _cholesky(matrix: Any) -> bool:
-    """Overwrite the lower triangle with its Cholesky factor; false if there is none."""
-    for j in range(len(matrix)):
-        row = matrix[j]
-        pivot = row[j] - _inner(row, row, j)
-        if not pivot > 0.0:
-            return False
-        row[j] = np.sqrt(pivot)
-        inverse = 1.0 / row[j]
-        for i in range(j + 1, len(matrix)):
-            total = 0.0
-            for k in range(j):
-                total += matrix[i, k] * row[k]
-            matrix[i, j] = (matrix[i, j] - total) * inverse
-    return True
-
-
-@_compiled
-def _newton_step(factor: Any, gradient: Any, step: Any) -> float:
+@compiled
+def _newton_step(upper: Any, gradient: Any, step: Any) -> float:
     """Write ``-H⁻¹ gradient`` into ``step``, and return the decrease that it promises."""
-    size = len(step)
+    size, promise = len(step), 0.0
     for i in range(size):
-        step[i] = (-gradient[i] - _inner(factor[i], step, i)) / factor[i, i]
-    promise = _inner(step, step, size)
+        step[i] = -gradient[i]
+    for i in range(size):
+        value = step[i] = step[i] / upper[i, i]
+        promise += value * value
+        row, rest = upper[i, i + 1 :], step[i + 1 :]
+        for k in range(len(row)):
+            rest[k] -= value * row[k]
     for i in range(size - 1, -1, -1):
-        value = step[i] = step[i] / factor[i, i]
-        for k in range(i):
-            step[k] -= value * factor[i, k]
+        step[i] = (step[i] - _inner(upper[i, i + 1 :], step[i + 1 :])) / upper[i, i]
     return promise
 
 
-@_compiled
+@compiled
 def _solve(model: Any, parameters: Any, fields: Any, response: Any) -> bool:
     """Write the reduced fields and the packed response; false if the matrix is not definite."""
-    constant, terms, unpacking, loads = model
+    constant, terms, unpacking, loads, pair_of = model
     size, count = loads.shape
-    packed = np.dot(parameters, terms)
-    matrix = np.empty((size, size))
+    packed = np.empty(terms.shape[1])
+    multiply(parameters[None], terms, packed[None])
+    system = np.zeros((size, size + count))
     for i in range(size):
-        for j in range(i + 1):
-            matrix[i, j] = constant[i, j] + packed[unpacking[i, j]]
-    if not _cholesky(matrix):
+        for j in range(i, size):
+            system[i, j] = constant[i, j] + packed[unpacking[i, j]]
+        for a in range(count):
+            system[i, size + a] = loads[i, a]
+    if not eliminate(system):
         return False
-    columns = np.empty((count, size))
+    resistance = np.empty((count, count))
+    multiply(system[:, size:].T, system[:, size:], resistance)
+    for a in range(count):
+        for b in range(a, count):
+            response[pair_of[a, b]] = resistance[a, b]
+    substitute(system)
     for i in range(size):
-        inverse = 1.0 / matrix[i, i]
         for a in range(count):
-            total = 0.0
-            for k in range(i):
-                total += matrix[i, k] * columns[a, k]
-            columns[a, i] = (loads[i, a] - total) * inverse
-    resistance = np.dot(columns, columns.T)
-    for pair in range(len(response)):
-        shift, row = divmod(pair, count)
-        response[pair] = resistance[row, (row + shift) % count]
-    upper = np.ascontiguousarray(matrix.T)
-    for i in range(size - 1, -1, -1):
-        inverse, tail = 1.0 / upper[i, i], upper[i, i + 1 :]
-        for a in range(count):
-            value = (columns[a, i] - _inner(tail, columns[a, i + 1 :], len(tail))) * inverse
-            fields[i, a] = columns[a, i] = value
+            fields[i, a] = system[i, size + a]
     return True
 
 
-@_compiled
+@compiled
 def _gradient(model: Any, operator: Any, parameters: Any, fields: Any, residual: Any) -> Any:
-    _, terms, unpacking, _ = model
+    _, terms, unpacking, _, pair_of = model
     size, count = fields.shape
     packed = np.dot(residual, operator)
-    weights = np.zeros((count, count))
-    for pair in range(len(packed)):
-        shift, row = divmod(pair, count)
-        weights[row, (row + shift) % count] = packed[pair]
-    outer = np.dot(np.dot(fields, weights), fields.T)
+    weights = np.empty((count, count))
+    for a in range(count):
+        for b in range(count):
+            weights[a, b] = packed[pair_of[a, b]]
+        weights[a, a] *= 2
+    weighted, outer = np.empty((count, size)), np.empty((size, size))
+    multiply(weights, np.ascontiguousarray(fields.T), weighted)
+    multiply(fields, weighted, outer)
     folded = np.empty(terms.shape[1])
     for i in range(size):
-        folded[unpacking[i, i]] = outer[i, i]
+        folded[unpacking[i, i]] = outer[i, i] / 2
         for j in range(i):
-            folded[unpacking[i, j]] = outer[i, j] + outer[j, i]
-    gradient = np.dot(terms, folded)
+            folded[unpacking[i, j]] = outer[i, j]
+    gradient = np.empty_like(parameters)
     for k in range(len(gradient)):
-        gradient[k] = parameters[k] - gradient[k]
+        gradient[k] = parameters[k] - _inner(terms[k], folded)
     return gradient
 
 
-@_compiled
-def _thin_product(rows: Any, wide: Any) -> Any:
-    """Return ``rows @ wide``. For so few rows, BLAS spends longer packing than multiplying."""
-    count, size = rows.shape
-    product = np.zeros((count + 1, wide.shape[1]), dtype=np.float32)
-    whole = size - size % 4
-    for a in range(0, count, 2):
-        first, second, b = product[a], product[a + 1], min(a + 1, count - 1)
-        for i in range(0, whole, 4):
-            w0, w1, w2, w3 = wide[i], wide[i + 1], wide[i + 2], wide[i + 3]
-            a0, a1, a2, a3 = rows[a, i], rows[a, i + 1], rows[a, i + 2], rows[a, i + 3]
-            b0, b1, b2, b3 = rows[b, i], rows[b, i + 1], rows[b, i + 2], rows[b, i + 3]
-            for j in range(len(first)):
-                x0, x1, x2, x3 = w0[j], w1[j], w2[j], w3[j]
-                first[j] += a0 * x0 + a1 * x1 + a2 * x2 + a3 * x3
-                second[j] += b0 * x0 + b1 * x1 + b2 * x2 + b3 * x3
-        for i in range(whole, size):
-            w0, a0, b0 = wide[i], rows[a, i], rows[b, i]
-            for j in range(len(first)):
-                first[j] += a0 * w0[j]
-                second[j] += b0 * w0[j]
-    return product[:count]
-
-
-@_compiled
+@compiled
 def _factor(stacked: Any, single_operator: Any, fields: Any) -> Any:
-    """Return the Hessian's factor. ``stacked`` holds the B_k as (modes, modes * coefficients)."""
-    size, count = fields.shape
-    n_parameters = stacked.shape[1] // size
-    rows = np.empty((count, size), dtype=np.float32)
-    for a in range(count):
-        for i in range(size):
-            rows[a, i] = fields[i, a]
-    fluxes = _thin_product(rows, stacked).reshape(count, size, n_parameters)
+    """Return the Hessian's upper factor. ``stacked`` holds the B_k, (modes, modes * parameters)."""
+    (size, count), n_parameters = fields.shape, stacked.shape[1] // len(fields)
     # Each field needs only its pairs with the next half of the fields, as the packing has them.
     reach = count // 2 + 1
-    wrapped = np.concatenate((rows, rows))
+    wrapped = np.empty((count + reach, size), dtype=np.float32)
+    for a in range(count + reach):
+        column = fields[:, a % count]
+        for i in range(size):
+            wrapped[a, i] = column[i]
+    fluxes = np.empty((count, size, n_parameters), dtype=np.float32)
+    multiply(wrapped[:count], stacked, fluxes.reshape(count, -1))
     energies = np.empty((reach, count, n_parameters), dtype=np.float32)
     for a in range(count):
-        block = np.dot(wrapped[a : a + reach], fluxes[a])
-        for shift in range(reach):
-            for k in range(n_parameters):
-                energies[shift, a, k] = block[shift, k]
-    packed = energies.reshape(reach * count, n_parameters)[: single_operator.shape[1]]
-    jacobian = np.dot(single_operator, packed).astype(np.float64)
-    hessian = np.dot(jacobian.T, jacobian)
+        multiply(wrapped[a : a + reach], fluxes[a], energies[:, a])
+    single = np.empty((len(single_operator), n_parameters), dtype=np.float32)
+    multiply(
+        single_operator, energies.reshape(-1, n_parameters)[: single_operator.shape[1]], single
+    )
+    jacobian, hessian = single.astype(np.float64), np.zeros((n_parameters, n_parameters))
+    for band in range(0, n_parameters, 8):
+        i = max(0, min(band, n_parameters - 8))
+        multiply(jacobian.T[i : i + 8], jacobian[:, i:], hessian[i : i + 8, i:])
     for k in range(n_parameters):
         hessian[k, k] += 1.0
-    if not _cholesky(hessian):
+    if not eliminate(hessian):
         hessian[0, 0] = np.nan
     return hessian
 
 
-@_compiled
+@compiled
+def _field(modes: Any, parameters: Any) -> Any:
+    field = np.empty(modes.shape[1], dtype=np.float32)
+    multiply(parameters.astype(np.float32)[None], modes, field[None])
+    return field
+
+
+@compiled
+def _above(values: Any, bound: float) -> bool:
+    count = 0
+    for k in range(len(values)):
+        count += values[k] > bound
+    return count == len(values)
+
+
+@compiled
 def minimise(operands: Any, options: Any, data: Any, start: Any, fresh: bool) -> Any:
     """Return whether it converged, the solution in the form of ``start``, and the history."""
     model, operator, stacked, single_operator, probe_modes = operands
@@ -185,7 +155,7 @@ def minimise(operands: Any, options: Any, data: Any, start: Any, fresh: bool) ->
         if not fresh and promise > max(enough, reuse * previous):
             factor = _factor(stacked, single_operator, fields)
             promise = _newton_step(factor, gradient, step)
-        if not np.dot(probe_modes, (parameters + step).astype(np.float32)).min() > SAFE_CONTRAST:
+        if not _above(_field(probe_modes, parameters + step), SAFE_CONTRAST):
             break
         converged = promise <= enough
         if converged or done == max_iterations:
