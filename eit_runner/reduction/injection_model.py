@@ -56,11 +56,11 @@ class InjectionModel:
 
     @cached_property
     def _stacked(self) -> Floats:
-        """Rows 1... of every derivative of M, (injections, modes * coefficients, 1 + modes)."""
+        """Rows 1... of every derivative of M, (injections, 1 + modes, modes * coefficients)."""
         injections, modes = self.loads.shape
         packed = self.terms.astype(np.float32).reshape(self.n_parameters, injections, -1)
-        rows = packed[:, :, unpacking(modes + 1)[1:]].transpose(1, 2, 0, 3)
-        return np.ascontiguousarray(rows.reshape(injections, -1, modes + 1))
+        rows = packed[:, :, unpacking(modes + 1)[1:]].transpose(1, 3, 2, 0)
+        return np.ascontiguousarray(rows.reshape(injections, modes + 1, -1))
 
     @cached_property
     def _readouts(self) -> Floats:
@@ -98,7 +98,8 @@ class InjectionModel:
         factor, coefficients = state.work
         adjoints, _ = dpbtrs(factor, self._readouts, lower=True)
         readouts = (-adjoints).astype(np.float32).reshape(*self.loads.shape, -1).transpose(0, 2, 1)
-        sources = (self._stacked @ coefficients.astype(np.float32)).reshape(*self.loads.shape, -1)
+        rows = coefficients.astype(np.float32).transpose(0, 2, 1)
+        sources = (rows @ self._stacked).reshape(*self.loads.shape, -1)
         return np.asarray((readouts @ sources).reshape(-1, self.n_parameters))
 
     def operator(self, protocol: Protocol) -> Floats:

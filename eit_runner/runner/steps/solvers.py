@@ -36,6 +36,8 @@ ImagerFactory = Callable[[Mask], Imager]
 """Gives a solver for the measurements that a frame has. The offline model serves every such set."""
 
 _PROBES = 256
+# What solver.reuse=null stands for with a linear prior: the fastest on the paper's three cases.
+_REUSE = {"shared": 0.1, "paper": 0.02}
 # Total variation is quadratic below a change of this many prior deviations across the body.
 _SMOOTHING = 0.3
 
@@ -131,8 +133,7 @@ class Solvers:
         parts = self._parts(self.reduced.model, measured, self.reduced.n_sigma, errors)
         reuse = solver.reuse
         if reuse is None:
-            pays = self.workspace.config.pod.kind == "shared" and not self.prior.logarithmic
-            reuse = 0.1 if pays else 0.0
+            reuse = 0.0 if self.prior.logarithmic else _REUSE[self.workspace.config.pod.kind]
         options = Options(solver.max_iterations, solver.tolerance, reuse)
         reference = Reconstructor(*parts, options)
         return fastest(reference) if solver.compiled else reference
