@@ -9,7 +9,7 @@ from eit_runner.arrays import Floats, Mask
 from eit_runner.data.conditioning import touching
 from eit_runner.data.formats.bare import stored_order
 from eit_runner.forward.protocol import Protocol, standard_protocol
-from eit_runner.forward.response import current_basis, measurement_operator, unpacking
+from eit_runner.forward.response import measurement_operator, voltages_from
 
 # Misfits are mean errors relative to each value's size. The real empty tanks that we have lie below
 # 0.15, and large objects reach 0.35.
@@ -35,14 +35,6 @@ class Fit:
     @property
     def misfit(self) -> float:
         return float(np.abs(self.errors).mean())
-
-
-def homogeneous_voltages(protocol: Protocol, response: Floats) -> Floats:
-    """Return ``measurement_operator(protocol) @ response`` without forming the operator."""
-    basis = current_basis(protocol.n_electrodes)
-    resistance = basis @ response[unpacking(basis.shape[1])] @ basis.T
-    potentials = (protocol.currents @ resistance)[protocol.injection]
-    return np.einsum("ml,ml->m", protocol.weights, potentials)
 
 
 def fit_homogeneous(voltages: Floats, model: Floats) -> Fit:
@@ -81,7 +73,7 @@ def layout_fault(voltages: Floats, fit: Fit, response: Floats, n_electrodes: int
     known = np.isfinite(voltages)
     for cure, protocol in _layouts(n_electrodes, len(voltages)):
         keep = known & (~protocol.on_driven | protocol.on_driven.all())
-        model = homogeneous_voltages(protocol, response)[keep]
+        model = voltages_from(protocol, response)[keep]
         if keep.any():
             rivals.append((fit_homogeneous(voltages[keep], model).misfit, cure))
             if voltages[keep].min() >= 0 and model.min() < 0 < model.max():

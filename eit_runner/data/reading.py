@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -63,16 +64,14 @@ def read_series(paths: Sequence[Path], options: ReadOptions) -> tuple[Measuremen
 
     Also returns each frame's position in the recording, from 0. A skipped file holds one place.
     """
-    first: Measurements | None = None
     blocks, names, positions, skipped = [], [], [], []
     position = 0
     # A frame cut off between two injections is readable, but smaller. It must not set the protocol.
-    opening = [
-        part for path in paths[:3] if isinstance(part := _attempt(path, options), Measurements)
-    ]
-    first = max(opening, key=lambda part: part.protocol.n_measurements, default=None)
-    for path in paths:
-        part = first if len(paths) == 1 and first is not None else _attempt(path, options)
+    parts = (_attempt(path, options) for path in paths)
+    opening = list(islice(parts, 3))
+    readable = [part for part in opening if isinstance(part, Measurements)]
+    first = max(readable, key=lambda part: part.protocol.n_measurements, default=None)
+    for path, part in zip(paths, chain(opening, parts), strict=True):
         if isinstance(part, Measurements):
             first = first or part
             aligned = align(part, first.protocol)

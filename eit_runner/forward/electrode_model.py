@@ -9,7 +9,7 @@ from eit_runner.arrays import Floats
 from eit_runner.forward.assembly import Discretisation
 from eit_runner.forward.energies import NodalEnergies
 from eit_runner.forward.protocol import Protocol
-from eit_runner.forward.response import current_basis, flat_pairs
+from eit_runner.forward.response import current_basis, flat_pairs, voltages_from
 from eit_runner.forward.sparse_solver import sparse_solver
 from eit_runner.geometry.mesh import Mesh
 
@@ -87,10 +87,7 @@ class ElectrodeModel:
         self, conductivity: Floats, contact_impedance: Floats, protocol: Protocol
     ) -> Floats:
         """Return what ``protocol`` measures, (measurements,), V."""
-        count = self.mesh.n_electrodes
-        resistance = self.fields(conductivity, contact_impedance)[-count:] @ current_basis(count).T
-        potentials = (protocol.currents @ resistance.T)[protocol.injection]
-        return np.asarray(np.einsum("ml,ml->m", protocol.weights, potentials))
+        return voltages_from(protocol, self.response(self.fields(conductivity, contact_impedance)))
 
     def conductivity_jacobian(self, fields: Floats, directions: Floats) -> Floats:
         """Differentiate the response along nodal ``directions`` (nodes, k): (k, responses)."""

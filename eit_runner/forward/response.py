@@ -68,6 +68,14 @@ def measurement_operator(protocol: Protocol) -> Floats:
     return np.asarray(operator)
 
 
+def voltages_from(protocol: Protocol, response: Floats) -> Floats:
+    """Return ``measurement_operator(protocol) @ response`` without forming the operator."""
+    basis = current_basis(protocol.n_electrodes)
+    resistance = basis @ response[unpacking(basis.shape[1])] @ basis.T
+    potentials = (protocol.currents @ resistance)[protocol.injection]
+    return np.einsum("ml,ml->m", protocol.weights, potentials)
+
+
 class ResistanceOutput:
     """The output side of a model whose response is the packed resistance matrix."""
 

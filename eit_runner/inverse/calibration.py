@@ -32,10 +32,6 @@ class Calibration:
     contact_impedance: Floats
     response: Floats
 
-    def voltages(self, protocol: Protocol) -> Floats:
-        """Return what ``protocol`` would measure on this body, (measurements,), V."""
-        return measurement_operator(protocol) @ self.response
-
 
 def calibrate(
     fem: ElectrodeModel,

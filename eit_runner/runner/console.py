@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from eit_runner.errors import one_line
+
 
 def say(text: str) -> None:
     print(text, flush=True)
@@ -14,7 +16,7 @@ def warn(text: str) -> None:
 
 
 def error(text: str) -> None:
-    print(f"error: {' '.join(text.split())}", file=sys.stderr, flush=True)
+    print(f"error: {one_line(text)}", file=sys.stderr, flush=True)
 
 
 def table(rows: Sequence[Sequence[str]]) -> None:

@@ -3,12 +3,11 @@
 import math
 import time
 import traceback
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eit_runner.errors import InputError
+from eit_runner.errors import InputError, one_line
 from eit_runner.runner import console, provenance
 from eit_runner.runner.config import complete, load_config
 from eit_runner.runner.record import FAILED, FINISHED, KILLED, Record, load_record, write_json
@@ -51,9 +50,11 @@ class Job:
 def run_job(job: Job) -> bool:
     """Run ``job``, and return whether it finished. A failure is printed and recorded."""
     started = time.perf_counter()
+    try:
+        job = replace(job, values=complete(job.values))
+    except InputError as refusal:  # _run raises it, where it is recorded
+        job = replace(job, refusal=job.refusal or refusal)
     values = job.values
-    with suppress(InputError):  # _run meets it again, where it is recorded
-        values = complete(values)
     record = _new_record(job, values)
     if values.get("resume") is True and job.sweep is not None and _already_finished(job, record):
         console.say(f"Kept {record.name}")
@@ -87,9 +88,8 @@ def run_job(job: Job) -> bool:
 def _run(job: Job, record: Record, tracker: Tracker) -> None:
     if job.refusal is not None:
         raise job.refusal
-    values = complete(job.values)
-    provenance.save_config(job.folder, values, job.choices)
-    config = load_config(values)
+    provenance.save_config(job.folder, job.values, job.choices)
+    config = load_config(job.values)
     # Imported here, so that a config error does not wait for SciPy.
     from eit_runner.runner.experiment import run_experiment
     from eit_runner.runner.workspace import open_workspace
@@ -168,15 +168,13 @@ def _already_finished(job: Job, record: Record) -> bool:
 
 def _cause(error: Exception, folder: Path) -> str:
     if isinstance(error, InputError):
-        return " ".join(str(error).split())
+        return one_line(error)
     if isinstance(error, MemoryError):
         return "out of memory: lower mesh.elements, pod.n_u or the number of frames"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}: check the path, its permissions and the disk"
     (folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
-    return (
-        f"{type(error).__name__}: {' '.join(str(error).split())} (see {folder / 'traceback.txt'})"
-    )
+    return f"{type(error).__name__}: {one_line(error)} (see {folder / 'traceback.txt'})"
 
 
 def _summarise(job: Job, record: Record, tracker: Tracker) -> None:

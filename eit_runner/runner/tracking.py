@@ -11,6 +11,7 @@ from typing import Any
 
 from filelock import FileLock
 
+from eit_runner.errors import one_line
 from eit_runner.runner import console
 from eit_runner.runner.record import KILLED, RUNNING, Record, load_record, without_password
 
@@ -77,11 +78,9 @@ class Tracker:
         """Turn a failure of the store into one warning that says how to upload later."""
         try:
             yield
-        except (
-            Exception
-        ) as error:  # MLflow passes on the errors of requests, SQLAlchemy and the disk
+        except Exception as error:  # MLflow passes on those of requests, SQLAlchemy and the disk
             if not self.failed:
-                cause = without_password(" ".join(str(error).split()))[:160]
+                cause = without_password(one_line(error))[:160]
                 console.warn(
                     f"MLflow at {self.store} failed ({cause}). The results are on disk; send them "
                     f"later with: eit-runner upload {folder}"

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from eit_runner.arrays import Floats
-from eit_runner.data.diagnosis import homogeneous_voltages, unit_warning
+from eit_runner.data.diagnosis import unit_warning
 from eit_runner.errors import InputError
+from eit_runner.forward.response import voltages_from
 from eit_runner.inverse.calibration import Calibration, calibrate
 from eit_runner.inverse.drift import Drift
 from eit_runner.inverse.noise import Noise, usable_std
@@ -49,11 +50,11 @@ def find_baseline(
     ):
         response = homogeneous_response(workspace, geometry.coarse, prior.background, impedance)
         body = Calibration(prior.background, impedance, response)
-        model = homogeneous_voltages(protocol, response)
+        model = voltages_from(protocol, response)
     else:
         measured = (reference or frames).mean()
         body = _calibration(workspace, geometry, dataset, measured)
-        model = homogeneous_voltages(protocol, body.response)
+        model = voltages_from(protocol, body.response)
         misfit = float(np.linalg.norm(measured - model) / np.linalg.norm(measured))
     if isinstance(data, TankConfig) and (warning := unit_warning(body.background)):
         workspace.warn(warning)

@@ -7,40 +7,33 @@ from eit_runner.data import diagnosis
 from eit_runner.data.conditioning import common_phase
 from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
+from eit_runner.forward.response import voltages_from
 from eit_runner.runner.schema import TankConfig
-from eit_runner.runner.steps.dataset import Dataset, homogeneous_response
-from eit_runner.runner.steps.geometry import Geometry
+from eit_runner.runner.steps.dataset import Dataset
 from eit_runner.runner.workspace import Workspace
 
 # Frames of a series that are examined, spread over it. The misfit after solving covers the rest.
 _EXAMINED = 9
 
 
-def unit_response(workspace: Workspace, geometry: Geometry) -> Floats:
-    """Return the response at 1 S/m with a small contact impedance, as real tanks have."""
-    mesh = geometry.mesh
-    impedance = np.full(mesh.n_electrodes, 1e-3 * mesh.diameter)
-    return homogeneous_response(workspace, geometry.coarse, 1.0, impedance)
-
-
 def check_data(
     workspace: Workspace,
     data: TankConfig,
-    geometry: Geometry,
+    response: Floats,
     dataset: Dataset,
-    stored: list[Measurements],
+    stored: Measurements,
+    stored_reference: Measurements | None,
 ) -> None:
     """Draw the fit, and stop or warn at the first fault.
 
-    ``stored`` is the reference, if any, and then the data, both with all values as they were read.
+    ``response`` is a homogeneous tank's. The stored frames have all values, as they were read.
     """
-    response = unit_response(workspace, geometry)
     frames, reference = dataset.measurements, dataset.reference
     examined = np.unique(np.linspace(0, frames.n_frames - 1, _EXAMINED).astype(int))
-    subjects = [(frames.names[k], frames.voltages[k], stored[-1].voltages[k]) for k in examined]
-    if reference is not None:
-        subjects.insert(0, ("the reference", reference.mean(), stored[0].mean()))
-    model = diagnosis.homogeneous_voltages(frames.protocol, response)
+    subjects = [(frames.names[k], frames.voltages[k], stored.voltages[k]) for k in examined]
+    if reference is not None and stored_reference is not None:
+        subjects.insert(0, ("the reference", reference.mean(), stored_reference.mean()))
+    model = voltages_from(frames.protocol, response)
     fault, shown, sign = None, subjects[0], None
     for index, (name, voltages, as_stored) in enumerate(subjects):
         known = np.isfinite(voltages)
@@ -52,13 +45,9 @@ def check_data(
         expected = fit.model if reference is None or empty else subjects[0][1][known]
         # Bare values may have either polarity, as long as reference and data agree.
         sign = sign or (np.sign(fit.scale) if frames.bare else 1.0)
-        if frames.bare and not data.magnitudes:
-            as_stored = (as_stored * common_phase(as_stored)).real
-            fault = diagnosis.layout_fault(as_stored, fit, response, geometry.mesh.n_electrodes)
-        elif frames.bare:
-            fault = diagnosis.layout_fault(
-                np.abs(as_stored), fit, response, geometry.mesh.n_electrodes
-            )
+        if frames.bare:
+            real = np.abs(as_stored) if data.magnitudes else as_stored * common_phase(as_stored)
+            fault = diagnosis.layout_fault(real.real, fit, response, frames.protocol.n_electrodes)
         fault = fault or _fault(data, part, fit, model[known], expected, sign, empty, index > 0)
         if fault is not None:
             fault, shown = f"{name}: {fault}", (name, voltages, as_stored)

@@ -9,7 +9,7 @@ import numpy as np
 from eit_runner import limits
 from eit_runner.arrays import Indices, Mask
 from eit_runner.data import conditioning, kit4_archive
-from eit_runner.data.diagnosis import fit_homogeneous, homogeneous_voltages
+from eit_runner.data.diagnosis import fit_homogeneous
 from eit_runner.data.formats.options import ReadOptions
 from eit_runner.data.formats.units import unit_factor
 from eit_runner.data.matching import align, describe_mismatch
@@ -18,10 +18,11 @@ from eit_runner.data.paths import content_hash, find_files
 from eit_runner.data.reading import has_own_reference, read_series
 from eit_runner.data.truth import read_truth
 from eit_runner.errors import InputError
+from eit_runner.forward.response import voltages_from
 from eit_runner.runner import console
 from eit_runner.runner.schema import FrameRange, TankConfig
-from eit_runner.runner.steps.checkup import check_data, unit_response
-from eit_runner.runner.steps.dataset import Dataset
+from eit_runner.runner.steps.checkup import check_data
+from eit_runner.runner.steps.dataset import Dataset, homogeneous_response
 from eit_runner.runner.steps.geometry import Geometry, build_protocol
 from eit_runner.runner.workspace import Workspace
 
@@ -63,8 +64,10 @@ def load_tank(workspace: Workspace, data: TankConfig, geometry: Geometry) -> Dat
         missing = np.where(conditioning.at_level(stored.protocol, data.level), 1.0, np.nan)
         stored = replace(stored, voltages=stored.voltages * missing)
     keep = _usable(data, stored, reference)
-    response = unit_response(workspace, geometry)
-    model = homogeneous_voltages(stored.protocol, response)
+    # At 1 S/m, with a small contact impedance as real tanks have.
+    impedance = np.full(geometry.mesh.n_electrodes, 1e-3 * geometry.mesh.diameter)
+    response = homogeneous_response(workspace, geometry.coarse, 1.0, impedance)
+    model = voltages_from(stored.protocol, response)
     opening = reference or stored.frames(np.arange(1))
 
     factors = np.where(keep, data.polarity, 0.0)
@@ -98,9 +101,7 @@ def load_tank(workspace: Workspace, data: TankConfig, geometry: Geometry) -> Dat
     measurements, *references = (part.select(present) for part in conditioned)
     factors[np.flatnonzero(factors)[~present]] = 0.0
     dataset = Dataset(measurements, references[0] if references else None, stored.protocol, factors)
-    check_data(
-        workspace, data, geometry, dataset, [p for p in (reference, stored) if p is not None]
-    )
+    check_data(workspace, data, response, dataset, stored, reference)
     for part in (measurements, *references):
         np.multiply(part.voltages, gain, out=part.voltages)
     truth = Truth()
