@@ -41,7 +41,6 @@ class CompiledReconstructor(Reconstructor):
             objective.single_operator,
             positivity.probe_modes.T,
         )
-        # One memory layout throughout, or Numba would compile another version for each.
         operands = (tuple(map(np.ascontiguousarray, arrays)), *map(np.ascontiguousarray, others))
         return (
             minimise,
@@ -55,7 +54,7 @@ class CompiledReconstructor(Reconstructor):
 
     def prepare(self) -> None:
         super().prepare()
-        self._minimise(self.cold_start.point.prediction, self.cold_start)  # loads the machine code
+        self._minimise(self.cold_start.point.prediction, self.cold_start)  # loads the kernel
 
     def _minimise(self, data: Floats, start: Solution) -> Solution:
         kernel, operands, options = self._call

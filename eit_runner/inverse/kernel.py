@@ -13,8 +13,10 @@ from eit_runner.inverse.gauss_newton import SHORTEST_STEP, SMALL_OBJECTIVE, SUFF
 from eit_runner.inverse.positivity import SAFE_CONTRAST
 from eit_runner.inverse.small_matrices import compiled, eliminate, multiply, substitute
 
+_internal = compiled(no_cpython_wrapper=True)
 
-@compiled
+
+@_internal
 def _inner(first: Any, second: Any) -> float:
     total = 0.0
     for k in range(len(first)):
@@ -22,7 +24,7 @@ def _inner(first: Any, second: Any) -> float:
     return total
 
 
-@compiled
+@_internal
 def _newton_step(upper: Any, gradient: Any, step: Any) -> float:
     """Write ``-H⁻¹ gradient`` into ``step``, and return the decrease that it promises."""
     size, promise = len(step), 0.0
@@ -39,7 +41,7 @@ def _newton_step(upper: Any, gradient: Any, step: Any) -> float:
     return promise
 
 
-@compiled
+@_internal
 def _solve(model: Any, parameters: Any, fields: Any, response: Any) -> bool:
     """Write the reduced fields and the packed response; false if the matrix is not definite."""
     constant, terms, unpacking, loads, pair_of = model
@@ -66,11 +68,12 @@ def _solve(model: Any, parameters: Any, fields: Any, response: Any) -> bool:
     return True
 
 
-@compiled
+@_internal
 def _gradient(model: Any, operator: Any, parameters: Any, fields: Any, residual: Any) -> Any:
     _, terms, unpacking, _, pair_of = model
     size, count = fields.shape
-    packed = np.dot(residual, operator)
+    packed = np.empty(operator.shape[1])
+    multiply(residual[None], operator, packed[None])
     weights = np.empty((count, count))
     for a in range(count):
         for b in range(count):
@@ -90,7 +93,7 @@ def _gradient(model: Any, operator: Any, parameters: Any, fields: Any, residual:
     return gradient
 
 
-@compiled
+@_internal
 def _factor(stacked: Any, single_operator: Any, fields: Any) -> Any:
     """Return the Hessian's upper factor. ``stacked`` holds the B_k, (modes, modes * parameters)."""
     (size, count), n_parameters = fields.shape, stacked.shape[1] // len(fields)
@@ -121,14 +124,14 @@ def _factor(stacked: Any, single_operator: Any, fields: Any) -> Any:
     return hessian
 
 
-@compiled
+@_internal
 def _field(modes: Any, parameters: Any) -> Any:
     field = np.empty(modes.shape[1], dtype=np.float32)
     multiply(parameters.astype(np.float32)[None], modes, field[None])
     return field
 
 
-@compiled
+@_internal
 def _above(values: Any, bound: float) -> bool:
     count = 0
     for k in range(len(values)):
@@ -136,7 +139,13 @@ def _above(values: Any, bound: float) -> bool:
     return count == len(values)
 
 
-@compiled
+_MODEL = "Tuple((f8[:, ::1], f4[:, ::1], u4[:, ::1], f8[:, ::1], u4[:, ::1]))"
+_OPERANDS = f"Tuple(({_MODEL}, f8[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1]))"
+_START = "Tuple((f8[::1], f8[:, ::1], f8[::1], f8[::1], f8[:, ::1]))"
+
+
+# With its types stated it compiles on import, so that the set-up script can do that in advance.
+@compiled(f"({_OPERANDS}, Tuple((i8, f8, f8)), f8[::1], {_START}, b1)")
 def minimise(operands: Any, options: Any, data: Any, start: Any, fresh: bool) -> Any:
     """Return whether it converged, the solution in the form of ``start``, and the history."""
     model, operator, stacked, single_operator, probe_modes = operands
@@ -144,7 +153,7 @@ def minimise(operands: Any, options: Any, data: Any, start: Any, fresh: bool) ->
     parameters, fields, response, prediction, factor = start
     residual = prediction - data
     history = np.empty(max_iterations + 1)
-    history[0] = np.dot(residual, residual) + np.dot(parameters, parameters)
+    history[0] = _inner(residual, residual) + _inner(parameters, parameters)
     step = np.empty_like(parameters)
     previous, length, done, converged = np.inf, 1.0, 0, False
     while True:
@@ -162,14 +171,16 @@ def minimise(operands: Any, options: Any, data: Any, start: Any, fresh: bool) ->
             break
         length = min(1.0, 2 * length)
         fields, response = np.empty_like(fields), np.empty_like(response)
+        prediction = np.empty_like(prediction)
         while length >= SHORTEST_STEP:
             trial_parameters = parameters + length * step
             if not _solve(model, trial_parameters, fields, response):
                 length /= 2
                 continue
-            prediction = np.dot(operator, response)
+            for k in range(len(prediction)):
+                prediction[k] = _inner(operator[k], response)
             residual = prediction - data
-            trial = np.dot(residual, residual) + np.dot(trial_parameters, trial_parameters)
+            trial = _inner(residual, residual) + _inner(trial_parameters, trial_parameters)
             if trial <= value - 2 * SUFFICIENT_DECREASE * length * promise:
                 parameters, history[done + 1] = trial_parameters, trial
                 break

@@ -5,6 +5,7 @@ product stays in vector registers, and the operands are read where they lie. Not
 shapes must agree, and the rows of ``right`` and ``out`` must be contiguous.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 # Reordering sums lets the loops use vector instructions. NaN and infinity keep their meaning.
-compiled = njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
-)
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "nogil": True}
+compiled = partial(njit, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 # The rows of a tile, and the bytes in each. LLVM splits them into the registers that there are.
 _ROWS, _NARROW, _WIDE, _FLAT = 4, 16, 64, 128
@@ -67,7 +67,13 @@ def _tile(rows: int, row_bytes: int) -> Any:
 _narrow_tile, _wide_tile, _flat_tile = _tile(_ROWS, _NARROW), _tile(_ROWS, _WIDE), _tile(1, _FLAT)
 
 
-@compiled
+# Any layout: a version for each one would double the time to compile.
+@compiled(
+    [
+        f"void({a}[:, :], {b}[:, :], {a}[:, :])"
+        for a, b in (("f4", "f4"), ("f8", "f4"), ("f8", "f8"))
+    ]
+)
 def multiply(left: Any, right: Any, out: Any) -> None:
     """Write ``left @ right`` into ``out``. ``right`` may be in single precision where they are not.
 
