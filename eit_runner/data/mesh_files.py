@@ -1,8 +1,5 @@
 """Reading meshes: Gmsh, VTU and what else meshio knows, EIDORS models, and outlines."""
 
-import contextlib
-import io
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +10,7 @@ from eit_runner.arrays import Floats
 from eit_runner.data.formats.number_text import read_numbers
 from eit_runner.data.formats.text import read_lines
 from eit_runner.data.formats.variables import read_container
+from eit_runner.data.meshio_loading import damaged, load_with_meshio
 from eit_runner.data.reading import file_kind
 from eit_runner.errors import InputError
 from eit_runner.geometry.groups import Group, RawMesh
@@ -44,7 +42,7 @@ def read_mesh(path: Path) -> RawMesh:
     dimension = raw.cells.shape[1] - 1
     nodes = raw.nodes.astype(float)
     if nodes.ndim != 2 or not dimension <= nodes.shape[1] <= 3 or len(nodes) == 0:
-        raise _damaged(path)
+        raise damaged(path)
     if nodes.shape[1] > dimension:
         spans = np.ptp(nodes[raw.cells.clip(0, len(nodes) - 1)].reshape(-1, 3), axis=0)
         if spans.min() > 1e-9 * spans.max():
@@ -55,33 +53,8 @@ def read_mesh(path: Path) -> RawMesh:
     return RawMesh(nodes, raw.cells.astype(np.int64), raw.groups)
 
 
-def _damaged(path: Path) -> InputError:
-    return InputError(
-        f"{path} is truncated, damaged or no mesh: export it again as Gmsh 2.2 or 4.1, or as VTU"
-    )
-
-
-def _load(path: Path) -> Any:
-    import meshio
-
-    with path.open("rb") as file:
-        head = file.read(400)
-    reader = meshio.gmsh.read if b"$MeshFormat" in head else meshio.read
-    reader = meshio.vtu.read if b"<VTKFile" in head else reader
-    try:
-        # meshio prints its complaints and exits. One message of ours takes their place.
-        with (
-            contextlib.redirect_stdout(io.StringIO()),
-            contextlib.redirect_stderr(io.StringIO()),
-            warnings.catch_warnings(action="ignore"),
-        ):
-            return reader(str(path))
-    except (Exception, SystemExit) as error:
-        raise _damaged(path) from error
-
-
 def _meshio(path: Path) -> RawMesh:
-    mesh = _load(path)
+    mesh = load_with_meshio(path)
     blocks = [block for block in mesh.cells if len(block)]
     if odd := [block.type for block in blocks if block.type not in _CORNERS]:
         raise InputError(f"{path} has {odd[0]} cells: mesh it with triangles or tetrahedra only")
@@ -91,7 +64,7 @@ def _meshio(path: Path) -> RawMesh:
             f"{path} has no triangles or tetrahedra: in Gmsh, give the domain a physical group too"
         )
     if any(block.data.ndim != 2 or block.data.shape[1] < _CORNERS[block.type] for block in blocks):
-        raise _damaged(path)
+        raise damaged(path)
     cells = np.vstack([b.data[:, :corners] for b in blocks if _CORNERS[b.type] == corners])
     groups = _cell_groups(mesh, corners - 1) + _cell_groups(mesh, 1)
     if (marks := mesh.point_data.get("electrode")) is not None:

@@ -37,7 +37,12 @@ def choose_electrodes(
     source: str, groups: Sequence[Group], wanted: str | Sequence[str | int] | None
 ) -> list[Group]:
     """Pick groups by a list of names and numbers, a pattern such as ``pad*``, or their names."""
-    listed = ", ".join(f"{group.name} ({group.number})" for group in groups[:40]) or "none"
+    if not any(len(group.members) for group in groups):
+        raise InputError(
+            f"{source}: no electrodes were found, for no group has boundary elements: give "
+            'mesh.electrode_positions, or save the groups (in Gmsh 2.2, "Save all" drops them)'
+        )
+    listed = ", ".join(f"{group.name} ({group.number})" for group in groups[:40])
     if wanted is not None and not isinstance(wanted, str):
         by_key: dict[str | int, Group] = {k: g for g in groups[::-1] for k in (g.name, g.number)}
         if missing := [key for key in wanted if key not in by_key]:

@@ -110,7 +110,12 @@ def plane_view(
     level = float(points[0, 3 - sum(axes)]) if mesh.dimension == 3 else None
     x, y = mesh.centre[list(axes)]
     extent = (x - side / 2, x + side / 2, y - side / 2, y + side / 2)
-    return View(mesh, axes, extent, matrix, inside.reshape(size, size), level)
+    inside = inside.reshape(size, size)
+    # Among thin cells, the search can miss a lone pixel's own. It has a neighbouring cell's value.
+    inside[1:-1, 1:-1] |= (
+        inside[:-2, 1:-1] & inside[2:, 1:-1] & inside[1:-1, :-2] & inside[1:-1, 2:]
+    )
+    return View(mesh, axes, extent, matrix, inside, level)
 
 
 @lru_cache(maxsize=2)

@@ -117,3 +117,41 @@ def test_a_truncated_file_gets_a_message(file_format, tmp_path):
         (tmp_path / "cut.msh").write_bytes(content[: int(share * len(content))])
         with pytest.raises(InputError, match=r"cut\.msh"):
             build_mesh(config)
+
+
+# A unit square: two sides are electrodes, and neither the third nor the surface is in a group.
+SAVE_ALL = """$MeshFormat
+4.1 0 8
+$EndMeshFormat
+$Entities
+0 3 1 0
+1 0 0 0 1 0 0 1 7 0
+2 1 0 0 1 1 0 0 0
+3 0 1 0 1 1 0 1 8 0
+1 0 0 0 1 1 0 0 0
+$EndEntities
+$Nodes
+1 4 1 4
+2 1 0 4
+1 2 3 4
+0 0 0 1 0 0 1 1 0 0 1 0
+$EndNodes
+$Elements
+4 5 1 5
+1 1 1 1
+1 1 2
+1 2 1 1
+2 2 3
+1 3 1 1
+3 3 4
+2 1 2 2
+4 1 2 3
+5 1 3 4
+$EndElements
+"""
+
+
+def test_gmsh_41_with_all_elements_saved(tmp_path):
+    (tmp_path / "all.msh").write_text(SAVE_ALL)
+    mesh = read(tmp_path / "all.msh", "mesh.electrodes=[7,8]")
+    assert 1000 * mesh.electrode_centres == pytest.approx(np.array([[0.5, 0], [0.5, 1]]))
