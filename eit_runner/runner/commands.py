@@ -61,10 +61,13 @@ def _ui(tracker: Tracker, port: int) -> int:
             f"port {port} cannot be used ({error}): choose another with --port"
         ) from error
     try:
-        _ = tracker.client  # creates a new store under its lock
+        newest = tracker.client.search_experiments(max_results=1)  # also creates a new store
     except Exception as error:
         raise InputError(f"{tracker.store} cannot be opened: check tracking.uri") from error
-    console.say(f"Serving {tracker.store} at http://127.0.0.1:{port} (Ctrl-C stops it)")
+    url = f"http://127.0.0.1:{port}"
+    if newest:  # the front page leads to the menus for language models, which show no runs
+        url += f"/#/experiments/{newest[0].experiment_id}/runs?workflowType=machine_learning"
+    console.say(f"Serving {tracker.store} at {url} (Ctrl-C stops it)")
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     server = ["server", "--backend-store-uri", tracker.uri, "--no-serve-artifacts"]
     server += ["--default-artifact-root", tracker.artifacts.as_uri()]

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -69,7 +70,7 @@ def test_24_jobs_on_4_workers_share_one_build_and_show_in_the_browser(tmp_path):
         page.screenshot(path=tmp_path / "report.png", full_page=True)
 
         experiment = f"{url}/#/experiments/{parent.info.experiment_id}"
-        page.goto(f"{experiment}/runs")
+        page.goto(re.search(r"http://\S+", (tmp_path / "server.log").read_text())[0])
         expect(page.get_by_text(parent.info.run_name).first).to_be_visible(timeout=90_000)
         page.screenshot(path=tmp_path / "runs.png")
         page.goto(f"{experiment}/runs/{child.info.run_id}/artifacts/reconstruction.png")

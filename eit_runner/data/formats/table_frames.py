@@ -30,6 +30,10 @@ def assemble_frames(
     quads = np.column_stack([columns[name] for name in ELECTRODE_COLUMNS])
     refuse((quads != np.round(quads)).any(axis=1), "electrodes must be whole numbers: correct them")
     refuse((quads < 1).any(axis=1), "electrodes count from 1: add 1 if the table counts from 0")
+    refuse(
+        (quads > limits.ELECTRODES).any(axis=1),
+        f"an electrode's number is above the limit of {limits.ELECTRODES}: correct it",
+    )
     most = f"{quads.max():.0f}"
     advice = f"the table has {most} electrodes but the mesh has {n_electrodes}: "
     refuse((quads > n_electrodes).any(axis=1), f"{advice}set mesh.n_electrodes={most}")
