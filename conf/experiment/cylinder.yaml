@@ -3,11 +3,8 @@
 defaults:
   - override /mesh: cylinder
   - override /protocol: opposite
-  - override /prior: log_smooth
+  - override /prior: log_mild
 
-prior:
-  std: 0.4  # of the natural logarithm
-  correlation_length: 0.045  # m
 noise:
   relative: 0.003  # share of each voltage
   of_range: 0.0002  # share of the range

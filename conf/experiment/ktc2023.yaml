@@ -10,7 +10,8 @@ defaults:
 
 compare_to_fem: false  # the full model takes seconds a frame
 pod:
-  n_u: 200  # potential modes
+  rotate_errors: true  # 200 samples alone are too few for the errors of 32 electrodes
+  n_u: 256  # potential modes
   patches: 1000  # groups of cells that share one conductivity
 segmentation:
   enabled: true  # write labels

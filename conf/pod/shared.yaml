@@ -5,6 +5,7 @@ n_u: null  # potential modes, the L - 1 of the mean included; a share applies to
 samples: 200  # prior samples for the basis and the error model
 seed: 0  # of those samples
 approximation_error: true  # model the error of the reduction
+rotate_errors: false  # pod=shared, on an even ring with equal contacts: count each error at every turn
 patches: 400  # log priors: groups of cells that share one conductivity
 automatic:  # the shares that null stands for
   n_sigma: 0.99  # linear priors

@@ -7,6 +7,6 @@ max_size: 0.18  # the greatest
 contrast: 3.5  # the size of an object's log conductivity ratio; below 5
 scale: 1.0  # multiplies the field's standard deviation
 samples: 3000  # random tanks that the modes are estimated from
-max_modes: 150  # the most modes that describe the prior
-sharpening: 0.9  # 0 to 0.99: flattens the background and saturates objects
+max_modes: 250  # the most modes that describe the prior
+sharpening: 0.8  # 0 to 0.99: flattens the background and saturates objects
 total_variation: 0.0  # weight of the mean gradient times the diameter

@@ -1,5 +1,6 @@
 """Gaussian models of what a forward model gets wrong."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,12 @@ from eit_runner.arrays import Floats
 from eit_runner.errors import InputError
 from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.model import Model
+from eit_runner.forward.response import current_basis, flat_pairs, unpacking
 from eit_runner.geometry.interpolation import interpolation_matrix
 from eit_runner.reduction.training import Training, Workers
+
+# More rotated copies than this no longer improve a covariance.
+_SAMPLES_PER_RESPONSE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,22 @@ def reduction_errors(
             "prior=log_smooth"
         )
     return ErrorSamples(np.array(errors), np.array(coefficients))
+
+
+def rotated_errors(samples: ErrorSamples, n_electrodes: int) -> ErrorSamples:
+    """Add the errors, as packed resistances, of the same bodies turned by whole electrodes.
+
+    On an even ring those bodies are as likely, and they need no solves. A few hundred samples alone
+    cannot span the 496 responses of 32 electrodes. The coefficients do not turn, and are dropped.
+    """
+    count, size = samples.errors.shape
+    basis, matrices = current_basis(n_electrodes), samples.errors[:, unpacking(n_electrodes - 1)]
+    turns = min(n_electrodes, math.ceil(_SAMPLES_PER_RESPONSE * size / count))
+    parts = []
+    for shift in np.arange(turns) * n_electrodes // turns:
+        turn = basis.T @ np.roll(basis, shift, axis=0)
+        parts.append((turn @ matrices @ turn.T).reshape(count, -1)[:, flat_pairs(len(turn))])
+    return ErrorSamples(np.vstack(parts), np.zeros((turns * count, 0)))
 
 
 def modelling_errors(

@@ -139,13 +139,9 @@ def injection_snapshots(
 
 def _symmetry(fem: ElectrodeModel, training: Training) -> Indices | None:
     """Return the unknowns' permutation if mesh, impedances and prior all survive one turn."""
-    mesh, count = training.mesh, training.mesh.n_electrodes
+    mesh = training.mesh
     landing = rotate_by_one_electrode(mesh, fem.space.points)
-    electrodes = rotate_by_one_electrode(mesh, mesh.electrode_centres)
-    if landing is None or electrodes is None or np.any(electrodes != np.roll(range(count), -1)):
-        return None
-    conductances = mesh.electrode_areas / training.contact_impedance
-    if np.ptp(conductances) > 1e-6 * conductances.max() or training.prior.sampler is not None:
+    if landing is None or not training.even_ring or training.prior.sampler is not None:
         return None
     modes, nodes = training.prior.modes.vectors, landing[: mesh.n_nodes]
     probes = np.arange(0, mesh.n_nodes, max(1, mesh.n_nodes // 64))

@@ -8,6 +8,7 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.geometry.mesh import Mesh
+from eit_runner.geometry.symmetry import rotate_by_one_electrode
 from eit_runner.priors.prior import Prior
 from eit_runner.seeds import stream
 from eit_runner.threads import ordered_map
@@ -64,6 +65,16 @@ class Training:
     def homogeneous(self) -> tuple[Floats, Floats]:
         """Return the conductivity and impedances at the prior mean."""
         return np.full(self.mesh.n_nodes, self.prior.background), self.contact_impedance
+
+    @property
+    def even_ring(self) -> bool:
+        """Whether one turn takes each electrode onto the next, with the same contact."""
+        mesh, count = self.mesh, self.mesh.n_electrodes
+        landing = rotate_by_one_electrode(mesh, mesh.electrode_centres)
+        if landing is None or np.any(landing != np.roll(range(count), -1)):
+            return False
+        conductances = mesh.electrode_areas / self.contact_impedance
+        return bool(np.ptp(conductances) <= 1e-6 * conductances.max())
 
     def projections(self) -> "Projections":
         fields = map(self.field, range(self.count))

@@ -138,6 +138,7 @@ class PodConfig:
     samples: Samples
     seed: Whole
     approximation_error: bool
+    rotate_errors: bool
     patches: Annotated[int, Range(16, 20_000)]
     automatic: AutomaticShares
 

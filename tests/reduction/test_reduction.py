@@ -9,7 +9,7 @@ from eit_runner.forward.link import Link
 from eit_runner.forward.protocol import standard_protocol
 from eit_runner.priors.kernels import Kernel
 from eit_runner.priors.prior import gaussian_prior
-from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_model
+from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_model, rotated_errors
 from eit_runner.reduction.projection import project_injections, project_shared
 from eit_runner.reduction.sketch import Sketch
 from eit_runner.reduction.snapshots import injection_snapshots, shared_snapshots
@@ -116,3 +116,18 @@ def test_the_error_model_recovers_a_known_distribution(rng):
     assert np.diag(model.covariance) == pytest.approx([0.01, 0.09], rel=0.1)
     plain = fit_error_model(samples, 3, 4, correlated=False, centred=True)
     assert plain.covariance == pytest.approx(np.cov(errors.T))
+
+
+def test_a_rotated_error_is_that_of_the_rotated_body(fem):
+    def change(turns):
+        centre = fem.mesh.electrode_centres[turns] / 2 + fem.mesh.electrode_centres[turns + 1] / 5
+        bump = np.exp(-np.sum((fem.mesh.nodes - centre) ** 2, axis=1) / 0.03**2)
+        body, empty = (fem.fields(1 + size * bump, np.full(8, 0.01)) for size in (1, 0))
+        return fem.response(body) - fem.response(empty)
+
+    errors = rotated_errors(ErrorSamples(change(0)[None], np.zeros((1, 3))), 8).errors
+    assert len(errors) == 8
+    assert relative_error(errors[3], change(3)) < 1e-6
+    training = training_set(fem, LINKS[1])
+    assert training.even_ring
+    assert not replace(training, contact_impedance=np.linspace(0.01, 0.02, 8)).even_ring

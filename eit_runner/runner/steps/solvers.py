@@ -21,7 +21,7 @@ from eit_runner.inverse.positivity import Positivity
 from eit_runner.inverse.reconstructor import Expansion, Imager, LinearReconstructor, Reconstructor
 from eit_runner.priors.prior import Prior
 from eit_runner.priors.total_variation import total_variation
-from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_model
+from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_model, rotated_errors
 from eit_runner.reduction.training import Training
 from eit_runner.runner import schema
 from eit_runner.runner.defaults import packaged
@@ -92,6 +92,16 @@ class Solvers:
         return self.reduction.model()
 
     @cached_property
+    def _reduction_errors(self) -> ErrorSamples | None:
+        config, errors = self.workspace.config, self.reduced.errors
+        if not config.pod.approximation_error:
+            return None
+        possible = config.pod.kind == "shared" and not config.error_model.correlation
+        if config.pod.rotate_errors and possible and self.training.even_ring:
+            return rotated_errors(errors, self.geometry.mesh.n_electrodes)
+        return errors
+
+    @cached_property
     def _modelling_errors(self) -> ErrorSamples | None:
         count = self.workspace.config.error_model.samples
         training = replace(self.training, count=count, impedance_std=0.0)
@@ -129,8 +139,9 @@ class Solvers:
         )
 
     def reduced_solver(self, solver: schema.PodSolverConfig, measured: Mask) -> Reconstructor:
-        errors = self.reduced.errors if self.workspace.config.pod.approximation_error else None
-        parts = self._parts(self.reduced.model, measured, self.reduced.n_sigma, errors)
+        parts = self._parts(
+            self.reduced.model, measured, self.reduced.n_sigma, self._reduction_errors
+        )
         reuse = solver.reuse
         if reuse is None:
             reuse = 0.0 if self.prior.logarithmic else _REUSE[self.workspace.config.pod.kind]

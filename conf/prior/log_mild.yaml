@@ -1,0 +1,6 @@
+# A narrower and smoother log conductivity, for 3D, where the data determines less.
+defaults:
+  - log_smooth
+  - _self_
+std: 0.4  # of the natural logarithm
+correlation_length: 0.045  # m
