@@ -5,11 +5,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 from benchmarks.measuring import interleaved, table
 from eit_runner.forward.electrode_model import ElectrodeModel
-from eit_runner.forward.fronts import dissection_order
 from eit_runner.forward.multifrontal import MultifrontalSolver
 from eit_runner.forward.sparse_solver import SuperLuSolver
 from eit_runner.geometry.cylinder import cylinder_mesh
@@ -24,18 +22,15 @@ def run(scratch: Path) -> None:
     meshes += [
         cylinder_mesh(ring, 0.2, [0.06, 0.14], 0.03, elements) for elements in (5000, 38_000)
     ]
-    header = ["Dimension", "Unknowns", "SuperLU ms", "SuperLU, METIS order ms", "Multifrontal ms"]
+    header = ["Dimension", "Unknowns", "SuperLU ms", "Multifrontal ms"]
     table(header, [_row(mesh) for mesh in meshes])
 
 
 def _row(mesh: Mesh) -> list[object]:
     fem = ElectrodeModel(mesh)
     matrix = fem.matrix(np.ones(mesh.n_nodes), np.full(mesh.n_electrodes, 1e-3))
-    order = dissection_order(matrix)
-    ordered, symmetric = matrix[order][:, order].tocsc(), {"SymmetricMode": True}
     calls: dict[str, Callable[[], object]] = {
-        "plain": partial(SuperLuSolver(matrix).solve, matrix.data, fem.loads),
-        "metis": lambda: splu(ordered, "NATURAL", 0.0, options=symmetric).solve(fem.loads[order]),
+        "superlu": partial(SuperLuSolver(matrix).solve, matrix.data, fem.loads),
         "fronts": partial(MultifrontalSolver(matrix).solve, matrix.data, fem.loads),
     }
     calls["fronts"]()

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from eit_runner.arrays import Floats
+from eit_runner.forward.fronts import dissection_order
 
 _SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
@@ -30,10 +31,8 @@ class SuperLuSolver:
 
     def __init__(self, pattern: sparse.csr_array) -> None:
         """``pattern`` has symmetric structure, sorted indices and a full diagonal."""
-        ones = sparse.csc_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr))
-        dominant = (ones + sparse.diags_array(ones.sum(axis=0))).tocsc()
-        self._position = splu(dominant, permc_spec="MMD_AT_PLUS_A", **_SYMMETRIC).perm_c.copy()
-        self._order = np.argsort(self._position)
+        self._order = dissection_order(pattern)
+        self._position = np.argsort(self._order)
         entries = sparse.csr_array((np.arange(1, pattern.nnz + 1), pattern.indices, pattern.indptr))
         self._entries = entries[self._order][:, self._order].tocsc()
         self._entries.sort_indices()
@@ -43,5 +42,6 @@ class SuperLuSolver:
         matrix = sparse.csc_array(
             (values[self._source], self._entries.indices, self._entries.indptr)
         )
-        factor = splu(matrix, permc_spec="NATURAL", panel_size=4, relax=4, **_SYMMETRIC)
+        # Relaxed supernodes gain nothing here, and under some orders cost ten times the time.
+        factor = splu(matrix, permc_spec="NATURAL", panel_size=4, relax=1, **_SYMMETRIC)
         return np.ascontiguousarray(factor.solve(loads[self._order])[self._position])
