@@ -8,12 +8,11 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.forward.model import State
-from eit_runner.forward.response import unpacking
 from eit_runner.inverse.gauss_newton import CONVERGED, Solution
 from eit_runner.inverse.objective import Point
 from eit_runner.inverse.reconstructor import Reconstructor
+from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.shared_model import SharedModel
-from eit_runner.reduction.stiffness import AffineStiffness
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,39 +21,40 @@ class CompiledReconstructor(Reconstructor):
 
     @cached_property
     def _call(self) -> tuple[Any, Any, Any]:
-        from eit_runner.inverse.kernel import minimise  # Numba takes a second to import
+        from eit_runner.inverse.kernels import injections, iteration, shared
 
         objective, options = self.objective, self.options
         model, positivity = objective.model, objective.positivity
-        assert isinstance(model, SharedModel) and isinstance(model.stiffness, AffineStiffness)
-        assert positivity is not None
+        assert isinstance(model, SharedModel | InjectionModel) and positivity is not None
         if positivity.modes.shape[1] != model.n_parameters:  # the kernel checks no bounds
             raise ValueError("the modes do not belong to the model")
-        size, terms = len(model.constant), model.stiffness.terms.astype(np.float32)
-        stacked = terms.T[unpacking(size)].reshape(size, -1)
-        # Unsigned, because Numba tests every signed index for counting from the end.
-        of_modes, of_fields = (unpacking(count).astype(np.uint32) for count in model.loads.shape)
-        arrays = (model.constant, terms, of_modes, model.loads, of_fields)
+        arrays, shape = (
+            shared.operands(model) if isinstance(model, SharedModel) else injections.operands(model)
+        )
         others = (
             objective.likelihood.operator,
-            stacked,
             objective.single_operator,
             positivity.probe_modes.T,
         )
-        operands = (tuple(map(np.ascontiguousarray, arrays)), *map(np.ascontiguousarray, others))
-        return (
-            minimise,
-            operands,
-            (options.max_iterations, float(options.tolerance), float(options.reuse)),
+        # One memory layout throughout, or Numba would compile another version for each.
+        operands = (
+            tuple(map(np.ascontiguousarray, arrays)),
+            *map(np.ascontiguousarray, others),
+            shape,
         )
+        settings = (options.max_iterations, float(options.tolerance), float(options.reuse))
+        return iteration.minimise, operands, settings
 
     @cached_property
     def _cold_arrays(self) -> tuple[Floats, ...]:
-        return _arrays(self.cold_start)
+        """The cold start with its work array, which a call that has nothing to fit returns."""
+        kernel, operands, options = self._call
+        start = self.cold_start
+        return kernel(operands, options, start.point.prediction, _arrays(start), True)[1]
 
     def prepare(self) -> None:
         super().prepare()
-        self._minimise(self.cold_start.point.prediction, self.cold_start)  # loads the kernel
+        _ = self._cold_arrays
 
     def _minimise(self, data: Floats, start: Solution) -> Solution:
         kernel, operands, options = self._call
@@ -62,29 +62,31 @@ class CompiledReconstructor(Reconstructor):
         arrays = self._cold_arrays if cold else _arrays(start)
         converged, solution, history = kernel(operands, options, data, arrays, cold)
         if not converged:
+            if not cold:  # the reference cannot use the kernel's work array
+                point = self.objective.point(start.point.parameters)
+                start = self.cold_start if point is None else start._replace(point=point)
             return super()._minimise(data, start)
-        parameters, fields, response, prediction, factor = solution
-        state = State(response, (fields, parameters, None))
-        point = Point(parameters, state, prediction, parameters @ parameters)
+        parameters, work, response, prediction, factor = solution
+        point = Point(parameters, State(response, work), prediction, parameters @ parameters)
         return Solution(point, factor.T, history.tolist(), CONVERGED)
 
 
 def _arrays(solution: Solution) -> tuple[Floats, ...]:
-    point = solution.point
-    arrays = (point.parameters, point.state.work[0], point.state.response, point.prediction)
-    return tuple(map(np.ascontiguousarray, (*arrays, solution.factor.T)))
+    point, (response, work) = solution.point, solution.point.state
+    if not isinstance(work, np.ndarray):  # the reference's
+        work = np.empty((0, 0))
+    arrays = (point.parameters, work, response, point.prediction, solution.factor.T)
+    return tuple(map(np.ascontiguousarray, arrays))
 
 
 def fastest(reference: Reconstructor) -> Reconstructor:
     """Return the compiled twin of ``reference`` if there is one, else ``reference``."""
-    objective = reference.objective
-    model = objective.model
+    objective, model = reference.objective, reference.objective.model
+    linear = objective.positivity is not None
     plain = objective.penalty is None and not objective.likelihood.gain.size
-    if (
-        plain
-        and isinstance(model, SharedModel)
-        and not model.impedance_std
-        and objective.positivity
-    ):
+    known = isinstance(model, InjectionModel) or (
+        isinstance(model, SharedModel) and not model.impedance_std
+    )
+    if linear and plain and known:
         return CompiledReconstructor(objective, reference.expansion, reference.options)
     return reference

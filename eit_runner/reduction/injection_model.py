@@ -55,7 +55,7 @@ class InjectionModel:
         return band, inside, positions[:, 1:, 0].ravel()
 
     @cached_property
-    def _stacked(self) -> Floats:
+    def stacked(self) -> Floats:
         """Rows 1... of every derivative of M, (injections, 1 + modes, modes * coefficients)."""
         injections, modes = self.loads.shape
         packed = self.terms.astype(np.float32).reshape(self.n_parameters, injections, -1)
@@ -99,7 +99,7 @@ class InjectionModel:
         adjoints, _ = dpbtrs(factor, self._readouts, lower=True)
         readouts = (-adjoints).astype(np.float32).reshape(*self.loads.shape, -1).transpose(0, 2, 1)
         rows = coefficients.astype(np.float32).transpose(0, 2, 1)
-        sources = (rows @ self._stacked).reshape(*self.loads.shape, -1)
+        sources = (rows @ self.stacked).reshape(*self.loads.shape, -1)
         return np.asarray((readouts @ sources).reshape(-1, self.n_parameters))
 
     def operator(self, protocol: Protocol) -> Floats:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eit_runner.inverse.small_matrices import eliminate, multiply, substitute
+from eit_runner.inverse.kernels.small_matrices import eliminate, multiply, substitute
 
 SIZES = st.integers(1, 40)
 

@@ -20,8 +20,8 @@ from eit_runner.inverse.reconstructor import Expansion, Reconstructor
 from eit_runner.priors.kernels import Kernel
 from eit_runner.priors.prior import FLOOR, gaussian_prior
 from eit_runner.reduction.approximation_error import ErrorModel
-from eit_runner.reduction.projection import project_shared
-from eit_runner.reduction.snapshots import shared_snapshots
+from eit_runner.reduction.projection import project_injections, project_shared
+from eit_runner.reduction.snapshots import injection_snapshots, shared_snapshots
 from eit_runner.reduction.training import Training, Workers
 from tests.support import relative_error
 
@@ -38,8 +38,11 @@ def solver(fem, logarithmic, options, reduced=False):
     prior = gaussian_prior(fem.mesh, Kernel(1.0 if logarithmic else 0.2, 0.04), 0.1, logarithmic)
     modes, link = prior.modes.vectors[:, :15].copy(), Link(logarithmic)
     model = FullModel(fem, modes, 0.1, link, IMPEDANCE)
-    if reduced:
-        training = Training(fem.mesh, prior, IMPEDANCE, 30, 0)
+    training = Training(fem.mesh, prior, IMPEDANCE, 30, 0)
+    if reduced == "paper":
+        snapshots = injection_snapshots(fem, training, PROTOCOL.currents, 17, Workers())
+        model = project_injections(fem, training, snapshots, PROTOCOL.currents, 15, 17)
+    elif reduced:
         model = project_shared(
             fem, training, shared_snapshots(fem, training, 20, Workers()), 15, 20, 80
         )
@@ -116,8 +119,9 @@ def test_running_out_of_iterations_and_stalling_are_reported(fem):
 
 
 @pytest.mark.parametrize("reuse", [0.0, 0.1])
-def test_the_kernel_takes_the_references_steps(fem, reuse, monkeypatch):
-    reference = solver(fem, False, Options(40, 1e-5, reuse), reduced=True)
+@pytest.mark.parametrize("kind", ["shared", "paper"])
+def test_the_kernel_takes_the_references_steps(fem, kind, reuse, monkeypatch):
+    reference = solver(fem, False, Options(40, 1e-5, reuse), reduced=kind)
     compiled = fastest(reference)
     assert isinstance(compiled, CompiledReconstructor)
     frames = [measure(fem, ratio) for ratio in (1.0, 0.6, 0.65, 3.0)]
@@ -126,6 +130,16 @@ def test_the_kernel_takes_the_references_steps(fem, reuse, monkeypatch):
         expected.append(reference.estimate(voltages, expected[-1]))
     insulator = measure(fem, 1e-4)
     assert compiled.estimate(insulator).history == reference.estimate(insulator).history
+    # Either can start from the other's solution.
+    there, back = (
+        compiled.estimate(v, compiled.estimate(w))
+        for v, w in ((insulator, frames[1]), (measure(fem, 0.3), insulator))
+    )
+    assert there.history == pytest.approx(
+        reference.estimate(insulator, reference.estimate(frames[1])).history, rel=1e-4
+    )
+    wanted = reference.estimate(measure(fem, 0.3), reference.estimate(insulator))
+    assert back.history == pytest.approx(wanted.history, rel=1e-4)
     monkeypatch.delattr(Reconstructor, "_minimise")  # from here on, no falling back
     found = None
     for voltages, wanted in zip(frames, expected[1:], strict=True):

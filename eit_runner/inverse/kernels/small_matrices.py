@@ -17,6 +17,7 @@ from numba.extending import intrinsic
 # Reordering sums lets the loops use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "nogil": True}
 compiled = partial(njit, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
+internal = compiled(no_cpython_wrapper=True)
 
 # The rows of a tile, and the bytes in each. LLVM splits them into the registers that there are.
 _ROWS, _NARROW, _WIDE, _FLAT = 4, 16, 64, 128
@@ -135,3 +136,23 @@ def substitute(system: Any) -> None:
         row, sums = system[j, size:], known[0, size:]
         for k in range(len(row)):
             row[k] = (row[k] - sums[k]) * inverse
+
+
+@internal
+def inner(first: Any, second: Any) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@internal
+def solve_factored(upper: Any, vector: Any) -> None:
+    """Overwrite ``vector`` with the solution for the matrix ``upperᵀ upper``."""
+    for i in range(len(vector)):
+        value = vector[i] = vector[i] / upper[i, i]
+        row, rest = upper[i, i + 1 :], vector[i + 1 :]
+        for k in range(len(rest)):
+            rest[k] -= value * row[k]
+    for i in range(len(vector) - 1, -1, -1):
+        vector[i] = (vector[i] - inner(vector[i + 1 :], upper[i, i + 1 :])) / upper[i, i]

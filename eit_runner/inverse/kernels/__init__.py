@@ -1,0 +1,1 @@
+"""Numba twins of the solver and of the linear reduced models. Importing them is slow."""
