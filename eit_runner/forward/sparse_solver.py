@@ -19,7 +19,8 @@ class SparseSolver(Protocol):
 
 def sparse_solver(pattern: sparse.csr_array, dimension: int) -> SparseSolver:
     """Return the faster solver for this size; the benchmark's ``solvers`` part measures both."""
-    if pattern.shape[0] < (30_000 if dimension == 2 else 3_000):
+    # In 2D the multifrontal solver is ahead on one thread, but holds Python's lock for longer.
+    if pattern.shape[0] < (150_000 if dimension == 2 else 3_000):
         return SuperLuSolver(pattern)
     from eit_runner.forward.multifrontal import MultifrontalSolver  # Numba is slow to import
 
