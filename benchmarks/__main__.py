@@ -9,14 +9,14 @@ from pathlib import Path
 
 PARTS = {
     "online": "against pyEIT and the floor (1 min)",
-    "scaling": "growth with mesh, modes and electrodes (8 min)",
+    "scaling": "growth with mesh, modes and electrodes (3 min)",
     "commands": "whole commands: default run, help, errors (1 min)",
-    "paper": "the paper's 7,500 samples (3 min)",
-    "sweep": "48 and 480 jobs (5 min)",
-    "series": "1,000 and 10,000 frames (2 min)",
-    "ktc": "KTC2023 at seven levels (3 min)",
-    "solvers": "the sparse solvers (2 min)",
-    "cylinder": "the 3D experiment (6 min)",
+    "paper": "the paper's 7,500 samples (1 min)",
+    "sweep": "48 and 480 jobs (2 min)",
+    "series": "1,000 and 10,000 frames (1 min)",
+    "ktc": "KTC2023 at seven levels (1 min)",
+    "solvers": "the sparse solvers (1 min)",
+    "cylinder": "the 3D experiment (2 min)",
 }
 
 
