@@ -170,7 +170,7 @@ def test_ktc2023_scores_at_every_level_with_one_offline_model(run, data, tmp_pat
             savemat(
                 tmp_path / f"level{level}_{target}.mat", arrays | {"Uel": voltages.reshape(-1, 1)}
             )
-    # Fewer samples than the default keep the test short, and cost about 0.01 of the score.
+    # Fewer samples than the default keep the test short.
     common = (
         "experiment=ktc2023",
         f"data.reference={source}/ref.mat",
