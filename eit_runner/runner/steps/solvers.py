@@ -21,7 +21,12 @@ from eit_runner.inverse.positivity import Positivity
 from eit_runner.inverse.reconstructor import Expansion, Imager, LinearReconstructor, Reconstructor
 from eit_runner.priors.prior import Prior
 from eit_runner.priors.total_variation import total_variation
-from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_model, rotated_errors
+from eit_runner.reduction.approximation_error import (
+    ErrorModel,
+    ErrorSamples,
+    fit_error_model,
+    rotated_errors,
+)
 from eit_runner.reduction.training import Training
 from eit_runner.runner import schema
 from eit_runner.runner.defaults import packaged
@@ -91,7 +96,6 @@ class Solvers:
     def reduced(self) -> Reduced:
         return self.reduction.model()
 
-    @cached_property
     def _reduction_errors(self) -> ErrorSamples | None:
         config, errors = self.workspace.config, self.reduced.errors
         if not config.pod.approximation_error:
@@ -127,7 +131,7 @@ class Solvers:
         if isinstance(solver, schema.Custom):
             return self._external(solver, measured)
         if isinstance(solver, schema.LinearSolverConfig):
-            return LinearReconstructor(*self._parts(self._full_model, measured), Options())
+            return LinearReconstructor(*self._full_parts(measured), Options())
         if not isinstance(solver, schema.PodSolverConfig):
             return self.full(measured)
         reduced = self.reduced_solver(solver, measured)
@@ -139,9 +143,7 @@ class Solvers:
         )
 
     def reduced_solver(self, solver: schema.PodSolverConfig, measured: Mask) -> Reconstructor:
-        parts = self._parts(
-            self.reduced.model, measured, self.reduced.n_sigma, self._reduction_errors
-        )
+        parts = self._parts(self.reduced.model, self.reduced.n_sigma, self._reduced_error, measured)
         reuse = solver.reuse
         if reuse is None:
             reuse = 0.0 if self.prior.logarithmic else _REUSE[self.workspace.config.pod.kind]
@@ -152,32 +154,42 @@ class Solvers:
     def full(self, measured: Mask) -> Reconstructor:
         # A full solve costs more than its Jacobian, so the full model never reuses a Hessian.
         options = Options(self._iteration.max_iterations, self._iteration.tolerance)
-        return Reconstructor(*self._parts(self._full_model, measured), options)
+        return Reconstructor(*self._full_parts(measured), options)
 
-    def _parts(
-        self,
-        model: Model,
-        measured: Mask,
-        n_sigma: int | None = None,
-        reduction_errors: ErrorSamples | None = None,
-    ) -> tuple[Objective, Expansion]:
-        prior, baseline, mesh = self.prior, self.baseline, self.geometry.mesh
-        n_sigma = n_sigma or prior.modes.count
+    def _error_model(
+        self, model: Model, n_sigma: int, reduction_errors: ErrorSamples | None = None
+    ) -> ErrorModel | None:
         sampled = [] if reduction_errors is None else [reduction_errors]
         if (modelling := self._modelling_errors) is not None:
             sampled.append(replace(modelling, errors=model.translate(modelling.errors)))
         correlated = self.workspace.config.error_model.correlation
+        centred = not self.baseline.referenced
         errors = [
-            fit_error_model(
-                samples, n_sigma, model.n_parameters, correlated, not baseline.referenced
-            )
+            fit_error_model(samples, n_sigma, model.n_parameters, correlated, centred)
             for samples in sampled
         ]
+        return reduce(add, errors) if errors else None
+
+    @cached_property
+    def _reduced_error(self) -> ErrorModel | None:
+        return self._error_model(self.reduced.model, self.reduced.n_sigma, self._reduction_errors())
+
+    @cached_property
+    def _full_error(self) -> ErrorModel | None:
+        return self._error_model(self._full_model, self.prior.modes.count)
+
+    def _full_parts(self, measured: Mask) -> tuple[Objective, Expansion]:
+        return self._parts(self._full_model, self.prior.modes.count, self._full_error, measured)
+
+    def _parts(
+        self, model: Model, n_sigma: int, error: ErrorModel | None, measured: Mask
+    ) -> tuple[Objective, Expansion]:
+        prior, baseline, mesh = self.prior, self.baseline, self.geometry.mesh
         likelihood = build_likelihood(
             model.operator(self.dataset.measurements.protocol.select(measured)),
             baseline.std[measured],
             baseline.offset[measured],
-            reduce(add, errors) if errors else None,
+            error,
             baseline.shared_noise[measured],
         )
         modes = np.ascontiguousarray(prior.modes.vectors[:, :n_sigma])
