@@ -66,8 +66,8 @@ def read_series(paths: Sequence[Path], options: ReadOptions) -> tuple[Measuremen
     """
     blocks, names, positions, skipped = [], [], [], []
     position = 0
-    # A frame cut off between two injections is readable, but smaller. It must not set the protocol.
     parts = (_attempt(path, options) for path in paths)
+    # A frame cut off between two injections is readable, but smaller. It must not set the protocol.
     opening = list(islice(parts, 3))
     readable = [part for part in opening if isinstance(part, Measurements)]
     first = max(readable, key=lambda part: part.protocol.n_measurements, default=None)

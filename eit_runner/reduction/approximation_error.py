@@ -13,7 +13,7 @@ from eit_runner.forward.response import current_basis, flat_pairs, unpacking
 from eit_runner.geometry.interpolation import interpolation_matrix
 from eit_runner.reduction.training import Training, Workers
 
-# More rotated copies than this no longer improve a covariance.
+# Rotated copies stop at this many, which bounds their memory.
 _SAMPLES_PER_RESPONSE = 20
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from eit_runner.arrays import Floats
+from eit_runner.errors import one_line
 from eit_runner.report.colours import Scale
 from eit_runner.report.pixels import View
 
@@ -103,7 +104,7 @@ class Sheet:
         self, row: int, column: int, view: View, values: Floats, scale: Scale, title: str
     ) -> None:
         left, top = column * _PANEL, self._top + row * (_TITLE + _PANEL)
-        title = " ".join(", ".join(filter(None, (title, view.caption))).split())
+        title = one_line(", ".join(filter(None, (title, view.caption))))
         size = next((s for s in (16, 14, 12) if _font(s).getlength(title) < _PANEL - 8), 10)
         self._draw.rectangle((left, top, left + _PANEL - 1, top + _TITLE), "white")
         self._draw.text(

@@ -12,6 +12,7 @@ from eit_runner.inverse.kernels.small_matrices import (
     internal,
     multiply,
     solve_factored,
+    solve_upper,
     substitute,
 )
 from eit_runner.reduction.injection_model import InjectionModel
@@ -44,9 +45,9 @@ def solve(model: Any, parameters: Any, work: Any, response: Any) -> bool:
             system[i, size] = loads[p, i] - fixed[row[0]] - change[row[0]]
         if not eliminate(system):
             return False
-        for i in range(size - 1, -1, -1):
-            known = inner(coefficients[i + 2 :], system[i, i + 1 :])
-            system[i, size] = coefficients[i + 1] = (system[i, size] - known) / system[i, i]
+        solve_upper(system, system[:, size])
+        for i in range(size):
+            coefficients[i + 1] = system[i, size]
         for a in range(count):
             response[p * count + a] = direct[p, a] + inner(coefficients, output[p, a])
     return True

@@ -32,10 +32,8 @@ def _tile(rows: int, row_bytes: int) -> Any:
         size = kinds[2].dtype.bitwidth // 8
         vector = ir.VectorType(context.get_value_type(kinds[2].dtype), row_bytes // size)
         first_lane = ir.Constant(ir.VectorType(ir.IntType(32), vector.count), None)
-        zeros, indices = (
-            ir.Constant(vector, None),
-            [builder.add(row, row.type(k)) for k in range(rows)],
-        )
+        zeros = ir.Constant(vector, None)
+        indices = [builder.add(row, row.type(k)) for k in range(rows)]
 
         def address(which: int, *position: Any) -> Any:
             return cgutils.get_item_pointer(context, builder, kinds[which], arrays[which], position)
@@ -154,5 +152,11 @@ def solve_factored(upper: Any, vector: Any) -> None:
         row, rest = upper[i, i + 1 :], vector[i + 1 :]
         for k in range(len(rest)):
             rest[k] -= value * row[k]
+    solve_upper(upper, vector)
+
+
+@internal
+def solve_upper(upper: Any, vector: Any) -> None:
+    """Overwrite ``vector`` with ``upper⁻¹ vector``. Further columns of ``upper`` are ignored."""
     for i in range(len(vector) - 1, -1, -1):
         vector[i] = (vector[i] - inner(vector[i + 1 :], upper[i, i + 1 :])) / upper[i, i]
