@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from eit_runner.inverse.noise import Noise as Noise
     from eit_runner.inverse.posterior import Posterior as Posterior
     from eit_runner.inverse.solvers.map_estimate import GaussNewton as GaussNewton
+    from eit_runner.inverse.solvers.monte_carlo import (
+        HamiltonianMonteCarlo as HamiltonianMonteCarlo,
+    )
     from eit_runner.inverse.solvers.one_step import OneStep as OneStep
     from eit_runner.plotting import plot as plot
     from eit_runner.priors.families import inclusion_prior as inclusion_prior
@@ -44,6 +47,7 @@ _HOMES = {
     "Cache": "runner.cache",
     "Estimate": "inverse.estimate",
     "GaussNewton": "inverse.solvers.map_estimate",
+    "HamiltonianMonteCarlo": "inverse.solvers.monte_carlo",
     "InputError": "errors",
     "Mesh": "geometry.mesh",
     "ModelErrors": "problem.model_errors",

@@ -56,7 +56,8 @@ class Flag(NamedTuple):
     """A reason to doubt one frame's image.
 
     Attributes:
-        code: ``scale``, ``dropout_5`` for electrode 5, ``clipped``, ``prior`` or ``misfit``.
+        code: ``scale``, ``dropout_5`` for electrode 5, ``clipped``, ``prior``, ``misfit``, or a
+            solver's own.
         text: One line with the likely cause and its cure.
     """
 

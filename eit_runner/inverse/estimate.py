@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from eit_runner.arrays import Floats
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.inverse.checks import Flag
+from eit_runner.inverse.findings import Findings
 from eit_runner.inverse.gauss_newton import CONVERGED
 from eit_runner.inverse.reconstructor import Uncertainty
 from eit_runner.priors.prior import Prior
@@ -28,6 +29,7 @@ class Estimate:
         history: The objective at each iteration.
         parameters: The whitened coefficients, if the solver has any, (parameters,).
         seconds: The time from the voltages to ``conductivity``.
+        findings: What else the solver found, such as samples.
     """
 
     mesh: Mesh = field(repr=False)
@@ -41,6 +43,7 @@ class Estimate:
     history: list[float] = field(default_factory=list)
     parameters: Floats | None = None
     find_evidence: Callable[[float], float] | None = field(default=None, repr=False)
+    findings: Findings | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -69,7 +72,8 @@ class Estimate:
     @cached_property
     def flags(self) -> tuple[Flag, ...]:
         """The reasons to doubt this image, each with a ``code`` and a ``text``; none if good."""
-        return self.find_flags(self.conductivity, self.chi2_per_datum)
+        own = () if self.findings is None else self.findings.flags()
+        return self.find_flags(self.conductivity, self.chi2_per_datum) + own
 
     @property
     def log_evidence(self) -> float:

@@ -2,25 +2,23 @@
 
 import statistics
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.data.measurements import Measurements
 from eit_runner.inverse.checks import Flag
+from eit_runner.inverse.findings import Findings
 from eit_runner.inverse.posterior import Posterior
-from eit_runner.inverse.solvers.base import Solver
+from eit_runner.inverse.solvers.base import Progress, Solver
 
 # A repeatable solver's lone frame is timed again, for a steady median, up to this many seconds or
 # repeats. A solve of _SLOW_SECONDS owes nothing to cold processor caches, and is not repeated.
 _TIMING_SECONDS, _TIMING_REPEATS, _SLOW_SECONDS = 0.02, 25, 1.0
 # A series that will take longer than this, s, shows its progress.
 _PATIENCE = 3.0
-
-Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +37,7 @@ class Series:
         history: The objective at each iteration of the first frame.
         setup_seconds: Spent by the solver on what depends on no frame, which is offline work.
         flags: What the checks found wrong with each frame.
+        findings: What else the solver found in each frame; empty if it finds nothing else.
     """
 
     conductivity: Floats
@@ -52,6 +51,7 @@ class Series:
     history: list[float]
     setup_seconds: float
     flags: list[tuple[Flag, ...]]
+    findings: list[Findings] = field(default_factory=list)
 
 
 def reconstruct(
@@ -72,6 +72,7 @@ def reconstruct(
     statuses: list[str] = []
     history: list[float] = []
     flags: list[tuple[Flag, ...]] = []
+    findings: list[Findings] = []
     step, setup_seconds, advance = solver.start(posterior), 0.0, None
     with ExitStack() as stack:
         for index, frame in enumerate(frames):
@@ -82,6 +83,8 @@ def reconstruct(
             iterations[index], chi2[index] = estimate.iterations, estimate.chi2_per_datum
             statuses.append(estimate.status)
             flags.append(estimate.flags)
+            if estimate.findings is not None:
+                findings.append(estimate.findings)
             if std is not None and estimate.uncertainty is not None:
                 std[index], field = estimate.uncertainty[:2]
                 log_evidence[index] = estimate.log_evidence
@@ -111,6 +114,7 @@ def reconstruct(
         history,
         setup_seconds,
         flags,
+        findings,
     )
 
 

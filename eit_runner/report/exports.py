@@ -31,8 +31,10 @@ def write_vtu(folder: Path, result: Result) -> None:
     electrode = np.zeros(mesh.n_nodes, dtype=np.int32)
     electrode[mesh.electrode_facets] = mesh.electrode_of_facet[:, None] + 1
     blocks = [("triangle" if mesh.dimension == 2 else "tetra", cells)]
+    nodal = [name for name in _NODAL_ARRAYS if name in arrays]
+    nodal += [name for name, array in result.extras.items() if array.shape[1:2] == (mesh.n_nodes,)]
     for frame in range(frames):
-        data = {name: arrays[name][frame] for name in _NODAL_ARRAYS if name in arrays}
+        data = {name: arrays[name][frame] for name in nodal}
         path = folder / ("result.vtu" if frames == 1 else f"vtu/result_{frame + 1}.vtu")
         path.parent.mkdir(exist_ok=True)
         meshio.write(path, meshio.Mesh(points, blocks, data | {"electrode": electrode}))

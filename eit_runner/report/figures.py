@@ -79,6 +79,19 @@ def _thinned(frames: Indices, most: int = _ANIMATION_FRAMES) -> Indices:
     return frames[np.linspace(0, len(frames) - 1, min(most, len(frames))).round().astype(int)]
 
 
+def shown_frame(result: Result, flags: Sequence[str]) -> tuple[int, str]:
+    """Return the frame to draw, and a heading that names it.
+
+    It differs most from the background, of the frames without ``flags`` if there are any.
+    """
+    good, count = _trusted(result, flags), len(result.conductivity)
+    frame = int(good[_part(result, good).strongest_frame()])
+    heading = f"Body {result.mesh.diameter:.3g} m wide"
+    if count > 1:
+        heading = f"Frame {frame + 1} of {count}, {result.frame_names[frame]}. {heading}"
+    return frame, heading
+
+
 def draw_reconstruction(
     path: Path,
     result: Result,
@@ -91,9 +104,8 @@ def draw_reconstruction(
 
     ``flags`` has each frame's codes. A flagged frame is drawn only if all are, and is then marked.
     """
-    good = _trusted(result, flags)
-    trusted = _part(result, good)
-    frame, noise = int(good[trusted.strongest_frame()]), image_noise(trusted, metrics)
+    frame, heading = shown_frame(result, flags)
+    noise = image_noise(_part(result, _trusted(result, flags)), metrics)
     if planes := object_views(result, frame, noise):
         result = replace(result, truth_slices=None)  # they lie in the planes of ``views``
     planes = planes or views(result.mesh)
@@ -114,10 +126,6 @@ def draw_reconstruction(
     classes = {"True labels": result.truth_labels, "Labels": result.labels}
     labelled = {title: labels[frame] for title, labels in classes.items() if labels is not None}
 
-    count = len(result.conductivity)
-    heading = f"Body {result.mesh.diameter:.3g} m wide"
-    if count > 1:
-        heading = f"Frame {frame + 1} of {count}, {result.frame_names[frame]}. {heading}"
     sheet = Sheet(len(planes), len(panels) + len(labelled), heading, warnings)
     for column, (title, values, own_scale) in enumerate(panels):
         for row, view in enumerate(planes):

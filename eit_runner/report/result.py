@@ -1,6 +1,6 @@
 """``result.npz``."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,10 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The images of one run. docs/results.md gives every array's shape and unit."""
+    """The images of one run. docs/results.md gives every array's shape and unit.
+
+    ``extras`` has the arrays that only some solvers give, by name, each with the frames first.
+    """
 
     mesh: Mesh
     conductivity: Floats
@@ -31,13 +34,13 @@ class Result:
     truth_labels: Indices | None = None
     truth_slices: Floats | None = None
     frame_times: Floats | None = None
+    extras: dict[str, Any] = field(default_factory=dict)
 
     def arrays(self) -> dict[str, Any]:
         """Return the mesh's arrays and the images under their stored names."""
         named = {f.name: getattr(part, f.name) for part in (self.mesh, self) for f in fields(part)}
-        return {
-            name: value for name, value in named.items() if name != "mesh" and value is not None
-        }
+        del named["mesh"], named["extras"]
+        return {name: value for name, value in (self.extras | named).items() if value is not None}
 
     def strongest_frame(self) -> int:
         """Return the frame that differs most from the background."""
@@ -53,8 +56,8 @@ def save_result(path: Path, result: Result) -> None:
 def load_result(path: Path) -> Result:
     arrays = load_arrays(path, FORMAT_VERSION)
     values = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
-    values["mesh"] = Mesh(**{field.name: values[field.name] for field in fields(Mesh)})
+    del values["format_version"]
+    mesh = Mesh(**{each.name: values.pop(each.name) for each in fields(Mesh)})
     values["frame_names"] = tuple(values["frame_names"].tolist())
-    return Result(
-        **{field.name: values[field.name] for field in fields(Result) if field.name in values}
-    )
+    named = {each.name: values.pop(each.name) for each in fields(Result) if each.name in values}
+    return Result(mesh, **named, extras=values)

@@ -1,13 +1,15 @@
 """An experiment's result and metrics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.data.dataset import Dataset
 from eit_runner.inverse.checks import Flag
+from eit_runner.inverse.findings import Findings
 from eit_runner.inverse.gauss_newton import CONVERGED
 from eit_runner.problem.problem import Problem
 from eit_runner.problem.series import Series
@@ -33,6 +35,7 @@ class Outcome:
         per_frame: Metrics with one value a frame, NaN where one does not apply.
         history: The objective at each iteration of the first frame.
         flags: The codes of each frame's flags, separated by spaces; empty for a good frame.
+        findings: What else the solver found in each frame, if anything.
     """
 
     result: Result
@@ -40,6 +43,7 @@ class Outcome:
     per_frame: dict[str, Floats]
     history: list[float]
     flags: list[str] = field(default_factory=list)
+    findings: list[Findings] = field(default_factory=list)
 
 
 def score(
@@ -70,6 +74,7 @@ def score(
         truth_labels=truth.labels,
         truth_slices=truth.slices,
         frame_times=None if times is None else times - times[0],
+        extras=_stacked([each.arrays() for each in series.findings]),
     )
     per_frame: dict[str, Floats] = {
         "time.online_s": series.seconds,
@@ -78,14 +83,16 @@ def score(
         "misfit.chi2_per_datum": series.chi2,
         "misfit.log_evidence": series.log_evidence,
         **_against_truth(result, truth.background),
+        **_stacked([each.metrics() for each in series.findings]),
     }
     if full is not None:
         per_frame["time.fem_s"] = full.seconds
         per_frame["error.vs_fem"] = metrics.relative_l2(
             mesh, series.conductivity, full.conductivity
         )
+    over_frames = series.findings[0].over_frames if series.findings else {}
     summary = {
-        name: float(np.nanmean(values))
+        name: float(over_frames.get(name, np.nanmean)(values))
         for name, values in per_frame.items()
         if np.isfinite(values).any()
     }
@@ -99,7 +106,13 @@ def score(
         summary["speedup"] = summary["time.fem_s"] / summary["time.online_s"]
     per_frame = {name: values for name, values in per_frame.items() if name in summary}
     codes = [" ".join(flag.code for flag in flags) for flags in series.flags]
-    return Outcome(result, dict(sorted(summary.items())), per_frame, series.history, codes)
+    summary = dict(sorted(summary.items()))
+    return Outcome(result, summary, per_frame, series.history, codes, series.findings)
+
+
+def _stacked(frames: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Turn each frame's named values into named arrays, with the frames first."""
+    return {name: np.array([each[name] for each in frames]) for name in (frames or [{}])[0]}
 
 
 def _against_truth(result: Result, background: float | None) -> dict[str, Floats]:

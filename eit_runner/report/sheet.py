@@ -109,14 +109,20 @@ class Sheet:
     def panel(
         self, row: int, column: int, view: View, values: Floats, scale: Scale, title: str
     ) -> None:
-        left, top = column * _PANEL, self._top + row * (_TITLE + _PANEL)
-        title = one_line(", ".join(filter(None, (title, view.caption))))
+        title = ", ".join(filter(None, (title, view.caption)))
+        self.picture(row, column, panel_image(view, values, scale), title)
+
+    def picture(self, row: int, column: int, image: Image.Image, title: str) -> None:
+        """Put a square ``image`` in the place of a panel."""
+        left, top, title = column * _PANEL, self._top + row * (_TITLE + _PANEL), one_line(title)
         size = next((s for s in (16, 14, 12) if _font(s).getlength(title) < _PANEL - 8), 10)
         self._draw.rectangle((left, top, left + _PANEL - 1, top + _TITLE), "white")
         self._draw.text(
             (left + _PANEL / 2, top + _TITLE - 5), title, _INK, _font(size), anchor="ms"
         )
-        self.image.paste(panel_image(view, values, scale), (left, top + _TITLE))
+        self.image.paste(
+            image.resize((_PANEL, _PANEL), Image.Resampling.LANCZOS), (left, top + _TITLE)
+        )
 
     def mark(self, row: int, column: int, text: str) -> None:
         """Frame a panel that has been drawn in the colour of warnings, with ``text`` inside."""

@@ -3,8 +3,11 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from eit_runner.errors import one_line
+
+_open_bars: list[Any] = []
 
 
 def say(text: str) -> None:
@@ -27,11 +30,26 @@ def table(rows: Sequence[Sequence[str]]) -> None:
 
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """Show a progress bar, and give the function that advances it by one."""
+    """Show a progress bar, and give the function that advances it by one.
+
+    One that is opened within another stands below it, and goes when it is done.
+    """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    if _open_bars:
+        outer = _open_bars[0]
+        inner = outer.add_task(description, total=total)
+        try:
+            yield lambda: outer.advance(inner)
+        finally:
+            outer.remove_task(inner)
+        return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(), refresh_per_second=2) as bar:
         task = bar.add_task(description, total=total)
-        yield lambda: bar.advance(task)
+        _open_bars.append(bar)
+        try:
+            yield lambda: bar.advance(task)
+        finally:
+            _open_bars.remove(bar)

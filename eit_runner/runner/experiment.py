@@ -40,6 +40,7 @@ def set_up(workspace: Workspace) -> Setup:
         workspace.warn(warning)  # before the data, which such a mesh may fail to explain
     dataset = workspace.config.data.build(workspace)  # first, since it may settle the mesh
     config, mesh, prior = workspace.config, workspace.meshes.coarse, workspace.prior
+    config.solver.check_size(dataset.measurements.n_frames, prior)
     pod = config.pod.build()
     if config.solver.reduced:
         pod.check(prior, mesh.n_electrodes, config.solver.estimates_impedance)
@@ -106,7 +107,7 @@ def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: 
         problem, dataset, frames = setup.problem, setup.dataset, setup.dataset.measurements
         started = time.perf_counter()
         posterior = problem.reduce() if config.solver.reduced else problem.full()
-        solver = config.solver.build(problem)
+        solver = config.solver.build_for_run(problem, config)
         offline_seconds = setup.seconds + time.perf_counter() - started
 
         settings, segmenter = dict(vars(config.segmentation)), None

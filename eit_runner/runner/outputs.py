@@ -23,6 +23,7 @@ def write_outputs(workspace: Workspace, outcome: Outcome) -> None:
         times = {} if result.frame_times is None else {"time_s": result.frame_times}
         table: dict[str, Any] = {**columns, **outcome.per_frame, **times, "flags": flags}
         write_csv(folder / "frames.csv", list(table), zip(*table.values(), strict=True))
+    config.solver.write(folder, outcome, warnings)
     if "mat" in config.report.export:
         exports.write_mat(folder / "result.mat", result)
     if "vtu" in config.report.export:

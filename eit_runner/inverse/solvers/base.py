@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from typing import ClassVar
 
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from eit_runner.inverse.posterior import Posterior
 from eit_runner.threads import single_threaded_blas
 
 Step = Callable[[ArrayLike], Estimate]
+Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
+"""Opens a progress bar with a title and a total, and gives the function that advances it."""
 
 
 class Solver(ABC):

@@ -1,18 +1,25 @@
 """The group ``solver``."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import eit_runner
+from eit_runner import limits
 from eit_runner.errors import InputError
+from eit_runner.runner import console
 from eit_runner.runner.config.custom import Custom
-from eit_runner.runner.config.fields import Kind, Share, UnitInterval, Whole
+from eit_runner.runner.config.fields import Count, Kind, Share, UnitInterval, Whole
 from eit_runner.runner.config.validation import Range
 
 if TYPE_CHECKING:
     from eit_runner.inverse.solvers.base import Solver
     from eit_runner.inverse.solvers.map_estimate import GaussNewton
+    from eit_runner.priors.prior import Prior
     from eit_runner.problem.problem import Problem
+    from eit_runner.report.scoring import Outcome
     from eit_runner.runner.config.schema import Config
 
 
@@ -41,6 +48,16 @@ class SolverConfig(Kind):
 
     def build(self, problem: "Problem") -> "Solver":
         raise NotImplementedError
+
+    def build_for_run(self, problem: "Problem", config: "Config") -> "Solver":
+        """Build it with what it takes from other groups, such as the segmentation's thresholds."""
+        return self.build(problem)
+
+    def check_size(self, frames: int, prior: "Prior") -> None:
+        """Refuse a series whose findings would be too large, before any long work."""
+
+    def write(self, folder: Path, outcome: "Outcome", warnings: Sequence[str]) -> None:
+        """Write the solver's own files from ``outcome.findings``."""
 
     def yardstick(self) -> "GaussNewton | None":
         """Return the full model's solver for ``compare_to_fem``, unless that is this one."""
@@ -110,6 +127,71 @@ class LinearSolverConfig(SolverConfig):
         return eit_runner.OneStep()
 
 
+@dataclass(frozen=True)
+class McmcSolverConfig(_Iterative):
+    chains: Annotated[int, Range(2, 64)]
+    draws: Annotated[int, Range(10, 1_000_000)]
+    warmup: Annotated[int, Range(0, 1_000_000)]
+    target_acceptance: Annotated[float, Range(0.1, 0.999)]
+    max_steps: Annotated[int, Range(1, 4096)]
+    seed: Whole | None
+    credibility: Annotated[float, Range(0.01, 0.999)]
+    saved_draws: Count
+
+    option, title, reduced = "mcmc", "Posterior mean", True
+
+    @property
+    def thin(self) -> int:
+        return math.ceil(self.draws / self.saved_draws)
+
+    def check(self, config: "Config") -> None:
+        if config.report.save_model:
+            raise InputError("a saved model does not sample: use solver=pod for report.save_model")
+
+    def check_size(self, frames: int, prior: "Prior") -> None:
+        nodes, modes = prior.modes.vectors.shape
+        for key, draws, size, what in (
+            ("saved_draws", math.ceil(self.draws / self.thin), nodes, "nodes"),
+            ("draws", self.draws, modes, "modes"),
+        ):
+            limits.check(
+                self.chains * draws * frames * size,
+                limits.VALUES,
+                f"values ({self.chains} chains, {draws} draws, {frames} frames, {size} {what})",
+                "solver=mcmc",
+                f"lower solver.{key}, or choose fewer frames with data.frames",
+            )
+
+    def build(self, problem: "Problem") -> "eit_runner.HamiltonianMonteCarlo":
+        return eit_runner.HamiltonianMonteCarlo(
+            chains=self.chains,
+            draws=self.draws,
+            warmup=self.warmup,
+            target_acceptance=self.target_acceptance,
+            max_steps=self.max_steps,
+            seed=self.seed or 0,
+            credibility=self.credibility,
+            search=replace(self.yardstick(), compiled=False),
+            progress=console.progress,
+        )
+
+    def build_for_run(self, problem: "Problem", config: "Config") -> "Solver":
+        return replace(
+            self.build(problem),
+            seed=config.seed if self.seed is None else self.seed,
+            resistive=config.segmentation.resistive,
+            conductive=config.segmentation.conductive,
+        )
+
+    def write(self, folder: Path, outcome: "Outcome", warnings: Sequence[str]) -> None:
+        from eit_runner.report.posterior_figure import draw_posterior
+        from eit_runner.report.sample_file import save_samples
+
+        save_samples(folder / "samples.nc", outcome, self.thin)
+        figure = folder / "posterior.png"
+        draw_posterior(figure, outcome.result, self.credibility, warnings, outcome.flags)
+
+
 class OwnSolver(Custom, SolverConfig):
     title = "Own solver"
 
@@ -123,4 +205,5 @@ KINDS: dict[str, type[Kind]] = {
     "pod": PodSolverConfig,
     "fem": FemSolverConfig,
     "linear": LinearSolverConfig,
+    "mcmc": McmcSolverConfig,
 }

@@ -1,0 +1,1 @@
+"""Markov chain Monte Carlo: the sampler, its diagnostics, and what its draws say."""
