@@ -98,10 +98,10 @@ class Samples(Findings):
         found, diverged = [], self.chains.diverged
         if not self.mixed:
             text = (
-                f"the chains mixed poorly (effective sample size {self.ess.min():.0f}, wanted "
-                f"{_LEAST_ESS}; R-hat {self.rhat.max():.3f}, wanted at most {_LARGEST_RHAT}), so "
-                "the intervals are unreliable: raise solver.draws, solver.warmup and "
-                "solver.max_steps, or use a smoother prior"
+                f"the chains mixed poorly (effective sample size {self.ess.min():.0f}, wanted at "
+                f"least {_LEAST_ESS}; R-hat {self.rhat.max():.3f}, wanted at most "
+                f"{_LARGEST_RHAT}), so the intervals are unreliable: raise solver.draws, "
+                "solver.warmup and solver.max_steps, or use a smoother prior"
             )
             found.append(Flag("mixing", text))
         if diverged.any():
