@@ -20,11 +20,14 @@ PARTS = {
     "ktc": "KTC2023 at seven levels, with and without a reference (5 min)",
     "solvers": "the sparse solvers (1 min)",
     "cylinder": "the 3D experiment (2 min)",
+    "sampling": "solver=mcmc on a real frame, and the paper's 2 std limits (6 min)",
+    "ranks": "simulation-based calibration of the sampler (1 min)",
+    "reliability": "the reliability curve of the class probabilities (5 min)",
 }
 
 
 def main() -> None:
-    listing = "\n".join(f"  {name:10}{text}" for name, text in PARTS.items())
+    listing = "\n".join(f"  {name:13}{text}" for name, text in PARTS.items())
     parser = argparse.ArgumentParser(
         "benchmark", epilog=f"parts:\n{listing}", formatter_class=argparse.RawTextHelpFormatter
     )
