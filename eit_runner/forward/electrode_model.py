@@ -10,7 +10,7 @@ from eit_runner.forward.assembly import Discretisation
 from eit_runner.forward.energies import NodalEnergies
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import current_basis, flat_pairs, voltages_from
-from eit_runner.forward.sparse_solver import sparse_solver
+from eit_runner.forward.sparse_solver import SparseSolver, sparse_solver
 from eit_runner.geometry.mesh import Mesh
 
 
@@ -55,9 +55,8 @@ class ElectrodeModel:
         space = self.space
         return NodalEnergies(self._corners, space.cell_unknowns, self._blocks, space.n_unknowns)
 
-    def _values(self, conductivity: Floats, contact_impedance: Floats) -> Floats:
-        blocks = self._blocks.reshape(*self._corners.shape, -1)
-        local = conductivity[self._corners][:, None] @ blocks
+    def _values(self, at_corners: Floats, contact_impedance: Floats) -> Floats:
+        local = at_corners[:, None] @ self._blocks.reshape(*self._corners.shape, -1)
         values = np.bincount(self._entries, local.ravel(), self._pattern.nnz)
         values += self._from_admittance @ (1 / contact_impedance)
         # Adding c (ΣU)(ΣV) grounds the model at ΣU = 0 for any c > 0, and keeps it symmetric.
@@ -67,7 +66,7 @@ class ElectrodeModel:
 
     def matrix(self, conductivity: Floats, contact_impedance: Floats) -> sparse.csr_array:
         """Return A, (unknowns, unknowns), S."""
-        values = self._values(conductivity, contact_impedance)
+        values = self._values(conductivity[self._corners], contact_impedance)
         return sparse.csr_array((values, self._pattern.indices, self._pattern.indptr))
 
     def fields(
@@ -75,7 +74,18 @@ class ElectrodeModel:
     ) -> Floats:
         """Solve for the basis patterns, or only for their combinations ``patterns`` (L - 1, k)."""
         loads = self.loads if patterns is None else self.loads @ patterns
-        return self._solver.solve(self._values(conductivity, contact_impedance), loads)
+        return self._solver.solve(
+            self._values(conductivity[self._corners], contact_impedance), loads
+        )
+
+    def cell_fields(self, conductivity: Floats, contact_impedance: Floats) -> Floats:
+        """Solve for the basis patterns with one ``conductivity`` in each cell."""
+        at_corners = np.repeat(conductivity[:, None], self._corners.shape[1], axis=1)
+        return self._lone_solver.solve(self._values(at_corners, contact_impedance), self.loads)
+
+    @cached_property
+    def _lone_solver(self) -> SparseSolver:
+        return sparse_solver(self._pattern, self.mesh.dimension, threads=False)
 
     def response(self, fields: Floats) -> Floats:
         """Return the packed resistance matrix, (responses,), ohm."""

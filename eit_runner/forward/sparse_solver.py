@@ -12,7 +12,7 @@ from eit_runner.forward.fronts import dissection_order
 _SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 # The multifrontal solver takes over at this many unknowns. Its dense fronts pay off early in 3D. In
 # 2D it is ahead on one thread, but holds Python's lock for longer.
-_MULTIFRONTAL_FROM_2D, _MULTIFRONTAL_FROM_3D = 150_000, 3_000
+_MULTIFRONTAL, _MULTIFRONTAL_THREADED_2D = 3_000, 150_000
 
 
 class SparseSolver(Protocol):
@@ -20,9 +20,14 @@ class SparseSolver(Protocol):
         """Solve for ``loads`` (unknowns, k) with the matrix that has ``values`` on the pattern."""
 
 
-def sparse_solver(pattern: sparse.csr_array, dimension: int) -> SparseSolver:
-    """Return the faster solver for this size; the benchmark's ``solvers`` part measures both."""
-    if pattern.shape[0] < (_MULTIFRONTAL_FROM_2D if dimension == 2 else _MULTIFRONTAL_FROM_3D):
+def sparse_solver(pattern: sparse.csr_array, dimension: int, threads: bool = True) -> SparseSolver:
+    """Return the faster solver for this size, on several ``threads`` or on one.
+
+    The benchmark's ``solvers`` part measures both.
+    """
+    if pattern.shape[0] < (
+        _MULTIFRONTAL_THREADED_2D if dimension == 2 and threads else _MULTIFRONTAL
+    ):
         return SuperLuSolver(pattern)
     from eit_runner.forward.multifrontal import MultifrontalSolver  # Numba is slow to import
 
