@@ -20,6 +20,8 @@ _LENGTH_PER_DIAMETER = 0.12
 _LEAST_RETAINED = 0.5
 # Samples leave out what the modes miss if it is less than this share of the variance.
 _NEGLIGIBLE = 1e-3
+# This share of the random objects may touch the wall, so that the prior can vary there too.
+_TOUCHING = 0.5
 
 
 def smooth_prior(
@@ -117,7 +119,7 @@ def inclusion_prior(
         store: A ``Cache`` for the modes.
     """
     keeper, link = store or Store(), Link(True, sharpening)
-    objects = Inclusions(mesh, max_count, (min_size, max_size), (contrast,) * 2)
+    objects = Inclusions(mesh, max_count, (min_size, max_size), (contrast,) * 2, _TOUCHING)
 
     def sampler(rng: np.random.Generator) -> Floats:
         return link.field(paint(objects.shapes(rng), mesh.nodes))

@@ -12,7 +12,7 @@ from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.shapes import Shape
 
 # The numbers below are modelling choices, not measurements. Objects keep this share of the body's
-# diameter from the wall and from each other, so that they stay separate.
+# diameter from each other, so that they stay separate, and from the wall unless they may touch it.
 _GAP = 0.025
 # An object that finds no room shrinks at each attempt, to 37 % in all, and at last is left out.
 _ATTEMPTS, _SHRINKAGE = 200, 0.995
@@ -41,12 +41,14 @@ class Inclusions:
         max_count: The most objects; the fewest is one.
         size: The least and the greatest radius of a circle of equal area, over the body's diameter.
         contrast: The least and the greatest size of an object's log conductivity ratio.
+        touching: The share of the objects that the wall may cut.
     """
 
     mesh: Mesh
     max_count: int = 4
     size: tuple[float, float] = (0.07, 0.18)
     contrast: tuple[float, float] = (3.5, 6.0)
+    touching: float = 0.0
 
     @cached_property
     def _room(self) -> tuple[KDTree, Floats, Floats]:
@@ -59,10 +61,12 @@ class Inclusions:
         """Place the objects one after another, by rejection sampling."""
         mesh, (tree, depth, cumulative) = self.mesh, self._room
         gap = _GAP * mesh.diameter
-        shapes, room = [], depth.copy()  # each node's distance from the wall and the objects so far
+        shapes, apart = [], np.full(len(depth), np.inf)  # each node's distance from the objects
         for _ in range(rng.integers(1, self.max_count + 1)):
             ratio = math.exp((-1) ** rng.integers(2) * rng.uniform(*self.contrast))
             radius = mesh.diameter * rng.uniform(*self.size)
+            may_touch = self.touching > 0 and rng.random() < self.touching
+            room = np.minimum(apart, depth + may_touch * gap)
             for _ in range(_ATTEMPTS):
                 radius *= _SHRINKAGE
                 node = np.searchsorted(cumulative[:-1], rng.random())
@@ -74,7 +78,7 @@ class Inclusions:
                 if len(covered) and room[covered].min() >= gap:
                     shapes.append(shape)
                     distance, _ = KDTree(mesh.nodes[covered]).query(mesh.nodes[near])
-                    room[near] = np.minimum(room[near], _ROOM_PER_DISTANCE * distance)
+                    apart[near] = np.minimum(apart[near], _ROOM_PER_DISTANCE * distance)
                     break
         return tuple(shapes)
 
