@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         HamiltonianMonteCarlo as HamiltonianMonteCarlo,
     )
     from eit_runner.inverse.solvers.one_step import OneStep as OneStep
+    from eit_runner.inverse.solvers.outlines import Outlines as Outlines
     from eit_runner.plotting import plot as plot
     from eit_runner.priors.families import inclusion_prior as inclusion_prior
     from eit_runner.priors.families import smooth_prior as smooth_prior
@@ -53,6 +54,7 @@ _HOMES = {
     "ModelErrors": "problem.model_errors",
     "Noise": "inverse.noise",
     "OneStep": "inverse.solvers.one_step",
+    "Outlines": "inverse.solvers.outlines",
     "PaperPOD": "problem.pod",
     "Posterior": "inverse.posterior",
     "Problem": "problem.problem",

@@ -1,0 +1,1 @@
+"""Sharp objects: their outlines, their levels, and how many there are."""
