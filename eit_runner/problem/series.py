@@ -3,7 +3,7 @@
 import statistics
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Series:
         setup_seconds: Spent by the solver on what depends on no frame, which is offline work.
         flags: What the checks found wrong with each frame.
         findings: What else the solver found in each frame; empty if it finds nothing else.
+        logarithmic: Whether the estimates' errors are relative ones.
     """
 
     conductivity: Floats
@@ -51,7 +52,8 @@ class Series:
     history: list[float]
     setup_seconds: float
     flags: list[tuple[Flag, ...]]
-    findings: list[Findings] = field(default_factory=list)
+    findings: list[Findings]
+    logarithmic: bool
 
 
 def reconstruct(
@@ -115,6 +117,7 @@ def reconstruct(
         setup_seconds,
         flags,
         findings,
+        estimate.prior.logarithmic,
     )
 
 

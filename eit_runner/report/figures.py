@@ -112,6 +112,9 @@ def draw_reconstruction(
     images = comparison(result, metrics, solver, frame)
     scale = conductivity_scale(images.values(), result.background, result.logarithmic, noise)
     panels = [(title, image, scale) for title, image in images.items()]
+    if (smooth := result.extras.get("conductivity_smooth")) is not None:
+        own = conductivity_scale([smooth[frame]], result.background, True, noise)
+        panels.append(("Outlines on the smooth estimate", smooth[frame], own))
     if result.conductivity_std is not None:
         std, label = result.conductivity_std[frame], "Standard deviation (S/m)"
         if result.logarithmic:
@@ -135,8 +138,10 @@ def draw_reconstruction(
     if flags and flags[frame]:
         sheet.mark(0, len(images) - 1, flags[frame])
     sheet.bar(0, len(images), scale)
-    if len(panels) > len(images):
-        sheet.bar(len(images), 1, panels[-1][2])
+    for column in range(len(images), len(panels)):
+        sheet.bar(column, 1, panels[column][2])
+    for row, view in enumerate(planes if smooth is not None else ()):
+        sheet.contour(row, len(images), view, result.extras["level_set"][frame])
     for column, (title, labels) in enumerate(labelled.items(), start=len(panels)):
         view = label_view(result.mesh)
         signs = np.where(view.inside, np.array([0.0, -1.0, 1.0])[labels], np.nan)

@@ -54,8 +54,9 @@ def score(
     segmenter: Segmenter | None,
 ) -> Outcome:
     """Judge ``series`` against the truth and against the ``full`` model's, as far as they exist."""
-    mesh, truth, labels = problem.mesh, dataset.truth, None
-    times = dataset.measurements.times
+    mesh, truth, times = problem.mesh, dataset.truth, dataset.measurements.times
+    extras = _stacked([each.arrays() for each in series.findings])
+    labels = extras.pop("labels", None)
     if segmenter is not None:
         stds = [None] * len(series.conductivity) if series.field_std is None else series.field_std
         labels = np.array(list(map(segmenter.labels, series.conductivity, stds)))
@@ -63,7 +64,7 @@ def score(
         mesh=mesh,
         conductivity=series.conductivity,
         background=problem.background,
-        logarithmic=problem.prior.logarithmic,
+        logarithmic=series.logarithmic,
         frame_names=dataset.measurements.names,
         converged=np.array(series.statuses) == CONVERGED,
         contact_impedance=problem.contact_impedance,
@@ -74,7 +75,7 @@ def score(
         truth_labels=truth.labels,
         truth_slices=truth.slices,
         frame_times=None if times is None else times - times[0],
-        extras=_stacked([each.arrays() for each in series.findings]),
+        extras=extras,
     )
     per_frame: dict[str, Floats] = {
         "time.online_s": series.seconds,
@@ -165,10 +166,7 @@ def warn_of_doubts(
         frames = f"frame{'s' * (len(found) > 1)} {_ranges(numbers)} of {len(names)}"
         label = f"{'from ' * (len(found) > 1)}{names[first]}"
         warn(flag.text if len(names) == 1 else f"{frames} ({label}): {flag.text}")
-    if (
-        not problem.prior.logarithmic
-        and series.conductivity.min() < _NEAR_ZERO * problem.prior.background
-    ):
+    if not series.logarithmic and series.conductivity.min() < _NEAR_ZERO * problem.prior.background:
         warn(
             "the estimate reaches zero conductivity, the limit of a linear prior: use "
             "prior=log_smooth"

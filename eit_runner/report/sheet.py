@@ -10,6 +10,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+from contourpy import contour_generator
 from PIL import Image, ImageDraw, ImageFont
 
 from eit_runner.arrays import Floats
@@ -20,7 +21,9 @@ from eit_runner.geometry.slices import View
 # In pixels: a panel's image, the margin for its electrode numbers, its title, and a colour bar.
 _IMAGE, _MARGIN, _TITLE, _BAR = 300, 32, 30, 72
 _PANEL = _IMAGE + 2 * _MARGIN
-_INK, _ALARM = (30, 30, 30), (190, 20, 20)
+_INK, _ALARM, _OUTLINE = (30, 30, 30), (190, 20, 20), (0, 0, 0)
+# Lines are drawn this many times larger and reduced, since Pillow does not smooth them.
+_ZOOM = 3
 
 
 @cache
@@ -37,7 +40,7 @@ def _to_pixels(view: View, points: Floats) -> Floats:
 @lru_cache(maxsize=64)
 def electrode_overlay(view: View) -> Image.Image:
     """Return a panel's frame: the wall, and the electrodes with their numbers, on transparency."""
-    zoom, mesh = 3, view.mesh  # drawn large and reduced, since Pillow's lines are not smoothed
+    zoom, mesh = _ZOOM, view.mesh
     overlay = Image.new("RGBA", (zoom * _PANEL,) * 2, (*_INK, 0))
     draw = ImageDraw.Draw(overlay)
     for facets, width in ((mesh.boundary_facets, 1), (mesh.electrode_facets, 5)):
@@ -123,6 +126,15 @@ class Sheet:
         self.image.paste(
             image.resize((_PANEL, _PANEL), Image.Resampling.LANCZOS), (left, top + _TITLE)
         )
+
+    def contour(self, row: int, column: int, view: View, values: Floats) -> None:
+        """Draw the line where nodal ``values`` are zero over a panel."""
+        image, overlay = view.image(values), Image.new("L", (_ZOOM * _PANEL,) * 2)
+        for line in contour_generator(z=image).lines(0.0):
+            points = _ZOOM * (_MARGIN + (np.asarray(line) + 0.5) * _IMAGE / len(image))
+            ImageDraw.Draw(overlay).line(points.ravel().tolist(), 255, 2 * _ZOOM, "curve")
+        corner = (column * _PANEL, self._top + row * (_TITLE + _PANEL) + _TITLE)
+        self.image.paste(_OUTLINE, corner, overlay.reduce(_ZOOM))
 
     def mark(self, row: int, column: int, text: str) -> None:
         """Frame a panel that has been drawn in the colour of warnings, with ``text`` inside."""

@@ -111,7 +111,8 @@ def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: 
         offline_seconds = setup.seconds + time.perf_counter() - started
 
         settings, segmenter = dict(vars(config.segmentation)), None
-        if settings.pop("enabled") or dataset.truth.labels is not None:
+        wanted = settings.pop("enabled") or dataset.truth.labels is not None
+        if wanted and not config.solver.segments:
             segmenter = Segmenter(problem.mesh, problem.prior, **settings)
         series = reconstruct(
             solver, posterior, frames, console.progress, segmenting=bool(segmenter)

@@ -28,8 +28,14 @@ METRICS_VERSION = 1
 _SUMMARY = (
     "ktc.score", "error.contrast_l2", "error.vs_fem", "coverage.2std", "misfit.chi2_per_datum",
     "solver.iterations", "solver.converged", "mcmc.ess_min", "mcmc.rhat_max", "mcmc.divergences",
-    "pod.n_sigma", "pod.n_u", "time.offline_s", "time.online_s", "time.fem_s", "speedup",
+    "outline.objects", "pod.n_sigma", "pod.n_u", "time.offline_s", "time.online_s", "time.fem_s",
+    "speedup",
 )  # fmt: skip
+_ANNOUNCED = (
+    ("Figure", "reconstruction.png"),
+    ("Figure", "posterior.png"),
+    ("Objects", "objects.csv"),
+)
 
 
 @dataclass(frozen=True)
@@ -194,6 +200,9 @@ def _summarise(job: Job, record: Record, tracker: Tracker) -> None:
         return
     console.say(f"\n{record.name}")
     console.table(rows)
-    console.say(f"\nFigure:  {job.folder / 'reconstruction.png'}")
+    console.say("")
+    for word, name in _ANNOUNCED:
+        if (job.folder / name).exists():
+            console.say(f"{word + ':':9}{job.folder / name}")
     if not tracker.failed:
         console.say(f"MLflow:  {tracker.how_to_open()}")

@@ -28,6 +28,8 @@ class SolverConfig(Kind):
     """What the figure calls its image."""
     reduced: ClassVar[bool] = False
     """Whether it runs on the reduced posterior, or else on the full one."""
+    segments: ClassVar[bool] = False
+    """Whether it gives labels of its own."""
 
     @property
     def estimates_impedance(self) -> bool:
@@ -44,7 +46,10 @@ class SolverConfig(Kind):
                 "report.save_model and report.bases need a reduced model: use solver=pod"
             )
         if config.report.save_model and not self.saveable:
-            raise InputError("a saved model has no full model in it: set solver.full_steps=0")
+            raise InputError(
+                "a saved model is the reduced one alone: use solver=pod solver.full_steps=0 with "
+                "report.save_model"
+            )
 
     def build(self, problem: "Problem") -> "Solver":
         raise NotImplementedError
@@ -144,10 +149,6 @@ class McmcSolverConfig(_Iterative):
     def thin(self) -> int:
         return math.ceil(self.draws / self.saved_draws)
 
-    def check(self, config: "Config") -> None:
-        if config.report.save_model:
-            raise InputError("a saved model does not sample: use solver=pod for report.save_model")
-
     def check_size(self, frames: int, prior: "Prior") -> None:
         nodes, modes = prior.modes.vectors.shape
         for key, draws, size, what in (
@@ -192,6 +193,34 @@ class McmcSolverConfig(_Iterative):
         draw_posterior(figure, outcome.result, self.credibility, warnings, outcome.flags)
 
 
+@dataclass(frozen=True)
+class OutlineSolverConfig(SolverConfig):
+    roughness: Annotated[float, Range(0.01, 1)]
+    detail: Annotated[float, Range(0.1, 10)]
+    texture: Annotated[float, Range(0, 10)] | None
+    pull: Annotated[float, Range(0, 1000)] | None
+    price: Annotated[float, Range(0, 1e6)]
+    max_solves: Annotated[int, Range(1, 100_000)]
+    credibility: Annotated[float, Range(0.01, 0.999)]
+
+    option, title, reduced, segments = "outline", "Outlines", True, True
+
+    def check(self, config: "Config") -> None:
+        if config.error_model.correlation:
+            raise InputError(
+                "solver=outline has no modes to correlate: set error_model.correlation=false"
+            )
+        super().check(config)
+
+    def build(self, problem: "Problem") -> "Solver":
+        return eit_runner.Outlines(problem.full(), **vars(self))
+
+    def write(self, folder: Path, outcome: "Outcome", warnings: Sequence[str]) -> None:
+        from eit_runner.report.object_table import write_objects
+
+        write_objects(folder / "objects.csv", outcome)
+
+
 class OwnSolver(Custom, SolverConfig):
     title = "Own solver"
 
@@ -206,4 +235,5 @@ KINDS: dict[str, type[Kind]] = {
     "fem": FemSolverConfig,
     "linear": LinearSolverConfig,
     "mcmc": McmcSolverConfig,
+    "outline": OutlineSolverConfig,
 }
