@@ -1,6 +1,7 @@
 import os
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
@@ -10,13 +11,20 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+import tests.startup.sitecustomize  # noqa: F401
 from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.geometry.disk import disk_mesh
 from eit_runner.geometry.ring import electrode_ring
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.experiment import run_experiment
 from eit_runner.runner.workspace import open_workspace
+from tests.composing import quick_compose
 from tests.support import ROOT, missing
+
+# Python runs a sitecustomize.py on its path as it starts.
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [str(ROOT / "tests" / "startup"), os.getenv("PYTHONPATH")])
+)
 
 settings.register_profile(
     "quick",
@@ -50,9 +58,12 @@ def run(shared_root, tmp_path):
     """Run an experiment in this process, without MLflow. Returns its outcome and workspace."""
 
     def run(*overrides, files=False):
-        defaults = (f"output_root={shared_root}", "compare_to_fem=false")
+        # The other test processes fill the other cores, so more threads would only contend.
+        defaults = (f"output_root={shared_root}", "compare_to_fem=false", "workers=1")
         folder = Path(tempfile.mkdtemp(dir=tmp_path)) if files else None
-        workspace = open_workspace(compose_config(*defaults, *overrides), folder)
+        with patch("eit_runner.runner.api.compose", quick_compose):
+            config = compose_config(*defaults, *overrides)
+        workspace = open_workspace(config, folder)
         return run_experiment(workspace), workspace
 
     return run

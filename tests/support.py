@@ -1,9 +1,13 @@
 """Helpers that several test files use."""
 
+import gc
+import multiprocessing
 import os
+import runpy
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
@@ -15,6 +19,14 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "eit_runner"]
+CLI_SECONDS = 400
+# The libraries that take a run longest to import. None of our own modules is among them, so each
+# command still has to import those itself, in its own order.
+PRELOADED = [
+    *("hydra", "joblib", "matplotlib.backends.backend_agg", "matplotlib.figure", "meshio"),
+    *("mlflow.store.tracking.sqlalchemy_store", "numba.np.arraymath", "pytest", "rich.progress"),
+    *("scipy.io", "scipy.optimize", "scipy.spatial", "shapely", "skfem"),
+]
 # An experiment that takes a fraction of a second.
 TINY = ("mesh.elements=300", "mesh.n_electrodes=8", "pod.samples=30")
 
@@ -74,10 +86,51 @@ def assert_derivatives(model, rng, size=0.3):
     assert model.gradient(state, weights) @ direction == pytest.approx(weights @ expected, rel=1e-4)
 
 
-def cli(folder, *arguments, expect=0):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], cwd=folder, capture_output=True, text=True, timeout=400
-    )
+def _as_main(folder, arguments, environment, streams):
+    """Do in a forked process what ``python -m eit_runner`` does in a new one."""
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.path[:0] = [str(folder), *filter(None, os.getenv("PYTHONPATH", "").split(os.pathsep))]
+    sys.argv = ["eit-runner", *arguments]
+    for descriptor, path in enumerate(streams, start=1):
+        with path.open("w") as file:
+            os.dup2(file.fileno(), descriptor)
+    gc.freeze()  # a collection would copy every page that is shared with the server
+    runpy.run_module("eit_runner", run_name="__main__")
+
+
+def _forked(folder, arguments):
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(PRELOADED)
+    with tempfile.TemporaryDirectory() as scratch:
+        streams = [Path(scratch, name) for name in ("stdout", "stderr")]
+        process = context.Process(
+            target=_as_main, args=(folder, arguments, dict(os.environ), streams)
+        )
+        process.start()
+        try:
+            process.join(CLI_SECONDS)
+            assert process.exitcode is not None, "timed out"
+        finally:
+            process.kill()
+        texts = [path.read_text() for path in streams]
+    return subprocess.CompletedProcess(arguments, process.exitcode, *texts)
+
+
+def cli(folder, *arguments, expect=0, cold=False):
+    """Run the command line in ``folder``, in a process of its own.
+
+    That process is forked from one that has imported ``PRELOADED``, which saves seconds. A ``cold``
+    one is a new interpreter, and so also shows what those imports and the interpreter's exit do.
+    """
+    arguments = list(map(str, arguments))
+    if cold:
+        done = subprocess.run(
+            [*COMMAND, *arguments], cwd=folder, capture_output=True, text=True, timeout=CLI_SECONDS
+        )
+    else:
+        done = _forked(folder, arguments)
     assert done.returncode == expect, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -57,11 +57,12 @@ def test_own_solver(example):
     assert np.median(found["ours"]["std"] / found["theirs"].std) == pytest.approx(1, abs=0.2)
 
 
-def test_pyeit_in_a_sweep(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(EXAMPLES), str(ROOT)]))
+def test_pyeit_in_a_sweep(tmp_path, shared_root, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(EXAMPLES), prepend=os.pathsep)
     sweep = ("solver=pyeit_jac", "solver.regularisation=0.001,0.1,1000", "hydra.sweep.dir=sweep")
     tank = ("protocol=adjacent", "protocol.measure_driven=false", "mesh.elements=800")
-    cli(tmp_path, "--config-dir", EXAMPLES / "conf", "-m", *sweep, *tank, "compare_to_fem=false")
+    quick = ("compare_to_fem=false", f"output_root={shared_root}")
+    cli(tmp_path, "--config-dir", EXAMPLES / "conf", "-m", *sweep, *tank, *quick)
     rows = csv.DictReader((tmp_path / "sweep" / "summary.csv").read_text().splitlines())
     noisy, tuned, flat = (float(row["error.contrast_l2"]) for row in rows)
     assert tuned < 0.75 and tuned < min(noisy, flat)

@@ -34,7 +34,7 @@ def test_what_does_not_shape_the_snapshots_reuses_them(built):
         "solver.tolerance=0.01",
         "protocol=adjacent",
         "protocol.current=0.002",
-        "workers=1",
+        "workers=2",
         "mesh.refinement=3",
     ]:
         assert "snapshots" not in built(change), change

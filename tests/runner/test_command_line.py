@@ -29,7 +29,7 @@ def solver(problem, damping):
 
 
 def test_a_run_is_logged_whole_and_can_be_repeated(tmp_path):
-    done = cli(tmp_path, *TINY, "data.target=case3", "data.frames=2")
+    done = cli(tmp_path, *TINY, "data.target=case3", "data.frames=2", cold=True)
     (folder,) = tmp_path.glob("outputs/runs/*")
     assert str(folder / "reconstruction.png") in done.stdout and "eit-runner ui" in done.stdout
     metrics = json.loads((folder / "metrics.json").read_text())
@@ -70,7 +70,7 @@ def test_a_run_is_logged_whole_and_can_be_repeated(tmp_path):
      "-m pod.kindd=1,2", "-m data.path=a,b", "repeat .", "upload .", "cache clear nothing"],
 )  # fmt: skip
 def test_bad_input_is_one_line(tmp_path, arguments):
-    lines = cli(tmp_path, *arguments.split(), expect=1).stderr.splitlines()
+    lines = cli(tmp_path, *arguments.split(), expect=1, cold=True).stderr.splitlines()
     assert len(lines) == 1 and lines[0].startswith("error: ")
 
 

@@ -39,7 +39,7 @@ def statuses(children):
 
 def test_24_jobs_on_4_workers_share_one_build_and_show_in_the_browser(tmp_path):
     grid = ("pod.n_sigma=5,10,20,40", "pod.n_u=8,12,16", "data.target=case1,case2")
-    cli(tmp_path, *QUICK, *grid, "hydra/launcher=joblib", "hydra.launcher.n_jobs=4")
+    cli(tmp_path, *QUICK, *grid, "hydra/launcher=joblib", "hydra.launcher.n_jobs=4", cold=True)
     client, parent, children = family(tmp_path)
     assert statuses(children) == ["FINISHED"] * 24 and parent.info.status == "FINISHED"
     assert sum("snapshots" in run.data.tags["cache.built"] for run in children.values()) == 1
