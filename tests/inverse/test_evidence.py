@@ -31,7 +31,7 @@ def test_a_linear_frame_has_the_density_of_its_covariance(seed):
 def test_an_estimate_has_that_density_where_the_model_is_linear(fem, rng):
     mesh, protocol = fem.mesh, eit_runner.standard_protocol("skip", 8, 1e-3)
     prior = eit_runner.smooth_prior(mesh, std=1e-3)
-    noise = eit_runner.Noise(absolute=1e-5, background_drift=1e-3)
+    noise = eit_runner.Noise(absolute=1e-3, background_drift=1e-3)  # of up to 100 V
     problem = eit_runner.Problem(mesh, prior, protocol, noise=noise)
     water = np.full(mesh.n_nodes, problem.background)
     field = problem.background * problem.jacobian(water) @ prior.modes.vectors
@@ -39,4 +39,4 @@ def test_an_estimate_has_that_density_where_the_model_is_linear(fem, rng):
     change = roots @ rng.standard_normal(roots.shape[1])
     estimate = eit_runner.GaussNewton().estimate(problem.full(), problem.voltages(water) + change)
     expected = multivariate_normal(cov=roots @ roots.T).logpdf(change)
-    assert estimate.log_evidence == pytest.approx(expected, abs=0.2)
+    assert estimate.log_evidence == pytest.approx(expected, abs=0.1)

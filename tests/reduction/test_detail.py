@@ -21,6 +21,6 @@ def test_samples_of_a_rough_prior_have_its_whole_variance(fem, rng):
     assert prior.modes.retained[-1] < 0.8
     draws = np.array([prior.draw(rng) for _ in range(1000)])
     assert np.mean(draws**2 @ mesh.node_weights) == pytest.approx(1, abs=0.04)
-    # The detail is too fine to add to the leading modes.
+    # The detail is too fine to add to the leading modes, but for 7 % that this mesh aliases.
     leading = np.array([prior.project(mesh, draw)[:15] for draw in draws])
-    assert leading.var() == pytest.approx(1, abs=0.08)
+    assert leading.var() == pytest.approx(1.07, abs=0.05)

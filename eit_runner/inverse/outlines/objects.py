@@ -16,6 +16,11 @@ from eit_runner.inverse.outlines.level_set import UNIT_BALL
 # What Laplace's approximation leaves out, as standard deviations: a real outline has more detail,
 # and the mesh is finite. They are of the log size, and of the centroid over the object's radius.
 _SIZE_ERROR, _PLACE_ERROR = 0.03, 0.02
+# The calibrated background, which the levels are relative to, is good to about this share.
+_BACKGROUND_ERROR = 0.02
+# A small object's signal is its contrast times its size. What tells them apart is as fine as the
+# mesh's error, so they trade by this times (cell size / radius)² more, as a standard deviation.
+_TRADE = 0.8
 # One level set may hold separate objects. A piece below this share of its largest is a crumb,
 # and a gap where φ stays above this is a crack.
 _CRUMB, _CRACK = 0.05, -0.05
@@ -107,16 +112,22 @@ class ObjectPosterior:
         left_out = np.array([LEVEL_ERROR, _SIZE_ERROR, *[_PLACE_ERROR * radius] * d])
         mean = best + rows @ (fit.free_mean - body.parameters)
         covariance = rows @ fit.covariance @ rows.T + np.diag(left_out**2)
+        if mean[0] > 0:  # data that ask for more than the extreme do not narrow the interval
+            mean -= covariance[0] * mean[0] / covariance[0, 0]
+        cell = (math.factorial(d) * mesh.cell_measures[layer.cells].mean()) ** (1 / d)
+        trade = _TRADE * min(cell / radius, 1.0) ** 2 * np.array([1, -1, *[0] * d])
+        covariance += np.outer(trade, trade)
         values = np.vstack([best, _truncated_draws(mean, covariance)])
         sign, tail = body.signs[index], (1 - credibility) / 2
-        values[:, 0] = self.model.background * np.exp(log_ratio_of(sign, values[:, 0]))
-        values[:, 1] = np.exp(values[:, 1])
+        drift = _BACKGROUND_ERROR * np.append(0, np.random.default_rng(1).standard_normal(_DRAWS))
+        values[:, 0] = self.model.background * np.exp(log_ratio_of(sign, values[:, 0]) + drift)
+        values[:, 1] = np.minimum(np.exp(values[:, 1]), mesh.cell_measures.sum())
         limits = np.quantile(values[1:], [tail, 1 - tail], axis=0)
         conductivity, extent, *place = (
             Interval(float(value), float(min(value, low)), float(max(value, high)))
             for value, low, high in zip(values[0], *limits, strict=True)
         )
-        if fit.may_be_extreme(-ndtri(tail))[index]:
+        if max(mean[0], best[0]) > ndtri(tail) * math.sqrt(covariance[0, 0]):  # may be extreme
             _, low, high = conductivity
             conductivity = Interval(high, 0.0, high) if sign < 0 else Interval(low, low, math.inf)
         kind: Literal["resistive", "conductive"] = "resistive" if sign < 0 else "conductive"

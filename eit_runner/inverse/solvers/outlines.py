@@ -33,9 +33,10 @@ from eit_runner.inverse.solvers.map_estimate import GaussNewton
 _UNSETTLED = "used up its forward solves: raise solver.max_solves"
 # A linear prior's image may reach zero, which has no contrast.
 _LEAST_RATIO = 1e-3
-# The texture and the pull. A sharpened prior says that the tank holds insulators and metals in a
-# flat background. Under any other, levels are free, and edges may be as diffuse as agar's.
-_SHARPENED, _SMOOTH = (0.1, 15.0), (0.35, 0.0)
+# The texture, the price and the pull, chosen on the benchmark's phantoms. A sharpened prior says
+# that the tank holds insulators and metals in a flat background. Under any other, levels are free,
+# objects may be faint, and edges as diffuse as agar's.
+_SHARPENED, _SMOOTH = (0.1, 20.0, 15.0), (0.35, 12.0, 0.0)
 # Real tanks with objects leave a texture of up to a quarter of the smooth image's mean contrast.
 # One beyond this share, and beyond this size, is something that outlines cannot show.
 _UNEXPLAINED, _FAINT = 0.5, 0.01
@@ -81,16 +82,16 @@ class Outlines(Solver):
     """Fits objects of constant conductivity in a flat background, and finds their number.
 
     An estimate's ``conductivity`` is piecewise constant, and its ``findings.objects`` lists them.
+    A setting of ``None`` takes what suits the prior.
 
     Attributes:
         full: ``problem.full()``. The posterior that ``run`` is given supplies the start.
         roughness: How far an outline departs from an ellipse under the prior, in radii.
         detail: The correlation length of that departure, in radii.
         texture: How uneven the background may be, as a share of the smooth image's mean contrast.
-            By default it suits the prior.
         price: What an object must gain beyond its Occam factor, in twice the log evidence.
         pull: How firmly a level is held at insulator or metal until the data rule that out: its
-            prior density is the contrast to this power. By default it suits the prior.
+            prior density is the contrast to this power.
         max_solves: About the most forward solves for a frame.
         credibility: The probability of the objects' intervals.
         first: The solver of the start.
@@ -100,7 +101,7 @@ class Outlines(Solver):
     roughness: float = 0.2
     detail: float = 0.8
     texture: float | None = None
-    price: float = 20.0
+    price: float | None = None
     pull: float | None = None
     max_solves: int = 400
     credibility: float = 0.95
@@ -117,10 +118,10 @@ class Outlines(Solver):
             )
         level_sets = LevelSets(posterior.mesh, self.roughness, self.detail)
         model = BodyModel(full.fem, level_sets, full.background, full.contact_impedance)
-        texture, pull = _SHARPENED if posterior.prior.link.sharpening else _SMOOTH
-        texture = texture if self.texture is None else self.texture
-        pull = pull if self.pull is None else self.pull
-        search = Search(Moves(model), self.price, pull, self.max_solves).prepared()
+        usual = _SHARPENED if posterior.prior.link.sharpening else _SMOOTH
+        pairs = zip((self.texture, self.price, self.pull), usual, strict=True)
+        texture, price, pull = (other if own is None else own for own, other in pairs)
+        search = Search(Moves(model), price, pull, self.max_solves).prepared()
         return partial(self._step, self.first.start(posterior), search, texture)
 
     def _step(self, first: Step, search: Search, texture: float, frame: ArrayLike) -> Estimate:

@@ -199,7 +199,7 @@ class OutlineSolverConfig(SolverConfig):
     detail: Annotated[float, Range(0.1, 10)]
     texture: Annotated[float, Range(0, 10)] | None
     pull: Annotated[float, Range(0, 1000)] | None
-    price: Annotated[float, Range(0, 1e6)]
+    price: Annotated[float, Range(0, 1e6)] | None
     max_solves: Annotated[int, Range(1, 100_000)]
     credibility: Annotated[float, Range(0.01, 0.999)]
 
