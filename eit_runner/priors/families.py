@@ -1,5 +1,8 @@
 """The built-in priors."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from eit_runner.arrays import Floats
@@ -20,8 +23,10 @@ _LENGTH_PER_DIAMETER = 0.12
 _LEAST_RETAINED = 0.5
 # Samples leave out what the modes miss if it is less than this share of the variance.
 _NEGLIGIBLE = 1e-3
-# This share of the random objects may touch the wall, so that the prior can vary there too.
-_TOUCHING = 0.5
+# This share of the objects behind the modes may touch the wall, so that the image can vary there.
+# Those that train a reduced model may not: one that covers an electrode has such reduction errors
+# that a Gaussian fitted to them hides all other objects.
+_TOUCHING = 0.3
 
 
 def smooth_prior(
@@ -119,15 +124,16 @@ def inclusion_prior(
         store: A ``Cache`` for the modes.
     """
     keeper, link = store or Store(), Link(True, sharpening)
-    objects = Inclusions(mesh, max_count, (min_size, max_size), (contrast,) * 2, _TOUCHING)
+    inner = Inclusions(mesh, max_count, (min_size, max_size), (contrast,) * 2)
+    objects = replace(inner, touching=_TOUCHING)
 
-    def sampler(rng: np.random.Generator) -> Floats:
-        return link.field(paint(objects.shapes(rng), mesh.nodes))
+    def draw(source: Inclusions, rng: np.random.Generator) -> Floats:
+        return link.field(paint(source.shapes(rng), mesh.nodes))
 
     def build() -> Modes:
         with keeper.workers("Drawing inclusions", samples) as workers:
-            draws = workers.map(lambda k: sampler(stream(0, "prior modes", k)), samples)
+            draws = workers.map(lambda k: draw(objects, stream(0, "prior modes", k)), samples)
             return modes_of_samples(mesh, np.array(list(draws)), max_modes)
 
     modes = keeper.get("prior", (objects, link, samples, max_modes), Modes, build).scaled(scale)
-    return Prior(mean, modes, link, sampler, total_variation)
+    return Prior(mean, modes, link, partial(draw, inner), total_variation)

@@ -3,6 +3,7 @@ import pytest
 from scipy.special import gamma, kv
 
 from eit_runner.geometry.shapes import paint
+from eit_runner.priors.families import inclusion_prior
 from eit_runner.priors.inclusions import Inclusions
 from eit_runner.priors.kernels import Kernel
 from eit_runner.priors.prior import gaussian_prior
@@ -41,6 +42,11 @@ def test_inclusions_are_varied_separate_and_off_the_wall(fem, rng):
     for shapes in tanks:
         assert sum(shape.coverage(mesh.nodes) for shape in shapes).max() == 1
         assert np.all(paint(shapes, mesh.nodes)[mesh.boundary_facets] == 1)
+
+
+def test_the_inclusion_prior_varies_at_the_wall(fem):
+    variance = inclusion_prior(fem.mesh, samples=300).modes.nodal_variance
+    assert variance[fem.mesh.boundary_facets].mean() > 0.02 * variance.max()
 
 
 def test_total_variation_of_a_ramp_and_its_gradient(fem, rng):
