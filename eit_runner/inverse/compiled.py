@@ -59,6 +59,19 @@ class CompiledReconstructor(Reconstructor):
         _ = self._cold_arrays
         return super().prepared()
 
+    def solve_about(
+        self, voltages: Floats, previous: Solution | None, mean: Floats, precision: Floats
+    ) -> Solution:
+        return super().solve_about(voltages, previous and self._plain(previous), mean, precision)
+
+    def information(self, solution: Solution) -> Floats:
+        return super().information(self._plain(solution))
+
+    def _plain(self, solution: Solution) -> Solution:
+        """The reference cannot use the kernel's work array."""
+        from_kernel = isinstance(solution.point.state[1], np.ndarray)
+        return self.carried_over(solution) if from_kernel else solution
+
     def _minimise(self, data: Floats, start: Solution) -> Solution:
         kernel, operands, options = self._call
         cold = start is self.cold_start

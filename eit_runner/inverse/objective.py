@@ -26,12 +26,16 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """``‖prediction(a) - data‖² + ‖a‖² + penalty(a)``, for whitened data."""
+    """``‖prediction(a) - data‖² + ‖a‖² + penalty(a)``, for whitened data.
+
+    With ``about``, a mean m and a precision Λ, ``(a - m)ᵀ Λ (a - m)`` replaces ``‖a‖²``.
+    """
 
     model: Model
     likelihood: Likelihood
     positivity: Positivity | None = None
     penalty: TotalVariation | None = None
+    about: tuple[Floats, Floats] | None = None
 
     def point(self, parameters: Floats) -> Point | None:
         state = self.model.solve(parameters)
@@ -40,15 +44,20 @@ class Objective:
         prediction = self.likelihood.operator @ state.response
         if self.likelihood.gain.size:
             prediction += self.likelihood.gain @ parameters
-        value = float(parameters @ parameters)
-        if self.penalty is not None:
-            value += self.penalty.value(parameters)
-        return Point(parameters, state, prediction, value)
+        return Point(parameters, state, prediction, self.prior_value(parameters))
+
+    def prior_value(self, parameters: Floats) -> float:
+        offset = parameters if self.about is None else parameters - self.about[0]
+        value = float(offset @ self._pull(parameters))
+        return value if self.penalty is None else value + self.penalty.value(parameters)
+
+    def _pull(self, parameters: Floats) -> Floats:
+        return parameters if self.about is None else self.about[1] @ (parameters - self.about[0])
 
     def gradient(self, point: Point, residual: Floats) -> Floats:
         """Return half the gradient, exactly, for ``residual = prediction - data``."""
         gradient = self.model.gradient(point.state, residual @ self.likelihood.operator)
-        gradient += point.parameters
+        gradient += self._pull(point.parameters)
         if self.likelihood.gain.size:
             gradient += residual @ self.likelihood.gain
         if self.penalty is not None:
@@ -75,7 +84,10 @@ class Objective:
         """
         jacobian = self.jacobian(point)
         hessian = jacobian.T @ jacobian
-        hessian.ravel()[:: len(hessian) + 1] += 1.0
+        if self.about is None:
+            hessian.ravel()[:: len(hessian) + 1] += 1.0
+        else:
+            hessian += self.about[1]
         if self.penalty is not None:
             hessian += self.penalty.hessian(point.parameters)
         factor, failed = dpotrf(hessian.T, lower=True, overwrite_a=True)

@@ -1,7 +1,7 @@
 """From one set of measured voltages to the nodal conductivity and its standard deviation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -122,6 +122,27 @@ class Reconstructor:
         if warm is None or warm.status != CONVERGED:
             return cold
         return min(cold, warm, key=lambda each: (each.status != CONVERGED, each.history[-1]))
+
+    def solve_about(
+        self, voltages: Floats, previous: Solution | None, mean: Floats, precision: Floats
+    ) -> Solution:
+        """Minimise with ``(a - mean)ᵀ precision (a - mean)`` for ``‖a‖²``, from ``previous``.
+
+        The result's ``history`` and ``factor`` belong to that objective. Its ``point`` is an
+        ordinary one, so it can start any other solve.
+        """
+        objective = replace(self.objective, about=(mean, precision))
+        point = (previous or self.cold_start).point
+        point = point._replace(prior_value=objective.prior_value(point.parameters))
+        start = Solution(point, objective.factor(point), [], CONVERGED)
+        found = minimise(objective, objective.likelihood.whiten(voltages), start, self.options)
+        value = self.objective.prior_value(found.point.parameters)
+        return found._replace(point=found.point._replace(prior_value=value))
+
+    def information(self, solution: Solution) -> Floats:
+        """Return JᵀJ of the whitened data at about ``solution``. Do not write to it."""
+        jacobian = self.objective.jacobian(solution.point)
+        return jacobian.T @ jacobian
 
     def _minimise(self, data: Floats, start: Solution) -> Solution:
         return minimise(self.objective, data, start, self.options)

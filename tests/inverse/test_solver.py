@@ -171,3 +171,17 @@ def test_calibration_recovers_a_known_tank(fem):
 def test_the_noise_components_add_in_variance():
     voltages = np.array([-100.0, 0.0, 300.0])
     assert Noise(0.01, 0.01).std(voltages) == pytest.approx([17**0.5, 4, 5])
+
+
+@pytest.mark.parametrize("logarithmic", [False, True])
+def test_a_solve_about_another_prior_matches_least_squares(fem, rng, logarithmic):
+    reconstructor = fastest(solver(fem, logarithmic, Options(tolerance=1e-9), reduced=True))
+    voltages, mean = measure(fem, 0.8), 0.1 * rng.standard_normal(15)
+    root = 3 * np.eye(15) + rng.standard_normal((15, 15))
+    plain = plain_residuals(reconstructor, voltages)
+    expected = least_squares(lambda a: np.append(plain(a)[:-15], root @ (a - mean)), mean)
+    for previous in (None, reconstructor.solve(voltages)):
+        found = reconstructor.solve_about(voltages, previous, mean, root.T @ root)
+        assert relative_error(found.point.parameters, expected.x) < 1e-3
+    jacobian = expected.jac[:-15]
+    assert relative_error(reconstructor.information(found), jacobian.T @ jacobian) < 1e-3
