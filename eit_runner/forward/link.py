@@ -9,7 +9,7 @@ from eit_runner.arrays import Floats
 # A sharpened log ratio levels off here: beyond e^5, an object is an insulator or a metal.
 CEILING = 5.0
 # Keeps a wild trial step of the line search finite.
-_LARGEST_LOG = 25.0
+LARGEST_LOG = 25.0
 # The inverse is infinite at the ceiling, so it stops at this share of it.
 _NEAR_CEILING = 0.999
 
@@ -28,7 +28,7 @@ class Link:
     def log_ratio(self, field: Floats) -> tuple[Floats, Floats | float]:
         """Return the log ratio of a logarithmic link, and its derivative."""
         if not self.sharpening:
-            return field.clip(-_LARGEST_LOG, _LARGEST_LOG), 1.0
+            return field.clip(-LARGEST_LOG, LARGEST_LOG), 1.0
         cubic, linear = self.sharpening * field * field, 1 - self.sharpening
         level = np.tanh(field * (linear + cubic) / CEILING)
         return CEILING * level, (1 - level * level) * (linear + 3 * cubic)

@@ -1,21 +1,38 @@
-"""Gauss-Newton as one Numba kernel, for reduced models with a linear prior.
+"""Gauss-Newton as one Numba kernel, for the shared reduced model.
 
 The reference is the NumPy iteration of ``Reconstructor``, which serves every model.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.forward.model import State
-from eit_runner.inverse.gauss_newton import CONVERGED, Solution
+from eit_runner.inverse.compression import compressed
+from eit_runner.inverse.gauss_newton import CONVERGED, Solution, prior_mean
 from eit_runner.inverse.objective import Point
-from eit_runner.inverse.reconstructor import Reconstructor
-from eit_runner.reduction.injection_model import InjectionModel
+from eit_runner.inverse.reconstructor import Reconstructor, Uncertainty
 from eit_runner.reduction.shared_model import SharedModel
+
+_STANDARD = (np.zeros(0), np.zeros((0, 0)))
+_NO_WORK = (np.zeros((0, 0)), np.zeros((0, 0), np.float32))
+# The objectives of a series share one copy of their model's arrays, which then stays in the cache.
+_operands: "WeakKeyDictionary[SharedModel, tuple[Any, ...]]" = WeakKeyDictionary()
+
+
+class _Work(NamedTuple):
+    """Marks the kernel's work, which the reference cannot use, nor the kernel the reference's."""
+
+    arrays: tuple[Floats, Floats]
+
+
+def _work(point: Point) -> tuple[Floats, Floats]:
+    return point.state.work.arrays if isinstance(point.state.work, _Work) else _NO_WORK
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,86 +40,92 @@ class CompiledReconstructor(Reconstructor):
     """The same iteration in one compiled call. If it fails, the reference solves the frame."""
 
     @cached_property
-    def _call(self) -> tuple[Any, Any, Any]:
-        from eit_runner.inverse.kernels import injections, iteration, shared
+    def _kernel(self) -> ModuleType:
+        from eit_runner.inverse.kernels import iteration  # Numba is slow to import
 
-        objective, options = self.objective, self.options
-        model, positivity = objective.model, objective.positivity
-        assert isinstance(model, SharedModel | InjectionModel) and positivity is not None
-        if positivity.modes.shape[1] != model.n_parameters:  # the kernel checks no bounds
-            raise ValueError("the modes do not belong to the model")
-        arrays, shape = (
-            shared.operands(model) if isinstance(model, SharedModel) else injections.operands(model)
-        )
-        others = (
-            objective.likelihood.operator,
-            objective.single_operator,
-            positivity.probe_modes.T,
-        )
-        # One memory layout throughout, or Numba would compile another version for each.
-        operands = (
-            tuple(map(np.ascontiguousarray, arrays)),
-            *map(np.ascontiguousarray, others),
-            shape,
-        )
-        settings = (options.max_iterations, float(options.tolerance), float(options.reuse))
-        return iteration.minimise, operands, settings
+        return iteration
 
     @cached_property
-    def _cold_arrays(self) -> tuple[Floats, ...]:
-        """The start at the prior mean with its work array, from a call on its own prediction."""
-        kernel, operands, options = self._call
-        start = self.cold_start
-        return kernel(operands, options, start.point.prediction, _arrays(start), True)[1]
+    def _operands(self) -> tuple[Any, ...]:
+        from eit_runner.inverse.kernels.model import operands
 
-    def prepared(self) -> Reconstructor:
-        _ = self._cold_arrays
-        return super().prepared()
+        objective, model = self.objective, self.objective.model
+        assert isinstance(model, SharedModel)
+        probes = np.zeros((model.n_parameters, 0), np.float32)
+        if objective.positivity is not None:
+            probes = objective.positivity.probe_modes.T
+        # The kernel checks no bounds.
+        responses = model.loads.shape[1] * (model.loads.shape[1] + 1) // 2
+        sizes = {len(probes), model.n_parameters, len(self.expansion.single)}
+        if len(sizes) > 1 or objective.likelihood.operator.shape[1] != responses:
+            raise ValueError("the modes or the likelihood do not belong to the model")
+        if model not in _operands:
+            _operands[model] = operands(model)
+        others = (objective.likelihood.operator, objective.single_operator, probes)
+        return _operands[model], *map(np.ascontiguousarray, others)
+
+    @cached_property
+    def _settings(self) -> tuple[float, ...]:
+        most, *shares = astuple(self.options)
+        return most, *map(float, shares)
+
+    @cached_property
+    def cold_start(self) -> Solution:
+        """The prior mean with the kernel's work, from a call on its own prediction."""
+        start = prior_mean(self.objective)
+        found = self._compiled(_STANDARD, start.point.prediction, start, True)
+        return start if found is None else found._replace(history=[])
+
+    def _compiled(
+        self, prior: tuple[Floats, Floats], data: Floats, start: Solution, fresh: bool
+    ) -> Solution | None:
+        point, upper = start.point, np.ascontiguousarray(start.factor.T)
+        arrays = (point.parameters, _work(point), point.state.response, point.prediction, upper)
+        converged, (parameters, work, response, prediction, upper), history = self._kernel.minimise(
+            self._operands, self._settings, prior, data, arrays, fresh
+        )
+        if not converged:
+            return None
+        point = Point(parameters, State(response, _Work(work)), prediction, parameters @ parameters)
+        return Solution(point, upper.T, history.tolist(), CONVERGED)
+
+    def _plain(self, solution: Solution) -> Solution:
+        if _work(solution.point) is _NO_WORK:
+            return solution
+        point = self.objective.point(solution.point.parameters)
+        return prior_mean(self.objective) if point is None else solution._replace(point=point)
+
+    def _minimise(self, data: Floats, start: Solution) -> Solution:
+        found = self._compiled(_STANDARD, data, start, not start.history)
+        return found or super()._minimise(data, self._plain(start))
 
     def solve_about(
         self, voltages: Floats, previous: Solution | None, mean: Floats, precision: Floats
     ) -> Solution:
-        return super().solve_about(voltages, previous and self._plain(previous), mean, precision)
+        start, data = previous or self.cold_start, self.objective.likelihood.whiten(voltages)
+        prior = (np.ascontiguousarray(mean), np.ascontiguousarray(precision))
+        found = self._compiled(prior, data, start, False)
+        return found or super().solve_about(voltages, self._plain(start), mean, precision)
 
     def information(self, solution: Solution) -> Floats:
-        return super().information(self._plain(solution))
+        if (work := _work(solution.point)) is _NO_WORK:
+            return super().information(solution)
+        upper = self._kernel.information(self._operands, work, len(solution.factor))
+        return np.asarray(np.triu(upper) + np.triu(upper, 1).T)
 
-    def _plain(self, solution: Solution) -> Solution:
-        """The reference cannot use the kernel's work array."""
-        from_kernel = isinstance(solution.point.state[1], np.ndarray)
-        return self.carried_over(solution) if from_kernel else solution
-
-    def _minimise(self, data: Floats, start: Solution) -> Solution:
-        kernel, operands, options = self._call
-        cold = start is self.cold_start
-        arrays = self._cold_arrays if cold else _arrays(start)
-        converged, solution, history = kernel(operands, options, data, arrays, cold)
-        if not converged:
-            if not cold:  # the reference cannot use the kernel's work array
-                point = self.objective.point(start.point.parameters)
-                start = self.cold_start if point is None else start._replace(point=point)
-            return super()._minimise(data, start)
-        parameters, work, response, prediction, factor = solution
-        point = Point(parameters, State(response, work), prediction, parameters @ parameters)
-        return Solution(point, factor.T, history.tolist(), CONVERGED)
-
-
-def _arrays(solution: Solution) -> tuple[Floats, ...]:
-    point, (response, work) = solution.point, solution.point.state
-    if not isinstance(work, np.ndarray):  # the solution came from the reference
-        work = np.empty((0, 0))
-    arrays = (point.parameters, work, response, point.prediction, solution.factor.T)
-    return tuple(map(np.ascontiguousarray, arrays))
+    def uncertainty(self, solution: Solution) -> Uncertainty:
+        if (work := _work(solution.point)) is not _NO_WORK:
+            upper = self._kernel.factor_at(self._operands, _STANDARD, work, len(solution.factor))
+            if not np.isnan(upper[0, 0]):
+                variance = self._kernel.variance(upper, self.expansion.single)
+                return self.expansion.uncertainty(solution.point.parameters, upper.T, variance)
+        return super().uncertainty(self._plain(solution))
 
 
 def fastest(reference: Reconstructor) -> Reconstructor:
     """Return the compiled twin of ``reference`` if there is one, else ``reference``."""
     objective, model = reference.objective, reference.objective.model
-    linear = objective.positivity is not None
     plain = objective.penalty is None and not objective.likelihood.gain.size
-    known = isinstance(model, InjectionModel) or (
-        isinstance(model, SharedModel) and not model.impedance_std
-    )
-    if linear and plain and known:
-        return CompiledReconstructor(objective, reference.expansion, reference.options)
+    if plain and isinstance(model, SharedModel) and not model.impedance_std:
+        return CompiledReconstructor(compressed(objective), reference.expansion, reference.options)
     return reference

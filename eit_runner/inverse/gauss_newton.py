@@ -31,11 +31,14 @@ class Options:
             is predicted to give, is less than this share of the objective.
         reuse: Keep the last Hessian while each step shrinks that decrement to this share or less.
             It pays where a Jacobian costs more than a solve. Zero is plain Gauss-Newton.
+        calm: A warm start keeps its Hessian for one step if the decrement is below this share of
+            the objective, as when only the noise has changed.
     """
 
     max_iterations: int = 40
     tolerance: float = 1e-3
     reuse: float = 0.0
+    calm: float = 0.0
 
 
 class Solution(NamedTuple):
@@ -60,12 +63,12 @@ def minimise(objective: Objective, data: Floats, start: Solution, options: Optio
     residual: Floats = point.prediction - data
     history = [float(residual @ residual) + point.prior_value]
     fresh = not start.history  # whether the factor belongs to this very point
-    previous, length = np.inf, 1.0
+    stale, length = np.inf if options.reuse else options.calm * history[0], 1.0
     while True:
         gradient = objective.gradient(point, residual)
         enough = options.tolerance * max(history[-1], SMALL_OBJECTIVE)
         step, decrement = _step(objective, point, gradient, factor)
-        if not fresh and decrement > max(enough, options.reuse * previous):
+        if not fresh and decrement > max(enough, stale):
             factor, fresh = objective.factor(point), True
             step, decrement = _step(objective, point, gradient, factor)
         if decrement <= enough:
@@ -82,7 +85,7 @@ def minimise(objective: Objective, data: Floats, start: Solution, options: Optio
             continue
         point, residual, value, length = found
         history.append(value)
-        previous, fresh = decrement, False
+        stale, fresh = options.reuse * decrement, False
 
 
 def _step(

@@ -28,7 +28,8 @@ class Point(NamedTuple):
 class Objective:
     """``‖prediction(a) - data‖² + ‖a‖² + penalty(a)``, for whitened data.
 
-    With ``about``, a mean m and a precision Λ, ``(a - m)ᵀ Λ (a - m)`` replaces ``‖a‖²``.
+    With ``about``, a mean m and a precision Λ, ``(a - m)ᵀ Λ (a - m)`` replaces ``‖a‖²``. If
+    ``likelihood`` has been compressed, ``whole`` is the original, which the misfit needs.
     """
 
     model: Model
@@ -36,11 +37,14 @@ class Objective:
     positivity: Positivity | None = None
     penalty: TotalVariation | None = None
     about: tuple[Floats, Floats] | None = None
+    whole: Likelihood | None = None
 
     def point(self, parameters: Floats) -> Point | None:
         state = self.model.solve(parameters)
-        if state is None:
-            return None
+        return None if state is None else self.point_of(parameters, state)
+
+    def point_of(self, parameters: Floats, state: State) -> Point:
+        """Return the point where the model has been solved already."""
         prediction = self.likelihood.operator @ state.response
         if self.likelihood.gain.size:
             prediction += self.likelihood.gain @ parameters

@@ -46,29 +46,28 @@ class Expansion:
     link: Link
 
     @cached_property
-    def _single(self) -> Floats:
+    def single(self) -> Floats:
         # Half the memory traffic, for an error of 1e-7 of the field.
         return np.ascontiguousarray(self.modes.T, dtype=np.float32)
 
     def field(self, parameters: Floats) -> Floats:
-        return (parameters[: len(self._single)].astype(np.float32) @ self._single).astype(
-            np.float64
-        )
+        return (parameters[: len(self.single)].astype(np.float32) @ self.single).astype(np.float64)
 
     def conductivity(self, parameters: Floats) -> Floats:
         return self.background * self.link.ratio(self.field(parameters))
 
-    def uncertainty(self, parameters: Floats, factor: Floats) -> Uncertainty:
-        """Return the standard deviations for the posterior precision ``factor factorᵀ``.
+    def variance(self, factor: Floats) -> Floats:
+        """Return the field's nodal variance for the posterior precision ``factor factorᵀ``."""
+        inverse, _ = dtrtri(factor, lower=True)
+        roots = np.tril(inverse)[:, : len(self.single)].astype(np.float32) @ self.single
+        return np.asarray(np.einsum("kn,kn->n", roots, roots))
+
+    def uncertainty(self, parameters: Floats, factor: Floats, variance: Floats) -> Uncertainty:
+        """Return the standard deviations, given that ``variance``.
 
         The data says nothing of the truncated modes, so their prior variance is added.
         """
-        inverse, _ = dtrtri(factor, lower=True)
-        roots = np.tril(inverse)[:, : len(self._single)].astype(np.float32) @ self._single
-        field, std = (
-            self.field(parameters),
-            np.sqrt(np.einsum("kn,kn->n", roots, roots) + self.left_out),
-        )
+        field, std = self.field(parameters), np.sqrt(variance + self.left_out)
         unit = self.link.ratio(field) if self.link.logarithmic else 1.0
         return Uncertainty(
             self.background * unit * self.link.relative_std(field, std),
@@ -102,8 +101,7 @@ class Reconstructor:
 
     def carried_over(self, solution: Solution) -> Solution:
         """Return a start from the ``solution`` of a similar objective, whose Hessian will do."""
-        point = self.objective.point(solution.point.parameters)
-        return self.cold_start if point is None else solution._replace(point=point)
+        return solution._replace(point=self.objective.point_of(*solution.point[:2]))
 
     def solve(self, voltages: Floats, previous: Solution | None = None) -> Solution:
         """Find the parameters, from ``previous`` if that is near, and else from the prior mean.
@@ -154,20 +152,16 @@ class Reconstructor:
             return conductivity, "left the positive range"
         return conductivity, solution.status
 
-    def _precision_factor(self, solution: Solution) -> Floats:
-        # The solver's own factor may be some steps old.
-        point = self.objective.point(solution.point.parameters)
-        assert point is not None
-        return self.objective.factor(point)
-
     def uncertainty(self, solution: Solution) -> Uncertainty:
-        return self.expansion.uncertainty(
-            solution.point.parameters, self._precision_factor(solution)
-        )
+        factor = self.objective.factor(solution.point)  # the solver's own may be some steps old
+        variance = self.expansion.variance(factor)
+        return self.expansion.uncertainty(solution.point.parameters, factor, variance)
 
     def misfit(self, voltages: Floats, solution: Solution) -> float:
         """Return χ² per measurement: about 1 if model and noise model are right."""
         likelihood, prediction = self.objective.likelihood, solution.point.prediction
+        if (whole := self.objective.whole) is not None:
+            likelihood, prediction = whole, whole.operator @ solution.point.state.response
         return likelihood.chi2_per_datum(voltages, likelihood.whiten(voltages), prediction)
 
     def log_evidence(self, voltages: Floats, solution: Solution, log_volume: float) -> float:
@@ -175,7 +169,8 @@ class Reconstructor:
         if self.objective.penalty is not None:  # such a prior's normalising constant is unknown
             return math.nan
         value = self.misfit(voltages, solution) * len(voltages) + solution.point.prior_value
-        return -(value + log_volume + self.objective.likelihood.log_normaliser) / 2
+        likelihood = self.objective.whole or self.objective.likelihood
+        return -(value + log_volume + likelihood.log_normaliser) / 2
 
 
 def _value(solution: Solution, data: Floats) -> float:

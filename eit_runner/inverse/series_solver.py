@@ -39,8 +39,10 @@ class SeriesSolver:
         started = time.perf_counter()
         objective, shared = self._objectives(voltages, measured)
         if shared:  # preparing it serves many frames, and is offline work; choosing it is not
-            reconstructor, started = self._prepared(objective), time.perf_counter()
-            self._objectives(voltages, measured)
+            prepared = self._prepared.cache_info().misses
+            reconstructor = self._prepared(objective)
+            if self._prepared.cache_info().misses > prepared:
+                return self.solve(voltages, measured, warm_start)
         else:
             reconstructor = self._prepare(objective)
         start, latest = None, self._latest

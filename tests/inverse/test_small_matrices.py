@@ -10,7 +10,7 @@ SIZES = st.integers(1, 40)
 
 @pytest.mark.parametrize(("kind", "right_kind"), [("f4", "f4"), ("f8", "f8"), ("f8", "f4")])
 @settings(max_examples=200)
-@given(rows=st.integers(1, 9), inner=st.integers(0, 9), columns=SIZES)
+@given(rows=st.integers(1, 19), inner=st.integers(0, 9), columns=st.integers(1, 90))
 def test_a_product_of_any_shape_is_numpys_and_stays_in_bounds(
     kind, right_kind, rows, inner, columns
 ):

@@ -21,8 +21,8 @@ from eit_runner.inverse.reconstructor import Expansion, Reconstructor
 from eit_runner.priors.kernels import Kernel
 from eit_runner.priors.prior import FLOOR, gaussian_prior
 from eit_runner.reduction.approximation_error import ErrorModel
-from eit_runner.reduction.projection import project_injections, project_shared
-from eit_runner.reduction.snapshots import injection_snapshots, shared_snapshots
+from eit_runner.reduction.projection import project_shared
+from eit_runner.reduction.snapshots import shared_snapshots
 from eit_runner.reduction.training import Training
 from eit_runner.threads import Workers
 from tests.support import relative_error
@@ -41,10 +41,7 @@ def solver(fem, logarithmic, options, reduced=False):
     modes, link = prior.modes.vectors[:, :15].copy(), Link(logarithmic)
     model = FullModel(fem, modes, 0.1, link, IMPEDANCE)
     training = Training(fem.mesh, prior, IMPEDANCE, 30, 0)
-    if reduced == "paper":
-        snapshots = injection_snapshots(fem, training, PROTOCOL.currents, 17, Workers())
-        model = project_injections(fem, training, snapshots, PROTOCOL.currents, 15, 17)
-    elif reduced:
+    if reduced:
         model = project_shared(
             fem, training, shared_snapshots(fem, training, 20, Workers()), 15, 20, 80
         )
@@ -129,9 +126,40 @@ def test_running_out_of_iterations_and_stalling_are_reported(fem):
 
 
 @pytest.mark.parametrize("reuse", [0.0, 0.1])
-@pytest.mark.parametrize("kind", ["shared", "paper"])
-def test_the_kernel_takes_the_references_steps(fem, kind, reuse, monkeypatch):
-    reference = solver(fem, False, Options(40, 1e-5, reuse), reduced=kind)
+@pytest.mark.parametrize("sharpening", [0.0, 0.7])
+def test_the_kernel_serves_log_priors(fem, sharpening, reuse, monkeypatch):
+    reference = solver(fem, True, Options(40, 1e-3, reuse, calm=0.5), reduced=True)
+    model, link = reference.objective.model, Link(True, sharpening)
+    model = replace(model, stiffness=replace(model.stiffness, link=link))
+    objective, expansion = replace(reference.objective, model=model), reference.expansion
+    reference = replace(reference, objective=objective, expansion=replace(expansion, link=link))
+    frames = [measure(fem, ratio) for ratio in (0.2, 0.201, 0.3, 5.0, 1e-3)]
+    expected = [None]
+    for voltages in frames:
+        expected.append(reference.solve(voltages, expected[-1]))
+    stds = [reference.uncertainty(each).conductivity for each in expected[1:]]
+    monkeypatch.delattr(Reconstructor, "_minimise")  # from here on, no falling back
+    monkeypatch.delattr(Reconstructor, "uncertainty")
+    compiled, found = fastest(reference), None
+    for voltages, wanted, std in zip(frames, expected[1:], stds, strict=True):
+        found = compiled.solve(voltages, found)
+        assert found.history == pytest.approx(wanted.history, rel=1e-3)
+        assert found.point.parameters == pytest.approx(wanted.point.parameters, abs=1e-3)
+        assert compiled.uncertainty(found).conductivity == pytest.approx(std, rel=1e-3)
+
+
+def test_many_electrodes_are_fitted_in_few_rows_to_the_same_image(run):
+    many = ("mesh.n_electrodes=32", "mesh.electrode_width=0.012", "mesh.elements=600")
+    both = [run(*many, "pod.samples=30", f"solver.compiled={c}")[0] for c in ("true", "false")]
+    (fast, plain), name = (each.result for each in both), "misfit.chi2_per_datum"
+    assert np.abs(fast.conductivity - plain.conductivity).max() < 0.2 * plain.conductivity_std.max()
+    assert both[0].history[-1] < 0.6 * both[1].history[-1]  # the rest is the same for any image
+    assert both[0].metrics[name] == pytest.approx(both[1].metrics[name], rel=0.01)
+
+
+@pytest.mark.parametrize("reuse", [0.0, 0.1])
+def test_the_kernel_takes_the_references_steps(fem, reuse, monkeypatch):
+    reference = solver(fem, False, Options(40, 1e-5, reuse), reduced=True)
     compiled = fastest(reference)
     assert isinstance(compiled, CompiledReconstructor)
     frames = [measure(fem, ratio) for ratio in (1.0, 0.6, 0.65, 3.0)]
@@ -139,7 +167,7 @@ def test_the_kernel_takes_the_references_steps(fem, kind, reuse, monkeypatch):
     for voltages in frames:
         expected.append(solve(reference, voltages, expected[-1]))
     insulator = measure(fem, 1e-4)
-    assert solve(compiled, insulator).history == solve(reference, insulator).history
+    assert solve(compiled, insulator).history == pytest.approx(solve(reference, insulator).history)
     # Either can start from the other's solution.
     there, back = (
         solve(compiled, v, solve(compiled, w))

@@ -10,12 +10,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from eit_runner.compiling import kernel
+from eit_runner.inverse.kernels.tiles import BROAD, FLAT, LANES, NARROW, ROWS, WIDE, tile
 
 # Reordering sums lets the loops use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -26,56 +23,21 @@ _OPTIONS: dict[str, Any] = {
 compiled: Callable[..., Any] = partial(kernel, no_cfunc_wrapper=True, **_OPTIONS)
 internal = compiled(no_cpython_wrapper=True)
 
-# The rows of a tile, and the bytes in each. LLVM splits them into the registers that there are.
-# Narrow is one SSE or NEON register, wide one cache line, and flat, for a single row, two lines.
-_ROWS, _NARROW, _WIDE, _FLAT = 4, 16, 64, 128
 # Products of one row start early enough to fill a flat tile, which holds this many doubles.
-_FLAT_DOUBLES = _FLAT // np.dtype(np.float64).itemsize
-# The alignment that loads and stores may assume, in bytes: a tile can start at any float32.
-_ALIGNMENT = np.dtype(np.float32).itemsize
+_FLAT_DOUBLES = FLAT // np.dtype(np.float64).itemsize
+_NARROW_ROWS = 4
+
+_broad_tile, _wide_tile = tile(ROWS, BROAD), tile(ROWS, WIDE)
+_narrow_tile, _flat_tile = tile(_NARROW_ROWS, NARROW), tile(1, FLAT)
+_add_broad_tile, _add_wide_tile = tile(ROWS, BROAD, adding=True), tile(ROWS, WIDE, adding=True)
 
 
-def _tile(rows: int, row_bytes: int) -> Any:
-    """Return a function that writes the tile of ``left @ right`` at a row and a column."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        kinds, (row, column) = signature.args, arguments[3:]
-        arrays = [context.make_array(kinds[k])(context, builder, arguments[k]) for k in range(3)]
-        size = kinds[2].dtype.bitwidth // 8
-        vector = ir.VectorType(context.get_value_type(kinds[2].dtype), row_bytes // size)
-        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), vector.count), None)
-        zeros = ir.Constant(vector, None)
-        indices = [builder.add(row, row.type(k)) for k in range(rows)]
-
-        def address(which: int, *position: Any) -> Any:
-            return cgutils.get_item_pointer(context, builder, kinds[which], arrays[which], position)
-
-        def lanes(which: int, index: Any) -> Any:
-            pointer = address(which, index, column)
-            stored = ir.VectorType(context.get_value_type(kinds[which].dtype), vector.count)
-            return builder.bitcast(pointer, stored.as_pointer())
-
-        sums = [cgutils.alloca_once_value(builder, zeros) for _ in indices]
-        with cgutils.for_range(builder, builder.extract_value(arrays[0].shape, 1)) as loop:
-            right = builder.fpext(builder.load(lanes(1, loop.index), align=_ALIGNMENT), vector)
-            for index, total in zip(indices, sums, strict=True):
-                value = builder.load(address(0, index, loop.index))
-                left = builder.insert_element(zeros, value, row.type(0))
-                left = builder.shuffle_vector(left, zeros, first_lane)
-                term = builder.fmul(left, right, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-        for index, total in zip(indices, sums, strict=True):
-            builder.store(builder.load(total), lanes(2, index), align=_ALIGNMENT)
-
-    def typed(context: Any, left: Any, right: Any, out: Any, row: Any, column: Any) -> Any:
-        if left.dtype == out.dtype and right.dtype in (out.dtype, types.float32):
-            return types.void(left, right, out, types.intp, types.intp), generate
-        return None
-
-    return intrinsic(typed)
-
-
-_narrow_tile, _wide_tile, _flat_tile = _tile(_ROWS, _NARROW), _tile(_ROWS, _WIDE), _tile(1, _FLAT)
+@internal
+def single_empty(rows: int, columns: int) -> Any:
+    """Return an array in single precision that starts on a cache line."""
+    room = np.empty(rows * columns + LANES, dtype=np.float32)
+    start = -np.intp(room.ctypes.data) % WIDE // room.itemsize
+    return room[start : start + rows * columns].reshape(rows, columns)
 
 
 # Any layout: a version for each one would double the time to compile.
@@ -91,15 +53,23 @@ def multiply(left: Any, right: Any, out: Any) -> None:
     The last tiles overlap those before them, so that any shape fits.
     """
     rows, columns = out.shape
-    narrow, wide, flat = _NARROW // out.itemsize, _WIDE // out.itemsize, _FLAT // out.itemsize
-    if rows >= _ROWS and columns >= wide:
-        for j in range(0, columns, wide):
-            for i in range(0, rows, _ROWS):
-                _wide_tile(left, right, out, min(i, rows - _ROWS), min(j, columns - wide))
-    elif rows >= _ROWS and columns >= narrow:
+    narrow, wide, flat = NARROW // out.itemsize, WIDE // out.itemsize, FLAT // out.itemsize
+    if rows >= ROWS and columns >= wide:
+        broad, j = BROAD // out.itemsize, 0
+        while columns >= broad and columns - j > wide:
+            for i in range(0, rows, ROWS):
+                _broad_tile(left, right, out, min(i, rows - ROWS), min(j, columns - broad))
+            j += broad
+        while j < columns:
+            for i in range(0, rows, ROWS):
+                _wide_tile(left, right, out, min(i, rows - ROWS), min(j, columns - wide))
+            j += wide
+    elif rows >= _NARROW_ROWS and columns >= narrow:
         for j in range(0, columns, narrow):
-            for i in range(0, rows, _ROWS):
-                _narrow_tile(left, right, out, min(i, rows - _ROWS), min(j, columns - narrow))
+            for i in range(0, rows, _NARROW_ROWS):
+                _narrow_tile(
+                    left, right, out, min(i, rows - _NARROW_ROWS), min(j, columns - narrow)
+                )
     elif columns >= flat:
         for j in range(0, columns, flat):
             for i in range(rows):
@@ -113,6 +83,20 @@ def multiply(left: Any, right: Any, out: Any) -> None:
                 out[i, j] = total
 
 
+@internal
+def add_upper(left: Any, right: Any, out: Any) -> None:
+    """Add at least the upper triangle of ``left @ right`` to ``out``, whose side is whole lanes."""
+    broad, end = BROAD // out.itemsize, len(out)
+    while end >= broad:
+        for i in range(0, end - broad + LANES, ROWS):
+            _add_broad_tile(left, right, out, i, end - broad)
+        for i in range(end - broad + LANES, end, ROWS):
+            _add_wide_tile(left, right, out, i, end - LANES)
+        end -= broad
+    for i in range(0, end, ROWS):
+        _add_wide_tile(left, right, out, i, 0)
+
+
 @compiled()
 def eliminate(system: Any) -> bool:
     """Turn ``[A, B]`` into ``[U, U⁻ᵀ B]`` with ``A = Uᵀ U``; false if A is not positive definite.
@@ -120,17 +104,21 @@ def eliminate(system: Any) -> bool:
     Only A's upper triangle matters, and only U's is written.
     """
     size, columns = system.shape
-    known = np.empty((1, columns))
+    earlier, recent = np.empty((ROWS, columns)), np.empty((1, columns))
     for j in range(size):
-        start = max(0, min(j, columns - _FLAT_DOUBLES))
-        multiply(system.T[j : j + 1, :j], system[:j, start:], known[:, start:])
-        pivot = system[j, j] - known[0, j]
+        # The finished blocks of rows act on the next block in one product.
+        first, start = j - j % ROWS, max(0, min(j - j % ROWS, columns - _FLAT_DOUBLES))
+        if j == first:
+            block = system.T[j : min(j + ROWS, size), :j]
+            multiply(block, system[:j, start:], earlier[: len(block), start:])
+        multiply(system.T[j : j + 1, first:j], system[first:j, start:], recent[:, start:])
+        row, old, new = system[j, j:], earlier[j - first, j:], recent[0, j:]
+        pivot = row[0] - old[0] - new[0]
         if not pivot > 0.0:
             return False
         inverse = 1.0 / np.sqrt(pivot)
-        row, sums = system[j, j:], known[0, j:]
         for k in range(len(row)):
-            row[k] = (row[k] - sums[k]) * inverse
+            row[k] = (row[k] - old[k] - new[k]) * inverse
     return True
 
 

@@ -21,6 +21,11 @@ from eit_runner.reduction.shared_model import SharedModel
 # What reuse=None stands for with a linear prior: the fastest on the paper's three cases. A full
 # solve costs more than its Jacobian, and a log prior's Hessian changes too fast, so both take 0.
 _REUSE: dict[type, float] = {SharedModel: 0.1, InjectionModel: 0.02}
+# A log prior's last steps converge only linearly. Without them, the worst node of a real frame is
+# about 0.2 standard deviations from the minimum.
+_LINEAR_TOLERANCE, _LOG_TOLERANCE = 1e-3, 1e-2
+# New noise on the same body gives a decrement of up to about this share of the objective.
+_CALM = 0.5
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,8 @@ class GaussNewton(Solver):
 
     Attributes:
         max_iterations: The most steps for a frame.
-        tolerance: Stop when the squared Newton decrement is below this share of the objective.
+        tolerance: Stop when the squared Newton decrement is below this share of the objective;
+            ``None`` takes what suits the prior.
         warm_start: Start each frame from the one before, if that fits better than the prior mean.
         reuse: Keep the Hessian while each step shrinks the decrement to this share; 0 never does,
             and ``None`` takes what suits the model.
@@ -37,7 +43,7 @@ class GaussNewton(Solver):
     """
 
     max_iterations: int = 40
-    tolerance: float = 1e-3
+    tolerance: float | None = None
     warm_start: bool = True
     reuse: float | None = None
     compiled: bool = True
@@ -48,7 +54,9 @@ class GaussNewton(Solver):
         reuse = self.reuse
         if reuse is None:
             reuse = 0.0 if posterior.prior.logarithmic else _REUSE.get(type(posterior.model), 0.0)
-        return Options(self.max_iterations, self.tolerance, reuse)
+        usual = _LOG_TOLERANCE if posterior.prior.logarithmic else _LINEAR_TOLERANCE
+        tolerance = usual if self.tolerance is None else self.tolerance
+        return Options(self.max_iterations, tolerance, reuse, _CALM if self.reuse is None else 0.0)
 
     def reconstructor(self, posterior: Posterior, objective: Objective) -> Reconstructor:
         """Return the prepared iteration for one of the posterior's objectives."""

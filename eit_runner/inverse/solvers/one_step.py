@@ -10,7 +10,7 @@ from eit_runner.forward.model import State
 from eit_runner.inverse.gauss_newton import CONVERGED, Options, Solution
 from eit_runner.inverse.objective import Objective, Point
 from eit_runner.inverse.posterior import Posterior
-from eit_runner.inverse.reconstructor import Reconstructor
+from eit_runner.inverse.reconstructor import Reconstructor, Uncertainty
 from eit_runner.inverse.solvers.map_estimate import GaussNewton
 
 
@@ -38,8 +38,14 @@ class _Linearised(Reconstructor):
         history = [float(change @ change), float(residual @ residual + point.prior_value)]
         return Solution(point, start.factor, history, CONVERGED)
 
-    def _precision_factor(self, solution: Solution) -> Floats:
-        return solution.factor
+    @cached_property
+    def _variance(self) -> Floats:
+        return self.expansion.variance(self.cold_start.factor)
+
+    def uncertainty(self, solution: Solution) -> Uncertainty:
+        return self.expansion.uncertainty(
+            solution.point.parameters, solution.factor, self._variance
+        )
 
 
 @dataclass(frozen=True)

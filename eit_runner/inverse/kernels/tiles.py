@@ -1,0 +1,70 @@
+"""The innermost loop of a matrix product, in LLVM's vector types, and the sizes that suit it."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from eit_runner.arrays import Floats
+
+# The bytes in a tile's row. LLVM splits them into the registers that there are. Narrow is one SSE
+# or NEON register, wide one cache line, and flat two.
+NARROW, WIDE, FLAT = 16, 64, 128
+LANES = WIDE // np.dtype(np.float32).itemsize
+# The rows and the bytes of the largest tile, whose sums take half of the vector registers.
+ROWS, BROAD = (8, FLAT) if binding.get_host_cpu_features().get("avx512f") else (4, WIDE)
+# The alignment that loads and stores may assume, in bytes: a tile can start at any float32.
+_ALIGNMENT = np.dtype(np.float32).itemsize
+
+
+def aligned(array: Floats) -> Floats:
+    """Return a single-precision copy that starts on a cache line; a load across two costs twice."""
+    room = np.empty(array.size + LANES, dtype=np.float32)
+    start = -room.ctypes.data % WIDE // room.itemsize
+    copy = room[start : start + array.size].reshape(array.shape)
+    copy[:] = array
+    return copy
+
+
+def tile(rows: int, row_bytes: int, adding: bool = False) -> Any:
+    """Return a function that writes, or adds, the tile of ``left @ right`` at a row and column."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kinds, (row, column) = signature.args, arguments[3:]
+        arrays = [context.make_array(kinds[k])(context, builder, arguments[k]) for k in range(3)]
+        size = kinds[2].dtype.bitwidth // 8
+        vector = ir.VectorType(context.get_value_type(kinds[2].dtype), row_bytes // size)
+        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), vector.count), None)
+        zeros = ir.Constant(vector, None)
+        indices = [builder.add(row, row.type(k)) for k in range(rows)]
+
+        def address(which: int, *position: Any) -> Any:
+            return cgutils.get_item_pointer(context, builder, kinds[which], arrays[which], position)
+
+        def lanes(which: int, index: Any) -> Any:
+            pointer = address(which, index, column)
+            stored = ir.VectorType(context.get_value_type(kinds[which].dtype), vector.count)
+            return builder.bitcast(pointer, stored.as_pointer())
+
+        starts = [builder.load(lanes(2, i), align=_ALIGNMENT) if adding else zeros for i in indices]
+        sums = [cgutils.alloca_once_value(builder, start) for start in starts]
+        with cgutils.for_range(builder, builder.extract_value(arrays[0].shape, 1)) as loop:
+            right = builder.fpext(builder.load(lanes(1, loop.index), align=_ALIGNMENT), vector)
+            for index, total in zip(indices, sums, strict=True):
+                value = builder.load(address(0, index, loop.index))
+                left = builder.insert_element(zeros, value, row.type(0))
+                left = builder.shuffle_vector(left, zeros, first_lane)
+                term = builder.fmul(left, right, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+        for index, total in zip(indices, sums, strict=True):
+            builder.store(builder.load(total), lanes(2, index), align=_ALIGNMENT)
+
+    def typed(context: Any, left: Any, right: Any, out: Any, row: Any, column: Any) -> Any:
+        if left.dtype == out.dtype and right.dtype in (out.dtype, types.float32):
+            return types.void(left, right, out, types.intp, types.intp), generate
+        return None
+
+    return intrinsic(typed)
