@@ -26,6 +26,8 @@ from eit_runner.reduction.training import Training
 from eit_runner.threads import Workers
 
 Snapshots = SharedSnapshots | InjectionSnapshots
+# In 2D, further patches than these buy less accuracy than potential modes of the same cost do.
+_PATCHES_PER_N_SIGMA, _PATCHES_PER_N_U, _FEWEST_PATCHES = 3, 2.5, 240
 
 
 def modes_for_share(retained: Floats, share: float) -> int | None:
@@ -41,7 +43,9 @@ class Shares:
     n_sigma: float = 0.99
     n_u: float = 0.76
     log_n_sigma: float = 0.999
-    log_n_u: float = 0.97
+    log_n_u: float = 0.985
+    most_n_sigma: int | None = None
+    most_patches: int = 400
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class POD(ABC):
     seed: int = 0
     approximation_error: bool = True
     rotate_errors: bool = False
-    patches: int = 400
+    patches: int | None = None
     automatic: Shares = Shares()
 
     snapshot_type: ClassVar[type[Snapshots]]
@@ -63,7 +67,8 @@ class POD(ABC):
         modes, wanted = prior.modes, self.n_sigma
         if wanted is None:
             share = self.automatic.log_n_sigma if prior.logarithmic else self.automatic.n_sigma
-            return modes_for_share(modes.retained, share) or modes.count
+            enough = modes_for_share(modes.retained, share) or modes.count
+            return min(enough, self.automatic.most_n_sigma or enough)
         count = modes_for_share(modes.retained, wanted) if wanted < 1 else int(wanted)
         if count is None or count > modes.count:
             raise InputError(
@@ -155,7 +160,8 @@ class SharedPOD(POD):
         seed: Of those samples.
         approximation_error: Model the error of the reduction.
         rotate_errors: On an even ring with equal contacts, count each error at every turn.
-        patches: For a log prior, the groups of cells that share one conductivity.
+        patches: For a log prior, the groups of cells that share one conductivity; ``None`` suits
+            the truncation.
         automatic: The shares that ``None`` stands for.
     """
 
@@ -194,7 +200,10 @@ class SharedPOD(POD):
     ) -> SharedModel:
         assert isinstance(snapshots, SharedSnapshots)
         fem = electrode_model(training.mesh)
-        return project_shared(fem, training, snapshots, n_sigma, n_u, self.patches)
+        enough = max(_PATCHES_PER_N_SIGMA * n_sigma, round(_PATCHES_PER_N_U * n_u), _FEWEST_PATCHES)
+        most = self.automatic.most_patches
+        patches = self.patches or (min(enough, most) if fem.mesh.dimension == 2 else most)
+        return project_shared(fem, training, snapshots, n_sigma, n_u, patches)
 
 
 @dataclass(frozen=True)

@@ -93,14 +93,20 @@ class Reduction:
                 f"pod.n_u={n_u} is more than the full model's {most} unknowns: lower it, or use "
                 "solver=fem"
             )
-        matrices = self._pod.patches if self.training.prior.logarithmic else self._n_sigma * n_u
+        matrices = (
+            (self._pod.patches or self._pod.automatic.most_patches)
+            if self.training.prior.logarithmic
+            else self._n_sigma * n_u
+        )
         # Five copies in double precision exist while the terms are packed and stored.
         needs = {"lower pod.n_u or pod.n_sigma": 40.0 * matrices * n_u}
         memory.require_memory(needs, "the reduced model")
 
     def model(self) -> Reduced:
         pod = self._pod
-        patches = pod.patches if self.training.prior.logarithmic else None
+        patches = (
+            (pod.patches, pod.automatic.most_patches) if self.training.prior.logarithmic else None
+        )
         truncation = (self._n_sigma, self._wanted, pod.n_u is None, patches)
         inputs = (self._snapshot_inputs, self._capacity, self._projection_inputs, truncation)
         return self._store.get("reduced", inputs, Reduced, self._project)

@@ -12,7 +12,7 @@ from eit_runner.inverse.evidence import inverse_root
 from eit_runner.inverse.posterior import Posterior
 from eit_runner.inverse.solvers.map_estimate import GaussNewton
 from eit_runner.problem.baseline import Baseline
-from eit_runner.problem.pod import POD, Shares
+from eit_runner.problem.pod import POD
 from eit_runner.problem.reduced import Reduced
 from eit_runner.reduction.approximation_error import ErrorModel
 from eit_runner.reduction.shared_model import SharedModel
@@ -20,11 +20,12 @@ from eit_runner.reduction.stiffness import PatchStiffness
 
 # A truncation will do if it widens the example frame's posterior by no more than this.
 WIDER = 1.2
-# A finer one at least doubles the online time, so the first is kept up to this width.
-WORTH_REFINING = 1.5
-# Each finer truncation leaves out this share of what the one before did, on this many times the
-# patches. Two such steps use up the modes of a usual prior.
-_LEFT_OUT, _PATCHES, _FINER = 0.15, 1.5, 2
+# A finer one nearly doubles the online time, so the first is kept up to one width, and a
+# later one up to another.
+WORTH_REFINING, WORTH_REFINING_AGAIN = 1.42, 1.23
+# Each finer truncation leaves out this share of what the one before did, on up to this many times
+# the patches. Two such steps use up the modes of a usual prior.
+_LEFT_OUT, _PATCHES, _FINER = 0.24, 1.5, 2
 # The reduction errors come from prior samples, which vary everywhere, while a real frame's contrast
 # is local. The evidence chooses among these factors on them. Below a quarter, the estimate moved
 # away from the full model's again, and took three times the steps.
@@ -61,8 +62,18 @@ def truncations(pod: POD, baseline: Baseline, logarithmic: bool) -> Iterator[POD
     if baseline.example is None or not logarithmic or (pod.n_sigma, pod.n_u) != (None, None):
         return
     for _ in range(_FINER):
-        shares = Shares(*(1 - _LEFT_OUT * (1 - share) for share in vars(pod.automatic).values()))
-        yield (pod := replace(pod, automatic=shares, patches=round(_PATCHES * pod.patches)))
+        now = pod.automatic
+        finer = replace(
+            now,
+            log_n_sigma=1 - _LEFT_OUT * (1 - now.log_n_sigma),
+            log_n_u=1 - _LEFT_OUT * (1 - now.log_n_u),
+            most_patches=round(_PATCHES * now.most_patches),
+        )
+        yield (
+            pod := replace(
+                pod, automatic=finer, patches=pod.patches and round(_PATCHES * pod.patches)
+            )
+        )
 
 
 def likeliest(candidates: Iterable[Posterior], baseline: Baseline) -> tuple[Posterior, float]:

@@ -17,6 +17,7 @@ class AutomaticShares:
     n_u: Share
     log_n_sigma: Share
     log_n_u: Share
+    most_n_sigma: Count | None
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class PodConfig(Kind):
     seed: Whole
     approximation_error: bool
     rotate_errors: bool
-    patches: Annotated[int, Range(16, 20_000)]
+    patches: Annotated[int, Range(16, 20_000)] | None
     automatic: AutomaticShares
 
     option = "shared"

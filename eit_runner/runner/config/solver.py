@@ -72,7 +72,7 @@ class SolverConfig(Kind):
 @dataclass(frozen=True)
 class _Iterative(SolverConfig):
     max_iterations: Annotated[int, Range(1, 10_000)]
-    tolerance: Share
+    tolerance: Share | None
     warm_start: bool
     estimate_impedance: bool
 
