@@ -33,7 +33,7 @@ segmentation:
   significance: 0.0  # a piece must reach this many posterior standard deviations
 
 report:
-  export: []          # further result formats: mat, vtu
+  export: []          # further formats: mat, vtu of the result; pdf, svg of the figure
   save_model: false   # write model.npz for eit_runner.load_model
   bases: false        # write bases.npz: prior samples, their potentials, and the POD modes
   sweep_figure: null  # paper_priors, paper_cases, paper_truncation or paper_tank

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image
@@ -13,6 +14,9 @@ from eit_runner.geometry.cuts import object_centres, views_through
 from eit_runner.geometry.slices import View, label_view, views
 from eit_runner.report.result import Result
 from eit_runner.report.sheet import Sheet, duration
+
+if TYPE_CHECKING:
+    from eit_runner.report.vector_sheet import VectorSheet
 
 _ANIMATION_FRAMES, _FLAGGED_FRAMES = 150, 30
 # An object stands this many standard deviations above the noise, or differs by this logarithm.
@@ -61,13 +65,13 @@ def comparison(
     return images
 
 
-def _trusted(result: Result, flags: Sequence[str]) -> Indices:
+def trusted_frames(result: Result, flags: Sequence[str]) -> Indices:
     """Return the frames without a flag, or all if there are none."""
     good = np.flatnonzero([not codes for codes in flags])
     return good if len(good) else np.arange(len(result.conductivity))
 
 
-def _part(result: Result, frames: Indices) -> Result:
+def part(result: Result, frames: Indices) -> Result:
     """Return ``result`` with the images of ``frames`` alone, to choose a scale and slices by."""
     if len(frames) == len(result.conductivity):
         return result
@@ -84,12 +88,36 @@ def shown_frame(result: Result, flags: Sequence[str]) -> tuple[int, str]:
 
     It differs most from the background, of the frames without ``flags`` if there are any.
     """
-    good, count = _trusted(result, flags), len(result.conductivity)
-    frame = int(good[_part(result, good).strongest_frame()])
+    good, count = trusted_frames(result, flags), len(result.conductivity)
+    frame = int(good[part(result, good).strongest_frame()])
     heading = f"Body {result.mesh.diameter:.3g} m wide"
     if count > 1:
         heading = f"Frame {frame + 1} of {count}, {result.frame_names[frame]}. {heading}"
     return frame, heading
+
+
+def std_image(
+    result: Result, frames: int | slice, scaled_by: Indices | slice = slice(None)
+) -> tuple[Floats, Scale]:
+    """Return the standard deviation of ``frames``, relative for a log prior, and its scale.
+
+    The scale reaches the largest value in the rows ``scaled_by`` of that.
+    """
+    assert result.conductivity_std is not None
+    std, label = result.conductivity_std[frames], "Standard deviation (S/m)"
+    if result.logarithmic:
+        std, label = std / result.conductivity[frames], "Standard deviation / conductivity"
+    peaks = np.max(np.atleast_2d(std), axis=1, initial=0.0, where=np.isfinite(std))
+    high = float(peaks[scaled_by].max())
+    return std, Scale(0.0, high or 1.0, label, colours="viridis")
+
+
+def _sheet_for(path: Path) -> "type[Sheet | VectorSheet]":
+    if path.suffix == ".png":
+        return Sheet
+    from eit_runner.report.vector_sheet import VectorSheet  # Matplotlib's axes load slowly
+
+    return VectorSheet
 
 
 def draw_reconstruction(
@@ -103,9 +131,10 @@ def draw_reconstruction(
     """Draw one frame: in a series, the one that differs most from the background.
 
     ``flags`` has each frame's codes. A flagged frame is drawn only if all are, and is then marked.
+    The suffix of ``path`` chooses PNG, PDF or SVG.
     """
     frame, heading = shown_frame(result, flags)
-    noise = image_noise(_part(result, _trusted(result, flags)), metrics)
+    noise = image_noise(part(result, trusted_frames(result, flags)), metrics)
     if planes := object_views(result, frame, noise):
         result = replace(result, truth_slices=None)  # they lie in the planes of ``views``
     planes = planes or views(result.mesh)
@@ -116,20 +145,11 @@ def draw_reconstruction(
         own = conductivity_scale([smooth[frame]], result.background, True, noise)
         panels.append(("Outlines on the smooth estimate", smooth[frame], own))
     if result.conductivity_std is not None:
-        std, label = result.conductivity_std[frame], "Standard deviation (S/m)"
-        if result.logarithmic:
-            std, label = std / result.conductivity[frame], "Standard deviation / conductivity"
-        panels.append(
-            (
-                "Posterior standard deviation",
-                std,
-                Scale(0.0, float(std.max()), label, colours="viridis"),
-            )
-        )
+        panels.append(("Posterior standard deviation", *std_image(result, frame)))
     classes = {"True labels": result.truth_labels, "Labels": result.labels}
     labelled = {title: labels[frame] for title, labels in classes.items() if labels is not None}
 
-    sheet = Sheet(len(planes), len(panels) + len(labelled), heading, warnings)
+    sheet = _sheet_for(path)(len(planes), len(panels) + len(labelled), heading, warnings)
     for column, (title, values, own_scale) in enumerate(panels):
         for row, view in enumerate(planes):
             sheet.panel(
@@ -163,7 +183,7 @@ def draw_animation(
     In 3D the slices follow the strongest object, and rest while there is none. Frames with
     ``flags`` are marked, survive the thinning unless they are many, and do not stretch the scale.
     """
-    trusted = _part(result, _trusted(result, flags))
+    trusted = part(result, trusted_frames(result, flags))
     count, noise = len(result.conductivity), image_noise(trusted, metrics or {})
     following = object_views(trusted, trusted.strongest_frame(), noise, most=1)
     first = following or views(result.mesh)

@@ -34,6 +34,7 @@ _SUMMARY = (
 _ANNOUNCED = (
     ("Figure", "reconstruction.png"),
     ("Figure", "posterior.png"),
+    ("Viewer", "viewer.html"),
     ("Objects", "objects.csv"),
 )
 

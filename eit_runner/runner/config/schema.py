@@ -37,7 +37,7 @@ class SegmentationConfig:
 
 @dataclass(frozen=True)
 class ReportConfig:
-    export: list[Literal["mat", "vtu"]]
+    export: list[Literal["mat", "vtu", "pdf", "svg"]]
     save_model: bool
     bases: bool
     sweep_figure: Literal["paper_priors", "paper_cases", "paper_truncation", "paper_tank"] | None

@@ -1,0 +1,129 @@
+"""A ``Sheet`` drawn by Matplotlib, for PDF and SVG. Only the conductivity is a raster."""
+
+import textwrap
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from eit_runner.arrays import Floats
+from eit_runner.colours import Scale
+from eit_runner.errors import one_line
+from eit_runner.geometry.slices import View, plane_view
+
+# In inches: a panel (three fill a journal page), a title, a colour bar and a line of text.
+_PANEL, _TITLE, _BAR, _LINE = 2.35, 0.22, 0.55, 0.14
+# About 200 pixels an inch, and the room for the electrodes' numbers as a share of the image.
+_PIXELS, _MARGIN = 400, 0.11
+_CHARACTERS_PER_PANEL = 42
+_INK, _ALARM = "#1e1e1e", "#be1414"
+
+
+@lru_cache(maxsize=8)
+def _finer(view: View) -> View:
+    return plane_view(view.mesh, view.axes, view.level, _PIXELS)
+
+
+def _printable(text: str) -> str:
+    """Replace control characters, which XML forbids."""
+    return "".join(each if each.isprintable() else " " for each in one_line(text))
+
+
+class VectorSheet:
+    """``rows`` by ``columns`` panels, under a heading and warnings, over colour bars."""
+
+    def __init__(
+        self, rows: int, columns: int, heading: str = "", warnings: Sequence[str] = ()
+    ) -> None:
+        texts = [(heading, _INK), *((f"Warning: {text}", _ALARM) for text in warnings)]
+        lines = [
+            (line, colour)
+            for text, colour in texts
+            for line in textwrap.wrap(_printable(text), columns * _CHARACTERS_PER_PANEL)
+        ]
+        self._rows, self._width = rows, columns * _PANEL
+        self._height = _BAR + rows * (_PANEL + _TITLE) + (len(lines) + 0.5) * _LINE
+        self._figure = Figure((self._width, self._height))
+        self._panels: dict[tuple[int, int], Axes] = {}
+        for index, (line, colour) in enumerate(lines, start=1):
+            self._text(self._width / 2, self._height - index * _LINE, line, 7, colour)
+
+    def _text(self, x: float, y: float, text: str, size: float, colour: str = _INK) -> None:
+        x, y = x / self._width, y / self._height
+        self._figure.text(x, y, text, size=size, color=colour, ha="center", parse_math=False)
+
+    def _axes(self, left: float, bottom: float, width: float, height: float) -> Axes:
+        across, up = self._width, self._height
+        return self._figure.add_axes((left / across, bottom / up, width / across, height / up))
+
+    def panel(
+        self, row: int, column: int, view: View, values: Floats, scale: Scale, title: str
+    ) -> None:
+        x, y = column * _PANEL, _BAR + (self._rows - 1 - row) * (_PANEL + _TITLE)
+        ax = self._panels[row, column] = self._axes(x, y, _PANEL, _PANEL)
+        title = _printable(", ".join(filter(None, (title, view.caption))))
+        size = min(8.0, 7 * _CHARACTERS_PER_PANEL / max(len(title), 1))
+        self._text(x + _PANEL / 2, y + _PANEL + 0.03, title, size)
+        pixels = _finer(view).image(values) if values.ndim == 1 else values
+        ax.imshow(scale.rgba(pixels), extent=view.extent, interpolation="none")
+        for facets, width in ((view.mesh.boundary_facets, 0.5), (view.mesh.electrode_facets, 2.2)):
+            ax.add_collection(LineCollection(list(view.cut(facets)), colors=_INK, linewidths=width))
+        size = 6.5 if len(view.electrodes) <= 32 else 4.5
+        for electrode, (x, y) in zip(view.electrodes, view.label_positions(), strict=True):
+            ax.text(x, y, str(electrode + 1), size=size, ha="center", va="center")
+        if view.level is not None:
+            across, up = ("xyz"[axis] for axis in view.axes)
+            ax.text(0.01, 0.01, f"{up} ↑  {across} →", size=6, transform=ax.transAxes)
+        left, right, bottom, top = view.extent
+        margin = _MARGIN * (right - left)
+        ax.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin))
+        ax.set_axis_off()
+
+    def contour(self, row: int, column: int, view: View, values: Floats) -> None:
+        """Draw the line where nodal ``values`` are zero over a panel."""
+        image = _finer(view).image(values)
+        if np.nanmin(image) < 0 < np.nanmax(image):
+            self._panels[row, column].contour(
+                image, [0.0], colors="black", linewidths=0.9, extent=view.extent, origin="upper"
+            )
+
+    def mark(self, row: int, column: int, text: str) -> None:
+        """Frame a panel that has been drawn in the colour of warnings, with ``text`` inside."""
+        ax = self._panels[row, column]
+        style: dict[str, Any] = {"color": _ALARM, "transform": ax.transAxes}
+        ax.add_patch(Rectangle((0, 0), 1, 1, fill=False, linewidth=2, **style))
+        ax.text(0.02, 0.98, "\n".join(text.split()), size=7, va="top", **style)
+
+    def bar(self, first_column: int, columns: int, scale: Scale) -> None:
+        length = min(columns * _PANEL - 0.6, 3.4)
+        ax = self._axes(
+            (first_column + columns / 2) * _PANEL - length / 2, _BAR - 0.12, length, 0.1
+        )
+        norm = (LogNorm if scale.logarithmic else Normalize)(scale.low, scale.high)
+        bar = self._figure.colorbar(ScalarMappable(norm, scale.colours), ax, location="bottom")
+        ticks = scale.ticks()
+        labels = [f"{tick:.5g}" for tick in ticks]
+        widest = 0.065 * max(map(len, labels), default=0)  # inches a digit, with a gap
+        skip = 2 if len(ticks) > 2 and length * np.diff(scale.position(ticks)).min() < widest else 1
+        bar.set_ticks(ticks[::skip].tolist(), labels=labels[::skip], size=6.5)
+        bar.minorticks_off()
+        bar.set_label(scale.label, size=7.5)
+
+    def note(self, first_column: int, columns: int, text: str) -> None:
+        """Write ``text`` where a colour bar would be."""
+        self._text((first_column + columns / 2) * _PANEL, _BAR - 0.15, text, 7.5)
+
+    def save(self, path: Path) -> Path:
+        # Text stays editable, and publishers refuse Matplotlib's default Type 3 fonts.
+        with rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
+            self._figure.savefig(path, dpi=300)
+        return path

@@ -1,0 +1,146 @@
+"""What the viewer shows, and the page that holds it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+
+from eit_runner.arrays import Floats
+from eit_runner.colours import Scale, conductivity_scale
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.report.figures import image_noise, part, shown_frame, std_image, trusted_frames
+from eit_runner.report.result import Result
+from eit_runner.report.viewer.packing import pack_images, pack_integers, pack_text
+
+FORMAT_VERSION = 1
+# The page stays under 10 MB up to 10,000 frames, and grows in proportion beyond. The rest of the
+# 10 MB is for the script and the JSON around the arrays.
+_BYTES, _FRAMES = 9_700_000, 10_000
+# The images keep this share even if a huge mesh takes the rest.
+_LEAST_SHARE = 0.25
+# Coordinates are rounded to this share of the body's size.
+_GRID = 2.0**-20
+
+
+@dataclass(frozen=True)
+class Field:
+    """A nodal field that the viewer offers.
+
+    Attributes:
+        values: (frames, nodes).
+        std_of: The name of the field whose standard deviation this is. It shades that one's curve.
+        relative: Whether it is the standard deviation of that field's logarithm.
+    """
+
+    name: str
+    values: Floats
+    scale: Scale
+    std_of: str | None = None
+    relative: bool = False
+
+
+def fields_of(result: Result, metrics: Mapping[str, float], flags: Sequence[str]) -> list[Field]:
+    """List the fields to show. Flagged frames do not stretch their scales."""
+    good = trusted_frames(result, flags)
+    trusted = part(result, good)
+    shown = [trusted.conductivity] + ([] if result.truth is None else [result.truth[good]])
+    if (result.conductivity <= 0).any():  # a logarithmic scale would have no place for these
+        shown.append(np.zeros(1))
+    noise = image_noise(trusted, metrics)
+    scale = conductivity_scale(shown, result.background, result.logarithmic, noise)
+
+    fields = [Field("Conductivity", result.conductivity, scale)]
+    if result.conductivity_std is not None:
+        std, own = std_image(result, slice(None), good)
+        fields.append(Field("Standard deviation", std, own, "Conductivity", result.logarithmic))
+    if result.truth is not None:
+        fields.append(Field("Truth", result.truth, scale))
+    return fields
+
+
+def write_viewer(
+    path: Path,
+    result: Result,
+    metrics: Mapping[str, float],
+    solver: str,
+    warnings: Sequence[str],
+    flags: Sequence[str] = (),
+) -> None:
+    count, times = len(result.conductivity), result.frame_times
+    frame = shown_frame(result, flags)[0]
+    fields = fields_of(result, metrics, flags)
+    change = np.abs(_centred(fields[0].values[frame], fields[0].scale))
+    texts = {
+        "solver": solver,
+        "warnings": list(warnings),
+        "names": list(result.frame_names),
+        "flags": list(flags) or [""] * count,
+        "converged": np.asarray(result.converged).tolist(),
+        "times": None if times is None or not np.isfinite(times).all() else times.tolist(),
+    }
+    content: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "texts": pack_text(json.dumps(texts).encode()),
+        "mesh": _packed_mesh(result.mesh),
+        "frame": frame,
+        "point": _inside(result.mesh, np.nan_to_num(change)).tolist(),
+        "fields": [],
+    }
+    total = _BYTES * max(1, count / _FRAMES)
+    room = max(total - len(json.dumps(content)), _LEAST_SHARE * total)
+    for index, field in enumerate(fields):  # each passes on what it does not use
+        content["fields"].append(_packed_field(field, room / (len(fields) - index)))
+        room -= len(json.dumps(content["fields"][-1]))
+
+    folder = Path(__file__).parent
+    page = (folder / "page.html").read_text(encoding="utf-8")
+    scripts = [(folder / f"{name}.js").read_text("utf-8") for name in ("unpack", "slice", "page")]
+    page = page.replace("/* scripts */", "\n".join(scripts))
+    data = json.dumps(content, allow_nan=False).replace("<", "\\u003c")
+    path.write_text(page.replace("/* content */", data), encoding="utf-8")
+
+
+def _inside(mesh: Mesh, change: Floats) -> Floats:
+    """Return the centre of the cell with the largest ``change``."""
+    return mesh.cell_centres[change[mesh.cells].sum(axis=1).argmax()]
+
+
+def _centred(values: Floats, scale: Scale) -> Floats:
+    """Return positions on ``scale``, with its ends at ±0.5, and go on beyond both."""
+    if not scale.logarithmic:
+        return scale.position(values) - 0.5
+    return np.log(values / scale.low) / np.log(scale.high / scale.low) - 0.5
+
+
+def _packed_field(field: Field, budget: float) -> dict[str, Any]:
+    scale = field.scale
+    return {
+        "name": field.name,
+        "stdOf": field.std_of,
+        "relative": bool(field.relative),
+        "label": scale.label,
+        "low": float(scale.low),
+        "high": float(scale.high),
+        "logarithmic": bool(scale.logarithmic),
+        "ticks": scale.ticks().tolist(),
+        "colours": colormaps[scale.colours](np.arange(256), bytes=True).ravel().tolist(),
+        "images": pack_images(field.values, lambda values: _centred(values, scale), budget),
+    }
+
+
+def _packed_mesh(mesh: Mesh) -> dict[str, Any]:
+    low, high = mesh.nodes.min(axis=0), mesh.nodes.max(axis=0)
+    unit = _GRID * float((high - low).max())
+    arrays = {
+        "nodes": np.rint((mesh.nodes - low) / unit),
+        "cells": mesh.cells,
+        "wall": mesh.boundary_facets,
+        "electrodeFacets": mesh.electrode_facets,
+        "electrodeOfFacet": mesh.electrode_of_facet,
+    }
+    packed = {name: pack_integers(array) for name, array in arrays.items()}
+    return {"low": low.tolist(), "high": high.tolist(), "unit": unit, "arrays": packed}
