@@ -74,6 +74,10 @@ class ElectrodeModel:
     ) -> Floats:
         """Solve for the basis patterns, or only for their combinations ``patterns`` (L - 1, k)."""
         loads = self.loads if patterns is None else self.loads @ patterns
+        return self.solve(conductivity, contact_impedance, loads)
+
+    def solve(self, conductivity: Floats, contact_impedance: Floats, loads: Floats) -> Floats:
+        """Solve for any ``loads`` (unknowns, k), A."""
         return self._solver.solve(
             self._values(conductivity[self._corners], contact_impedance), loads
         )
