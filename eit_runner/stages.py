@@ -24,6 +24,7 @@ STAGES = {
     "homogeneous": Stage(1, ("forward",)),
     "simulation": Stage(1, ("forward",)),
     "calibration": Stage(1, ("forward",)),
+    "diagnosis": Stage(1),  # the figure
     "learning": Stage(1, ("forward",)),
     "snapshots": Stage(1, ("forward",)),
     "projections": Stage(1),
@@ -44,6 +45,8 @@ def stage_key(stage: str, inputs: Any) -> str:
 
 class Store:
     """Runs offline stages and keeps nothing. ``eit_runner.Cache`` keeps their results on disk."""
+
+    keeps = False
 
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads

@@ -143,9 +143,18 @@ class POD(ABC):
 
     @abstractmethod
     def project(
-        self, training: Training, snapshots: Snapshots, currents: Floats, n_sigma: int, n_u: int
+        self,
+        training: Training,
+        snapshots: Snapshots,
+        currents: Floats,
+        n_sigma: int,
+        n_u: int,
+        drawn: Training | None,
     ) -> SharedModel | InjectionModel:
-        """Project the electrode model onto the leading modes (Galerkin)."""
+        """Project the electrode model onto the leading modes (Galerkin).
+
+        ``drawn`` is the set behind ``snapshots``, if that is not ``training``.
+        """
 
 
 @dataclass(frozen=True)
@@ -196,14 +205,20 @@ class SharedPOD(POD):
         return shared_snapshots(electrode_model(training.mesh), training, limit, workers)
 
     def project(
-        self, training: Training, snapshots: Snapshots, currents: Floats, n_sigma: int, n_u: int
+        self,
+        training: Training,
+        snapshots: Snapshots,
+        currents: Floats,
+        n_sigma: int,
+        n_u: int,
+        drawn: Training | None,
     ) -> SharedModel:
         assert isinstance(snapshots, SharedSnapshots)
         fem = electrode_model(training.mesh)
         enough = max(_PATCHES_PER_N_SIGMA * n_sigma, round(_PATCHES_PER_N_U * n_u), _FEWEST_PATCHES)
         most = self.automatic.most_patches
         patches = self.patches or (min(enough, most) if fem.mesh.dimension == 2 else most)
-        return project_shared(fem, training, snapshots, n_sigma, n_u, patches)
+        return project_shared(fem, training, snapshots, n_sigma, n_u, patches, drawn)
 
 
 @dataclass(frozen=True)
@@ -252,8 +267,14 @@ class PaperPOD(POD):
         return injection_snapshots(fem, training, currents, limit, workers)
 
     def project(
-        self, training: Training, snapshots: Snapshots, currents: Floats, n_sigma: int, n_u: int
+        self,
+        training: Training,
+        snapshots: Snapshots,
+        currents: Floats,
+        n_sigma: int,
+        n_u: int,
+        drawn: Training | None,
     ) -> InjectionModel:
         assert isinstance(snapshots, InjectionSnapshots)
         fem = electrode_model(training.mesh)
-        return project_injections(fem, training, snapshots, currents, n_sigma, n_u)
+        return project_injections(fem, training, snapshots, currents, n_sigma, n_u, drawn)

@@ -198,7 +198,8 @@ class Problem:
 
     def reduction(self, pod: POD) -> Reduction:
         """Return the offline stages of ``pod``, none of them run yet."""
-        return Reduction(pod, self._training(pod), self.protocol.currents, self._store)
+        calibrated = self.misfit is not None
+        return Reduction(pod, self._training(pod), self.protocol.currents, self._store, calibrated)
 
     def select(self, measured: Mask) -> "Problem":
         """Return the same calibrated problem for frames that have only the values ``measured``."""

@@ -1,6 +1,6 @@
 """The offline stages of a reduced model: its snapshots, its projection and its errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eit_runner import limits, memory
 from eit_runner.arrays import Floats
@@ -25,10 +25,18 @@ class Reduced:
 
 
 class Reduction:
-    """The stages of one reduced model, for the injections ``currents``."""
+    """The stages of one reduced model, for the injections ``currents``.
 
-    def __init__(self, pod: POD, training: Training, currents: Floats, store: Store) -> None:
+    A ``calibrated`` background and contacts change with every reference. The samples are then
+    solved in a standard body, and only the projection is made for the calibrated one.
+    """
+
+    def __init__(
+        self, pod: POD, training: Training, currents: Floats, store: Store, calibrated: bool = False
+    ) -> None:
         self._pod, self.training, self._currents, self._store = pod, training, currents, store
+        drawn, *self._spares = training.standards() if calibrated else [training]
+        self._drawn = drawn
         prior, count = training.prior, training.mesh.n_electrodes
         pod.check(prior, count, bool(training.impedance_std))
         self._n_sigma, self._wanted = (
@@ -38,8 +46,8 @@ class Reduction:
         self._capacity = pod.usual_modes(count)
         while self._capacity < self._wanted:
             self._capacity *= 2
-        self._snapshot_inputs = (training.key, type(pod).__name__, pod.own_bases(currents))
-        self._projection_inputs = (training.key, prior.link, prior.modes)
+        self._snapshots: dict[int, Snapshots] = {}
+        self._projection_inputs = (drawn.key, prior.link, prior.modes)
 
     def snapshots(self) -> tuple[Snapshots, int]:
         """Return snapshots that hold the wanted modes, and their number beyond the mean's own."""
@@ -64,13 +72,27 @@ class Reduction:
             capacity *= 2
 
     def _draw(self, capacity: int) -> Snapshots:
-        def build() -> Snapshots:
-            self._require_memory(capacity)
-            with self._store.workers("Solving prior samples", self.training.count) as workers:
-                return self._pod.snapshots(self.training, self._currents, capacity, workers)
+        pod, solved = self._pod, []
 
-        inputs = (self._snapshot_inputs, capacity)
-        return self._store.get("snapshots", inputs, self._pod.snapshot_type, build)
+        def get(training: Training) -> Snapshots:
+            def build() -> Snapshots:
+                self._require_memory(capacity)
+                solved.append(training)
+                with self._store.workers("Solving prior samples", training.count) as workers:
+                    return pod.snapshots(training, self._currents, capacity, workers)
+
+            inputs = (self._snapshot_inputs(training), capacity)
+            return self._store.get("snapshots", inputs, pod.snapshot_type, build)
+
+        if capacity not in self._snapshots:
+            self._snapshots = {capacity: get(self._drawn)}
+            # A run that has to wait anyway also draws what the next reference may need.
+            for spare in self._spares if solved and self._store.keeps else ():
+                get(spare)
+        return self._snapshots[capacity]
+
+    def _snapshot_inputs(self, training: Training) -> tuple[object, ...]:
+        return training.key, type(self._pod).__name__, self._pod.own_bases(self._currents)
 
     def _require_memory(self, capacity: int) -> None:
         mesh = self.training.mesh
@@ -108,17 +130,35 @@ class Reduction:
             (pod.patches, pod.automatic.most_patches) if self.training.prior.logarithmic else None
         )
         truncation = (self._n_sigma, self._wanted, pod.n_u is None, patches)
-        inputs = (self._snapshot_inputs, self._capacity, self._projection_inputs, truncation)
-        return self._store.get("reduced", inputs, Reduced, self._project)
+        snapshots = self._snapshot_inputs(self._drawn)
+        inputs = (snapshots, self._capacity, self._projection_inputs, truncation)
+
+        def as_drawn() -> Reduced:
+            return self._store.get("reduced", inputs, Reduced, self._project)
+
+        if self._drawn is self.training:
+            return as_drawn()
+        body = (self.training.prior.background, self.training.contact_impedance)
+        return self._store.get("reduced", (inputs, body), Reduced, lambda: self._carry(as_drawn()))
+
+    def _carry(self, standard: Reduced) -> Reduced:
+        """Project anew for the calibrated body, and keep the ``standard`` one's errors.
+
+        Those arise in the interior, so they scale with the resistivity.
+        """
+        size, (snapshots, _) = (standard.n_sigma, standard.n_u), self.snapshots()
+        model = self._pod.project(self.training, snapshots, self._currents, *size, self._drawn)
+        errors = standard.errors.errors / self.training.prior.background
+        return Reduced(model, replace(standard.errors, errors=errors), *size)
 
     def _project(self) -> Reduced:
-        pod, training, n_sigma = self._pod, self.training, self._n_sigma
+        pod, training, n_sigma = self._pod, self._drawn, self._n_sigma
         leading_modes = pod.leading_modes(training.mesh.n_electrodes)
         # A count is known before the sampling; of a share, only the mean's own modes are.
         self._require_room_for_model(leading_modes + int(self._wanted))
         snapshots, count = self.snapshots()
         self._require_room_for_model(n_u := leading_modes + count)
-        model = pod.project(training, snapshots, self._currents, n_sigma, n_u)
+        model = pod.project(training, snapshots, self._currents, n_sigma, n_u, None)
         projections = self._store.get(
             "projections", self._projection_inputs, Projections, training.projections
         )

@@ -13,6 +13,7 @@ from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.reduction.snapshots import InjectionSnapshots, SharedSnapshots
 from eit_runner.reduction.stiffness import AffineStiffness, PatchStiffness
 from eit_runner.reduction.training import Training
+from eit_runner.reduction.transfer import carry_injection, carry_shared
 
 # When a patch is compressed, a potential mode is weighted by its share of the energy to this power.
 # A heuristic midway between 0 (all modes alike) and 0.5 (each by its coefficient's standard
@@ -30,9 +31,15 @@ def project_shared(
     n_sigma: int,
     n_u: int,
     patches: int,
+    drawn: Training | None = None,
 ) -> SharedModel:
-    """Build the shared model. ``patches`` matters only for a log prior."""
+    """Build the shared model. ``patches`` matters only for a log prior.
+
+    ``drawn`` is the set behind ``snapshots``, if its background or contacts are not ``training``'s.
+    """
     prior, basis = training.prior, np.ascontiguousarray(snapshots.basis[:, :n_u])
+    if drawn is not None:
+        basis = carry_shared(fem, basis, drawn, training)
     modes = prior.modes.vectors[:, :n_sigma]
     conductivity, impedance = training.homogeneous()
     constant = basis.T @ (fem.matrix(conductivity, impedance) @ basis)
@@ -105,15 +112,22 @@ def project_injections(
     currents: Floats,
     n_sigma: int,
     n_u: int,
+    drawn: Training | None = None,
 ) -> InjectionModel:
-    """Build the paper's model for ``currents`` (injections, electrodes) and a linear prior."""
+    """Build the paper's model for ``currents`` (injections, electrodes) and a linear prior.
+
+    ``drawn`` is as for ``project_shared``.
+    """
     modes = training.prior.background * training.prior.modes.vectors[:, :n_sigma]
     matrix = fem.matrix(*training.homogeneous())
     electrodes = current_basis(training.mesh.n_electrodes)
     patterns, size = currents @ electrodes, 1 + n_u
     constant, terms, loads, output, direct = [], [], [], [], []
     for injection, pattern in enumerate(patterns):
-        basis = block_diag(snapshots.basis(injection, n_u), electrodes)
+        potentials = snapshots.basis(injection, n_u)
+        if drawn is not None:
+            potentials = carry_injection(fem, potentials, currents[injection], drawn, training)
+        basis = block_diag(potentials, electrodes)
         projected = basis.T @ (matrix @ basis)
         coupling, contact = projected[size:, :size], projected[size:, size:]
         output.append(-np.linalg.solve(contact, coupling))

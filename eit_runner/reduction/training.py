@@ -1,6 +1,6 @@
 """The prior samples that the offline stages learn from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,12 @@ from eit_runner.seeds import stream
 
 # This many draws stand for the code of a prior's sampler in a cache key.
 _FINGERPRINT = 24
-
+# The standard bodies, by σ z over the electrodes' size: from electrodes that short the water beside
+# them to ones that hardly do. Fitted tanks lie at both ends. A basis serves lower impedances than
+# its own well, and higher ones badly, so each gives way to the next soon above its own value.
+_STANDARDS, _STEPS = (5e-4, 0.03, 5.0), (5e-3, 0.08)
+# Within this factor of a step, the next calibration may well fall on its other side.
+_MARGIN = 2.5
 
 # Contacts count as equal within this share: above the mesh's rounding, below any real difference.
 _CONTACT_TOLERANCE = 1e-6
@@ -50,6 +55,20 @@ class Training:
             bodies = np.array([prior.conductivity(draw) for draw in draws], dtype=np.float32)
         settings = (self.contact_impedance, self.count, self.seed, self.impedance_std)
         return digest(self.mesh, bodies, settings)
+
+    def standards(self) -> list["Training"]:
+        """Return the same samples in the standard body that suits these contacts, at 1 S/m.
+
+        Another standard body follows if it suits them nearly as well.
+        """
+        mesh, prior = self.mesh, replace(self.prior, background=1.0)
+        size = np.mean(mesh.electrode_areas / mesh.height) ** (1 / (mesh.dimension - 1))
+        contact = self.prior.background * self.contact_impedance.max() / size
+        near = np.searchsorted(_STEPS, [contact, contact / _MARGIN, contact * _MARGIN])
+        return [
+            replace(self, prior=prior, contact_impedance=np.full(mesh.n_electrodes, level * size))
+            for level in dict.fromkeys(_STANDARDS[index] for index in near)
+        ]
 
     def field(self, index: int) -> Floats:
         return self.prior.draw(stream(self.seed, "training conductivity", index))

@@ -31,6 +31,8 @@ class Cache(Store):
         built: Those that had to be computed.
     """
 
+    keeps = True
+
     def __init__(self, folder: str | os.PathLike[str], threads: int = 1) -> None:
         super().__init__(threads)
         self.folder = Path(folder)

@@ -1,8 +1,13 @@
 """``data=tank``: from its keys to a dataset."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
+from eit_runner.data.checkup import Checkup
 from eit_runner.data.paths import content_hash
 from eit_runner.data.sources import input_files
 from eit_runner.data.tank import Tank, TankReader
@@ -14,6 +19,7 @@ from eit_runner.runner.config.data import TankConfig
 from eit_runner.runner.config.defaults import packaged
 from eit_runner.runner.config.mesh import DiskConfig, MeshConfig
 from eit_runner.runner.workspace import Workspace
+from eit_runner.stages import Store
 
 # The default electrodes are narrowed to half of their pitch once they would cover this much of it.
 _CROWDED = 0.75
@@ -48,10 +54,28 @@ def open_tank(data: TankConfig, workspace: Workspace) -> Tank:
     if tank.chosen:
         workspace.tags["data.layout"] = as_overrides(tank.chosen)
     if workspace.folder is not None:
+        _write_diagnosis(workspace.folder / "diagnosis.png", tank.checkup, workspace.cache)
+    return tank
+
+
+@dataclass(frozen=True, eq=False)
+class _Picture:
+    png: NDArray[np.uint8]
+
+
+def _write_diagnosis(path: Path, checkup: Checkup, store: Store) -> None:
+    """Draw the figure or copy it from the cache, since Matplotlib takes a third of a cached run."""
+
+    def draw() -> _Picture:
         from eit_runner.report.diagnosis_figure import draw_diagnosis
 
-        draw_diagnosis(workspace.folder / "diagnosis.png", tank.checkup)
-    return tank
+        draw_diagnosis(path, checkup)
+        return _Picture(np.fromfile(path, np.uint8))
+
+    frame, fit = checkup.frame, checkup.fit
+    shown = (frame.protocol, frame.voltages, frame.names, frame.bare, fit, str(checkup.fault))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(store.get("diagnosis", shown, _Picture, draw).png.tobytes())
 
 
 def accept(tank: Tank, workspace: Workspace) -> None:

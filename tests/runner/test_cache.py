@@ -115,7 +115,19 @@ def test_a_files_content_counts_and_its_name_does_not(built, run):
     moved = reference.rename(folders[0] / "moved.csv")
     assert built(*tank, f"data.reference={moved}") == []
     moved.write_bytes((folders[1] / "reference.csv").read_bytes())
-    assert {"calibration", "snapshots"} <= set(built(*tank, f"data.reference={moved}"))
+    assert set(built(*tank, f"data.reference={moved}")) - {"learning"} == {"calibration", "reduced"}
+
+
+def test_the_diagnosis_is_drawn_once_for_each_reference(run, tmp_path):
+    base, pictures, drawn = (*TINY, f"output_root={tmp_path}"), [], []
+    folders = [run(*base, "data.export=[csv]", f"seed={s}", files=True)[1].folder for s in (0, 1)]
+    for folder in (*folders, folders[0]):
+        files = (f"data.path={folder}/measurement.csv", f"data.reference={folder}/reference.csv")
+        workspace = run(*base, "data=tank", *files, files=True)[1]
+        pictures.append((workspace.folder / "diagnosis.png").read_bytes())
+        drawn.append("diagnosis" in workspace.cache.built)
+    assert drawn == [True, True, False]
+    assert pictures[2] == pictures[0] != pictures[1]
 
 
 def test_a_corrupt_entry_is_rebuilt_with_a_warning(built, tmp_path, capsys):
