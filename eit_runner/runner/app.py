@@ -21,6 +21,7 @@ from eit_runner.runner.config.defaults import CONF, GROUPS
 from eit_runner.runner.config.preflight import explain_missing_key
 from eit_runner.runner.job import Job, run_job
 from eit_runner.runner.sweep import start as sweep
+from eit_runner.runner.tracking import courier
 from eit_runner.runner.tracking.record import (
     FAILED,
     FINISHED,
@@ -48,13 +49,15 @@ def task(config: DictConfig) -> None:
         for line in sweep.unresolved(settings.overrides.task)
     }
     folder = Path(settings.runtime.output_dir)
-    job = Job(values, folder, choices, overrides, refusal)
+    job, helper = Job(values, folder, choices, overrides, refusal), courier.take()
     if settings.mode != RunMode.MULTIRUN:
         if (folder / "result.npz").exists():
             console.error(f"{folder} holds an earlier result: choose another hydra.run.dir")
-        elif run_job(job):
+        elif run_job(replace(job, courier=helper)):
             return
         raise SystemExit(1)  # Hydra would add lines of its own to any other exception
+    if helper is not None:  # the config itself asks for a sweep, whose jobs share one connection
+        helper.dismiss()
     sweep_folder = Path(settings.sweep.dir)
     parent = load_record(sweep_folder)
     assert parent is not None

@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from contextlib import nullcontext
 
 from eit_runner.errors import InputError
 from eit_runner.runner import console
@@ -42,12 +43,16 @@ def _dispatch(arguments: list[str]) -> int:
         groups = "\n".join(f"  {group + ':':12}{', '.join(options(group))}" for group in GROUPS)
         console.say(_HELP.format(groups=groups))
         return 0
-    from eit_runner.runner.config.preflight import preflight
+    from eit_runner.runner.tracking.courier import standing_by
 
-    preflight(arguments)
-    from eit_runner.runner.app import run_hydra
+    lone = not {"-m", "--multirun", "-c", "--cfg"} & set(arguments)
+    with standing_by() if lone else nullcontext():
+        from eit_runner.runner.config.preflight import preflight
 
-    return run_hydra(arguments)
+        preflight(arguments)
+        from eit_runner.runner.app import run_hydra
+
+        return run_hydra(arguments)
 
 
 def main() -> None:
@@ -65,4 +70,5 @@ def main() -> None:
     except KeyboardInterrupt:
         console.error("interrupted")
         code = 130
+    gc.freeze()  # or the interpreter's exit would scan every module several times
     sys.exit(code)

@@ -11,6 +11,7 @@ from eit_runner.errors import InputError, one_line
 from eit_runner.runner import console
 from eit_runner.runner.config.loading import complete, load_config
 from eit_runner.runner.tracking import provenance
+from eit_runner.runner.tracking.courier import Courier, save
 from eit_runner.runner.tracking.record import (
     FAILED,
     FINISHED,
@@ -50,6 +51,7 @@ class Job:
         refusal: Why ``values`` could not be resolved, if so.
         sweep: The sweep's folder, for a job of one.
         varied: The keys that differ between the sweep's jobs.
+        courier: Talks to MLflow while the job runs.
     """
 
     values: dict[str, Any]
@@ -60,6 +62,7 @@ class Job:
     sweep: Path | None = None
     varied: list[str] = field(default_factory=list)
     parallel_jobs: int = 1
+    courier: Courier | None = None
 
 
 def run_job(job: Job) -> bool:
@@ -91,13 +94,27 @@ def run_job(job: Job) -> bool:
         record.end(FAILED, _cause(error, job.folder))
         console.error(f"{record.name}: {record.cause}" if job.sweep else record.cause)
     finally:
-        record.save(job.folder)
-        # Input refused at once is no experiment, unless it left a diagnosis or a gap in a sweep.
-        if job.sweep or record.run_id or record.metrics or (job.folder / "diagnosis.png").exists():
-            _tell(job, record, tracker, finished=True)
-    if record.status == FINISHED:
-        _summarise(job, record, tracker)
+        _close(job, record, tracker)
+    if record.status == FINISHED and job.sweep is None and not tracker.failed:
+        console.say(f"MLflow:  {tracker.how_to_open()}")
     return record.status == FINISHED
+
+
+def _close(job: Job, record: Record, tracker: Tracker) -> None:
+    """Save the record, name the results, and only then wait for MLflow."""
+    engaged = job.courier is not None and job.courier.engaged
+    if engaged:
+        save(record, job.folder)
+    else:
+        record.save(job.folder)
+    try:
+        if record.status == FINISHED:
+            _summarise(job, record)
+    finally:  # a closed terminal must not cost the run
+        begun = engaged or record.run_id or record.metrics
+        # Input refused at once is no experiment, unless it left a diagnosis or a gap in a sweep.
+        if job.sweep or begun or (job.folder / "diagnosis.png").exists():
+            _tell(job, record, tracker, finished=True)
 
 
 def _run(job: Job, record: Record, tracker: Tracker) -> None:
@@ -134,6 +151,15 @@ def _take(record: Record, outcome: "Outcome") -> None:
 def _tell(job: Job, record: Record, tracker: Tracker, finished: bool) -> None:
     if tracker.failed:  # the end of a sweep tries once more
         return
+    if (courier := job.courier) is not None:
+        if not courier.engaged:
+            courier.begin(job.folder, tracker)
+        if not finished:
+            return
+        survived, record = courier.finish(), load_record(job.folder) or record
+        if survived:
+            tracker.failed = not record.uploaded
+            return
     with tracker.guarded(job.sweep or job.folder):
         parent = tracker.begin_parent(job.sweep) if job.sweep and not record.run_id else ""
         (tracker.upload if finished else tracker.begin)(job.folder, record, parent)
@@ -193,7 +219,7 @@ def _cause(error: Exception, folder: Path) -> str:
     return f"{type(error).__name__}: {one_line(error)} (see {folder / 'traceback.txt'})"
 
 
-def _summarise(job: Job, record: Record, tracker: Tracker) -> None:
+def _summarise(job: Job, record: Record) -> None:
     rows = [(name, f"{record.metrics[name]:.4g}") for name in _SUMMARY if name in record.metrics]
     if job.sweep is not None:
         brief = [row for row in rows if row == rows[0] or row[0] == "time.online_s"]
@@ -205,5 +231,3 @@ def _summarise(job: Job, record: Record, tracker: Tracker) -> None:
     for word, name in _ANNOUNCED:
         if (job.folder / name).exists():
             console.say(f"{word + ':':9}{job.folder / name}")
-    if not tracker.failed:
-        console.say(f"MLflow:  {tracker.how_to_open()}")

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,15 @@ def tracking_uri(configured: str | None, output_root: str | Path) -> str:
     )
 
 
+def load_mlflow(local: bool = False) -> None:
+    """Import MLflow with our settings, and with what a ``local`` store needs."""
+    for name, value in ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    import_module("mlflow.store.tracking.sqlalchemy_store" if local else "mlflow")
+    for name in ("mlflow", "alembic", "urllib3"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+
+
 class Tracker:
     """A connection to one store, opened on first use: importing MLflow takes seconds."""
 
@@ -64,12 +74,9 @@ class Tracker:
 
     @cached_property
     def client(self) -> Any:
-        for name, value in ENVIRONMENT.items():
-            os.environ.setdefault(name, value)
+        load_mlflow()
         from mlflow import MlflowClient
 
-        for name in ("mlflow", "alembic", "urllib3"):
-            logging.getLogger(name).setLevel(logging.ERROR)
         with self._creation_lock():
             return MlflowClient(self.uri)
 
@@ -87,7 +94,8 @@ class Tracker:
                 )
             self.failed = True
 
-    def _experiment_id(self, name: str) -> str:
+    def experiment_id(self, name: str) -> str:
+        """Return the experiment's ID, creating it if need be."""
         if name not in self._experiments:
             client = self.client
             with self._creation_lock():
@@ -110,7 +118,7 @@ class Tracker:
         if record.run_id and record.store == self.store:
             return
         tags = {PARENT_TAG: parent} if parent else {}
-        experiment = self._experiment_id(record.experiment)
+        experiment = self.experiment_id(record.experiment)
         run = self.client.create_run(experiment, record.started_ms, tags, record.name[:250])
         record.store, record.run_id, record.uploaded = self.store, run.info.run_id, False
         record.save(folder)
@@ -153,7 +161,7 @@ class Tracker:
 
     def retire_others(self, parent: Record, current: set[str]) -> None:
         """Move a resumed sweep's superseded attempts to MLflow's recycle bin."""
-        experiment, token, stale = self._experiment_id(parent.experiment), None, []
+        experiment, token, stale = self.experiment_id(parent.experiment), None, []
         query = f"tags.`{PARENT_TAG}` = '{parent.run_id}'"
         while True:
             page = self.client.search_runs([experiment], query, max_results=100, page_token=token)

@@ -1,0 +1,42 @@
+import io
+import json
+import os
+import sys
+from unittest.mock import patch
+
+from eit_runner.runner.app import run_hydra
+from eit_runner.runner.tracking import courier
+from eit_runner.runner.tracking.record import Record, load_record
+from tests.support import TINY, stored_runs
+
+QUICK = ("compare_to_fem=false", "solver.compiled=false")
+
+
+def test_no_run_is_lost_if_either_process_dies(tmp_path, monkeypatch, capsys):
+    uri = f"sqlite:///{tmp_path}/mlflow.db"
+    dead, printed = courier.Courier(), []
+    dead._process.kill()
+    finish = dead.finish
+    monkeypatch.setattr(dead, "finish", lambda: printed.append(capsys.readouterr().out) or finish())
+    monkeypatch.setattr(courier, "_waiting", [dead])
+    monkeypatch.setattr(sys, "argv", [])
+    with patch.dict(os.environ):
+        assert run_hydra([*TINY, f"output_root={tmp_path}", *QUICK]) == 0
+    dead.dismiss()
+    assert "reconstruction.png" in printed[0] and "MLflow:" not in printed[0]
+    assert [run.info.status for run in stored_runs(uri)[1]] == ["FINISHED"]
+
+    (folder := tmp_path / "orphan").mkdir()
+    Record("orphan", "eit-runner").save(folder)
+    line = json.dumps([str(folder), uri, str(tmp_path), {}])
+    monkeypatch.setattr(sys, "stdin", io.StringIO(line + "\n"))
+    courier.serve()
+    client, runs = stored_runs(uri)
+    assert len(runs) == 2 and client.get_run(load_record(folder).run_id).info.status == "KILLED"
+
+
+def test_the_commands_last_save_keeps_the_run_that_the_courier_opened(tmp_path):
+    Record("a", "b", store="here", run_id="7").save(tmp_path)
+    courier.save(Record("a", "b", status="FINISHED"), tmp_path)
+    stored = load_record(tmp_path)
+    assert (stored.status, stored.store, stored.run_id) == ("FINISHED", "here", "7")
