@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted
 
 # 64 bits tell versions apart, and keep the file names short enough for Windows.
@@ -66,6 +67,13 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     """Keeps one version of each kernel, in the folder that Numba chooses."""
 
     _impl_class = _NamedByIngredients
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import every function that it can compile, which takes a third of a
+        # second. Finished machine code needs only the memory manager.
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # a full disk costs the next process a compilation, and no more

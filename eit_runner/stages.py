@@ -28,7 +28,7 @@ STAGES = {
     "learning": Stage(1, ("forward",)),
     "snapshots": Stage(1, ("forward",)),
     "projections": Stage(1),
-    "reduced": Stage(2, ("snapshots", "projections")),
+    "reduced": Stage(3, ("snapshots", "projections")),
     "modelling_error": Stage(1, ("forward",)),
 }
 SAMPLING_STAGES = ("snapshots", "modelling_error")

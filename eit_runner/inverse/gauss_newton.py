@@ -32,7 +32,7 @@ class Options:
         reuse: Keep the last Hessian while each step shrinks that decrement to this share or less.
             It pays where a Jacobian costs more than a solve. Zero is plain Gauss-Newton.
         calm: A warm start keeps its Hessian for one step if the decrement is below this share of
-            the objective, as when only the noise has changed.
+            the objective, or of the data's count, as when only the noise has changed.
     """
 
     max_iterations: int = 40
@@ -63,7 +63,7 @@ def minimise(objective: Objective, data: Floats, start: Solution, options: Optio
     residual: Floats = point.prediction - data
     history = [float(residual @ residual) + point.prior_value]
     fresh = not start.history  # whether the factor belongs to this very point
-    stale, length = np.inf if options.reuse else options.calm * history[0], 1.0
+    stale, length = np.inf if options.reuse else options.calm * max(history[0], len(data)), 1.0
     while True:
         gradient = objective.gradient(point, residual)
         enough = options.tolerance * max(history[-1], SMALL_OBJECTIVE)

@@ -1,6 +1,7 @@
 """The data term, whitened and compressed to what reciprocity leaves independent."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -73,6 +74,13 @@ class Likelihood:
         )
 
 
+@lru_cache(1)  # the candidates for a reduced model, and the full one, all ask for the same
+def _woodbury(shared: bytes, measurements: int) -> Floats:
+    columns = np.frombuffer(shared).reshape(measurements, -1)
+    directions, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(directions * (sizes / np.hypot(1, sizes)))
+
+
 def build_likelihood(
     operator: Floats,
     std: Floats,
@@ -87,8 +95,7 @@ def build_likelihood(
     scaled = weighted = operator / std[:, None]
     woodbury = np.zeros((len(std), 0))
     if shared_noise is not None and shared_noise.size:
-        directions, sizes, _ = np.linalg.svd(shared_noise / std[:, None], full_matrices=False)
-        woodbury = directions * (sizes / np.hypot(1, sizes))
+        woodbury = _woodbury((shared_noise / std[:, None]).tobytes(), len(std))
         weighted = scaled - woodbury @ (woodbury.T @ scaled)
     values, vectors = np.linalg.eigh(scaled.T @ weighted)
     keep = values > _RANK_TOLERANCE * values[-1]

@@ -79,7 +79,7 @@ AUTO_NOISE = Noise(**{each.name: None for each in fields(Noise) if "from_" not i
 
 def following(voltages: Floats, relative: float, of_range: float) -> Floats:
     """Return the variance of the noise that follows a frame's ``voltages``, V²."""
-    span = np.nanmax(voltages) - np.nanmin(voltages)
+    span = np.fmax.reduce(voltages) - np.fmin.reduce(voltages)
     return (relative * voltages) ** 2 + (of_range * span) ** 2
 
 

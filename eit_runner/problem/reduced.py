@@ -13,6 +13,9 @@ from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.reduction.training import Projections, Training
 from eit_runner.stages import Store
 
+# The single-precision numbers in a cache line.
+_LANES = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
@@ -59,8 +62,8 @@ class Reduction:
                 count = self._wanted if self._wanted <= available else None
             else:
                 count = modes_for_share(snapshots.retained, self._wanted)
-            if count is None and self._pod.n_u is None:
-                count = available
+            if self._pod.n_u is None:
+                count = min(self._in_whole_vectors(count or available), available)
             if count is not None:
                 return snapshots, count
             if available < capacity or capacity >= limits.POTENTIAL_MODES:
@@ -70,6 +73,13 @@ class Reduction:
                     "lower it"
                 )
             capacity *= 2
+
+    def _in_whole_vectors(self, count: int) -> int:
+        """Round a log prior's modes to the multiple that the compiled kernel pads them to."""
+        if not self.training.prior.logarithmic:
+            return count
+        leading = self._pod.leading_modes(self.training.mesh.n_electrodes)
+        return max(_LANES * round((leading + count) / _LANES) - leading, min(count, _LANES))
 
     def _draw(self, capacity: int) -> Snapshots:
         pod, solved = self._pod, []

@@ -159,7 +159,8 @@ def minimise(operands: Any, options: Any, prior: Any, data: Any, start: Any, fre
     history = np.empty(max_iterations + 1)
     history[0] = inner(residual, residual) + prior_value
     step = np.empty_like(parameters)
-    stale, length, done, converged = np.inf if reuse else calm * history[0], 1.0, 0, False
+    stale = np.inf if reuse else calm * max(history[0], len(data))
+    length, done, converged = 1.0, 0, False
     while len(work[0]):
         value = history[done]
         gradient = _gradient(model, single_operator, pull, work, residual)
