@@ -1,4 +1,4 @@
-"""One frame, from the prior mean to convergence, against pyEIT and against the floor."""
+"""One frame, from the prior mean to convergence, against the full model and the floor."""
 
 import resource
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import floor
-from benchmarks.baseline import pyeit_solver
 from benchmarks.measuring import DATA, interleaved, prepare, table
 from eit_runner.problem.live import live_model
 
@@ -25,12 +24,10 @@ def run(scratch: Path) -> None:
         kit4 = ("experiment=kit4", "data.case=4_4", f"data.archive={DATA / 'kit4'}")
         cases["KIT4 4_4, pod=shared noise=paper"] = prepare(scratch, *kit4, "noise=paper")
     shared = cases["pod=shared"]
-    pyeit, elements = pyeit_solver(shared.posterior.mesh)
     series = prepare(scratch, "data.frames=100", "data.turn=0.0628")
     model = live_model(series.posterior)
 
-    calls: dict[str, Callable[[], object]] = {"pyeit": pyeit}
-    calls |= {name: case.image for name, case in cases.items()}
+    calls: dict[str, Callable[[], object]] = {name: case.image for name, case in cases.items()}
     calls["series"] = lambda: [model(frame, warm_start=True) for frame in series.frames]
     calls |= {
         "double": floor.matrix_product(np.float64),
@@ -38,22 +35,12 @@ def run(scratch: Path) -> None:
     }
     seconds = interleaved(calls, rounds=3)
 
-    error = shared.error(shared.posterior.prior.background * pyeit())
-    rows = [["pyEIT JAC.gn", elements, error, 1e3 * seconds["pyeit"], 1.0, ""]]
+    rows = []
     for name, case in cases.items():
-        ratios = [seconds[other] / seconds[name] for other in ("pyeit", "solver=fem")]
+        ratio = "" if "KIT4" in name else seconds["solver=fem"] / seconds[name]
         unknowns = case.solver.objective.model.n_parameters
-        rows.append(
-            [
-                name,
-                unknowns,
-                case.error(),
-                1e3 * seconds[name],
-                ratios[0],
-                "" if "KIT4" in name else ratios[1],
-            ]
-        )
-    table(["Solver", "Unknowns", "Contrast error", "ms", "Times pyEIT", "Times fem"], rows)
+        rows.append([name, unknowns, case.error(), 1e3 * seconds[name], ratio])
+    table(["Solver", "Unknowns", "Contrast error", "ms", "Times fem"], rows)
 
     rates = [floor.PRODUCT_FLOPS / seconds[name] for name in ("double", "single")]
     flops = floor.counted_flops(shared)
@@ -64,5 +51,5 @@ def run(scratch: Path) -> None:
         f"{flops[1] / 1e6:.2f} at {rates[1] / 1e9:.1f} in single take {1e3 * least:.3f} ms."
         f"\npod=shared takes {seconds['pod=shared'] / least:.2f} times that."
         f"\nWarm series, Python API: {len(series.frames) / seconds['series']:,.0f} frames/s."
-        f"\nPeak memory, pyEIT's included: {peak:.0f} MB."
+        f"\nPeak memory: {peak:.0f} MB."
     )
