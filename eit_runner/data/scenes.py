@@ -1,6 +1,6 @@
 """What is in a simulated tank, frame by frame."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,10 +10,11 @@ from scipy import sparse
 
 from eit_runner.arrays import Floats, nodal_values
 from eit_runner.data.measurements import Truth
+from eit_runner.data.targets import Target
 from eit_runner.errors import InputError
 from eit_runner.geometry.interpolation import interpolation_matrix
 from eit_runner.geometry.mesh import Mesh
-from eit_runner.geometry.shapes import Shape, paint
+from eit_runner.geometry.shapes import paint
 from eit_runner.geometry.slices import PIXELS, pixel_centres, views
 from eit_runner.priors.inclusions import Inclusions
 from eit_runner.priors.prior import Prior
@@ -71,15 +72,22 @@ class Scene:
         return Truth(conductivity, self.background, labels, slices)
 
 
-def shape_scene(background: float, shapes: tuple[Shape, ...], mesh: Mesh) -> Scene:
-    """Return still ``shapes``, each of which must show on the simulation's ``mesh``."""
-    for number, shape in enumerate(shapes, start=1):
-        if shape.coverage(mesh.nodes).max() < _LEAST_COVERAGE:
+def shape_scene(background: float, targets: Sequence[Target], mesh: Mesh, count: int) -> Scene:
+    """Return ``count`` frames of ``targets``, which must show on the simulation's ``mesh``."""
+    for number, target in enumerate(targets, start=1):
+        # A path may lead in from outside the tank.
+        shapes = (target.at(k, count) for k in range(count)) if target.path else [target.shape]
+        if not any(s and s.coverage(mesh.nodes).max() >= _LEAST_COVERAGE for s in shapes):
             raise InputError(
-                f"shape {number} of data.target covers no node of the mesh: give its center and "
-                "size in metres"
+                f"shape {number} of data.target covers no node of the mesh: give its "
+                f"{'path' if target.path else 'center'} and size in metres"
             )
-    return Scene(background, lambda _, points: paint(shapes, points))
+
+    def ratio(frame: int, points: Floats) -> Floats:
+        shapes = (target.at(frame, count) for target in targets)
+        return paint(tuple(shape for shape in shapes if shape is not None), points)
+
+    return Scene(background, ratio, any(target.path or target.frames for target in targets))
 
 
 def function_scene(background: float, function: Callable[[Floats, float], Any]) -> Scene:

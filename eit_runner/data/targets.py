@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,33 @@ _SHAPES = {
 }
 
 
+@dataclass(frozen=True)
+class Target:
+    """A shape in a series.
+
+    Attributes:
+        path: Corners that its centre passes at a constant speed while it is there, m; or none.
+        frames: The first and the last frame that it is in, from 0; ``None`` is all.
+    """
+
+    shape: Shape
+    path: tuple[tuple[float, ...], ...] = ()
+    frames: tuple[int, int] | None = None
+
+    def at(self, frame: int, count: int) -> Shape | None:
+        """Return the shape in one of ``count`` frames, if it is there."""
+        first, last = self.frames or (0, count - 1)
+        if not first <= frame <= last:
+            return None
+        if not self.path:
+            return self.shape
+        corners = np.array(self.path)
+        lengths = np.append(0.0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum())
+        along = lengths[-1] * (frame - first) / max(last - first, 1)
+        centre = tuple(float(np.interp(along, lengths, axis)) for axis in corners.T)
+        return replace(self.shape, centre=centre)
+
+
 def paper_case(name: str, mesh: Mesh) -> tuple[Shape, ...]:
     """Return one of the paper's targets, scaled to the mesh's diameter."""
     scale = mesh.diameter / _PAPER_DIAMETER
@@ -54,19 +82,51 @@ def paper_case(name: str, mesh: Mesh) -> tuple[Shape, ...]:
     )
 
 
-def parse_shapes(entries: Sequence[Any], background: float, dimension: int) -> tuple[Shape, ...]:
-    """Check and convert the list in ``data.target``."""
+def parse_targets(
+    entries: Sequence[Any], background: float, dimension: int, count: int
+) -> tuple[Target, ...]:
+    """Check and convert the list in ``data.target``, for ``count`` frames."""
     return tuple(
-        _parse(entry, f"shape {number} of data.target", background, dimension)
+        _target(entry, f"shape {number} of data.target", background, dimension, count)
         for number, entry in enumerate(entries, start=1)
     )
+
+
+def _target(entry: Any, where: str, background: float, dimension: int, count: int) -> Target:
+    path: tuple[tuple[float, ...], ...] = ()
+    frames = None
+    if isinstance(entry, Mapping) and "path" in entry:
+        if "center" in entry or "centre" in entry:
+            raise InputError(f"{where} has a path, which gives its center: leave center out")
+        path = _path(entry["path"], where, dimension)
+        entry = {**entry, "center": list(path[0])}
+    if isinstance(entry, Mapping) and "frames" in entry:
+        match entry["frames"]:
+            case [int(first), int(last)] if 1 <= first <= last <= count:
+                frames = (first - 1, last - 1)
+            case _:
+                raise InputError(
+                    f"{where} needs frames: [first, last], from 1 to data.frames={count}"
+                )
+    return Target(_parse(entry, where, background, dimension), path, frames)
+
+
+def _path(given: Any, where: str, dimension: int) -> tuple[tuple[float, ...], ...]:
+    try:
+        corners = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        corners = np.zeros(0)
+    if corners.shape[1:] not in [(2,), (dimension,)] or not np.isfinite(corners).all():
+        form = "[x, y]" if dimension == 2 else "[x, y], or of [x, y, z]"
+        raise InputError(f"{where} needs path: a list of {form}, m")
+    return tuple(map(tuple, corners.tolist()))
 
 
 def _parse(entry: Any, where: str, background: float, dimension: int) -> Shape:
     if not isinstance(entry, Mapping) or str(entry.get("shape")) not in _SHAPES:
         raise InputError(f"{where} needs the key shape, one of: {', '.join(_SHAPES)}")
     kind, size_keys = _SHAPES[entry["shape"]]
-    allowed = ["shape", "center", *size_keys, "angle", "conductivity", "ratio"]
+    allowed = ["shape", "center", *size_keys, "angle", "conductivity", "ratio", "path", "frames"]
     entry = {"center" if key == "centre" else key: value for key, value in entry.items()}
     if unknown := [key for key in entry if key not in allowed]:
         raise InputError(f"{where} has the unknown key {unknown[0]}: use {', '.join(allowed)}")

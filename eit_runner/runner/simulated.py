@@ -6,8 +6,9 @@ from eit_runner import limits
 from eit_runner.data import export, scenes
 from eit_runner.data.dataset import Dataset
 from eit_runner.data.simulation import Simulator
-from eit_runner.data.targets import paper_case, parse_shapes
+from eit_runner.data.targets import Target, paper_case, parse_targets
 from eit_runner.digest import digest
+from eit_runner.errors import InputError
 from eit_runner.runner.config.custom import Custom
 from eit_runner.runner.config.data import SimulatedConfig
 from eit_runner.runner.workspace import Workspace
@@ -64,7 +65,10 @@ def _scene(data: SimulatedConfig, workspace: Workspace, background: float) -> sc
         case Custom() as own:
             return scenes.function_scene(background, own.bind("data.target", 2))
         case str(name):
-            return scenes.shape_scene(background, paper_case(name, mesh), fine)
-    return scenes.shape_scene(
-        background, parse_shapes(data.target, background, mesh.dimension), fine
-    )
+            targets = tuple(map(Target, paper_case(name, mesh)))
+        case entries:
+            targets = parse_targets(entries, background, mesh.dimension, data.frames)
+    scene = scenes.shape_scene(background, targets, fine, data.frames)
+    if scene.moving and data.turn:
+        raise InputError("data.turn moves only shapes without path or frames: set data.turn=0")
+    return scene
