@@ -16,6 +16,7 @@ PARTS = {
     "paper": "the paper's 7,500 samples (1 min)",
     "sweep": "48 and 480 jobs (2 min)",
     "series": "1,000 and 10,000 frames (1 min)",
+    "filter": "solver=filter on moving targets: noise, error bars and cost (1 min)",
     "search": "the layout search, for 1 and 10,000 frames (10 s)",
     "faults": "misses and false alarms of the warnings (1 min)",
     "learning": "the cost of noise=auto, and its posterior's width (1 min)",

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from eit_runner.inverse.live import load_model as load_model
     from eit_runner.inverse.noise import Noise as Noise
     from eit_runner.inverse.posterior import Posterior as Posterior
+    from eit_runner.inverse.solvers.kalman import KalmanFilter as KalmanFilter
     from eit_runner.inverse.solvers.map_estimate import GaussNewton as GaussNewton
     from eit_runner.inverse.solvers.monte_carlo import (
         HamiltonianMonteCarlo as HamiltonianMonteCarlo,
@@ -50,6 +51,7 @@ _HOMES = {
     "GaussNewton": "inverse.solvers.map_estimate",
     "HamiltonianMonteCarlo": "inverse.solvers.monte_carlo",
     "InputError": "errors",
+    "KalmanFilter": "inverse.solvers.kalman",
     "Mesh": "geometry.mesh",
     "ModelErrors": "problem.model_errors",
     "Noise": "inverse.noise",

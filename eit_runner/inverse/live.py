@@ -1,9 +1,11 @@
 """A reduced model for live use, and its file."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, overload
 
@@ -16,6 +18,7 @@ from eit_runner.forward.protocol import Protocol
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.inverse.checks import Flag, FrameChecks, misfit_flags
 from eit_runner.inverse.compiled import fastest
+from eit_runner.inverse.filtering.forward import BRIDGED, Filter
 from eit_runner.inverse.gauss_newton import CONVERGED, Options
 from eit_runner.inverse.likelihood import Likelihood
 from eit_runner.inverse.noise import MeasurementErrors
@@ -31,7 +34,7 @@ from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.storage import flatten, load_arrays, restore, save_arrays
 from eit_runner.threads import single_threaded_blas
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,8 @@ class ModelFile:
     """The file's content. Its field names, and those of the classes in it, are the format.
 
     Format 1 has one fixed ``likelihood``. Format 2 has the ``errors`` from which each frame's
-    follows, and the ``checks``.
+    follows, and the ``checks``. Format 3 is that of a ``filtered`` model, which an earlier release
+    would run without its filter.
     """
 
     model: SharedModel | InjectionModel
@@ -56,6 +60,7 @@ class ModelFile:
     model_error: ErrorModel | None = None
     subtracted: Indices | None = None
     checks: FrameChecks | None = None
+    filtered: bool = False
 
     def objectives(self) -> Callable[[Floats, Mask], tuple[Objective, bool]]:
         positivity = None if self.probes is None else Positivity(self.expansion.modes, self.probes)
@@ -77,6 +82,7 @@ class ReducedModel:
         background: S/m.
         currents: The currents behind each value of a frame, (values, electrodes), A.
         pattern: The weight of each electrode's potential in each value, (values, electrodes).
+        filtered: Whether each image also draws on the frames before, through a Kalman filter.
         converged: Whether the latest call converged.
         chi2_per_datum: The latest call's misfit; about 1 if model and noise model are right.
         flags: The reasons to doubt the latest image, each with a ``code`` and a ``text``. Each is
@@ -90,6 +96,7 @@ class ReducedModel:
         self.background = expansion.background
         self.currents: Floats = protocol.currents[protocol.injection]
         self.pattern: Floats = protocol.weights
+        self.filtered = content.filtered
         self.converged, self.chi2_per_datum = True, float("nan")
         self.flags: tuple[Flag, ...] = ()
         self._content, self._used = content, np.flatnonzero(content.factors)
@@ -99,43 +106,83 @@ class ReducedModel:
             plain = Reconstructor(objective, expansion, content.options)
             return (fastest(plain) if compiled else plain).prepared()
 
-        self._series = SeriesSolver(content.objectives(), prepare)
+        objectives = content.objectives()
+        self._series, self._filter = SeriesSolver(objectives, prepare), Filter(objectives, prepare)
         errors = content.errors or content.likelihood
         assert errors is not None
+        empty = getattr(errors, "empty", errors.offset)
         with single_threaded_blas():  # so that the first frame waits for no compiler
-            self._series.prepare_for(getattr(errors, "empty", errors.offset), self._all)
+            if self.filtered:
+                for _ in range(2):  # only the second frame has a prediction to solve about
+                    self._filter.update(empty, self._all)
+                self.reset()
+            else:
+                self._series.prepare_for(empty, self._all)
+
+    def reset(self) -> None:
+        """Make a filtered model forget its frames and their motion, as for a new recording."""
+        self._filter.reset()
 
     @overload
     def __call__(
-        self, voltages: ArrayLike, *, std: Literal[False] = ..., warm_start: bool = ...
+        self,
+        voltages: ArrayLike,
+        *,
+        std: Literal[False] = ...,
+        warm_start: bool = ...,
+        time: float | None = ...,
     ) -> Floats: ...
 
     @overload
     def __call__(
-        self, voltages: ArrayLike, *, std: Literal[True], warm_start: bool = ...
+        self,
+        voltages: ArrayLike,
+        *,
+        std: Literal[True],
+        warm_start: bool = ...,
+        time: float | None = ...,
     ) -> tuple[Floats, Floats]: ...
 
     def __call__(
-        self, voltages: ArrayLike, *, std: bool = False, warm_start: bool = False
+        self,
+        voltages: ArrayLike,
+        *,
+        std: bool = False,
+        warm_start: bool = False,
+        time: float | None = None,
     ) -> Floats | tuple[Floats, Floats]:
         """Return the conductivity, (nodes,), S/m; with ``std``, also its standard deviation.
 
         Args:
             voltages: One frame, in the order and units of the data that the model was built with.
             std: Also return the posterior standard deviation.
-            warm_start: Start from the latest call's solution, which is faster in a series.
+            warm_start: Start from the latest call's solution, which is faster in a series. A
+                filtered model always does.
+            time: When the frame was measured, s from any origin. Only a filtered model uses it,
+                and takes even intervals without it.
         """
-        values = self._condition(np.asarray(voltages))
+        whole = values = self._condition(np.asarray(voltages))
         with single_threaded_blas():
-            solver, solution, _ = self._series.solve(values, self._all, warm_start)
+            if self.filtered:
+                measured = np.isfinite(whole)
+                values = whole[measured]
+                result = self._filter.update(values, measured, time)
+                solver, solution = result.reconstructor, result.solution
+                uncertainty = result.uncertainty
+            else:
+                solver, solution, _ = self._series.solve(values, self._all, warm_start)
+                uncertainty = partial(solver.uncertainty, solution)
             conductivity, status = solver.image(solution)
             self.converged = status == CONVERGED
-            self.chi2_per_datum = solver.misfit(values, solution)
-            deviation = solver.uncertainty(solution).conductivity if std else None
+            self.chi2_per_datum = solver.misfit(values, solution) if len(values) else math.nan
+            deviation = uncertainty().conductivity if std else None
         if not self.converged:
             warnings.warn(f"the solver did not converge: it {status}", RuntimeWarning, 2)
         checks, chi2 = self._content.checks, self.chi2_per_datum
-        self.flags = checks.flags(values, conductivity, chi2) if checks else misfit_flags(chi2)
+        if len(values):
+            self.flags = checks.flags(whole, conductivity, chi2) if checks else misfit_flags(chi2)
+        else:
+            self.flags = (BRIDGED,)
         for flag in self.flags:
             warnings.warn(flag.text, RuntimeWarning, 2)
         return conductivity if deviation is None else (conductivity, deviation)
@@ -151,17 +198,17 @@ class ReducedModel:
         values = (
             (np.abs(frame) if self._content.magnitudes else frame) * self._content.factors
         ).real[self._used]
-        if not np.isfinite(values).all():
+        if not self.filtered and not np.isfinite(values).all():
             position = self._used[np.argmin(np.isfinite(values))]
             raise InputError(
                 f"the voltage at index {position} is NaN or infinite: skip this frame, or build "
-                "the model without that measurement"
+                "the model with solver=filter or without that measurement"
             )
         return values.astype(np.float64, copy=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as one file of plain arrays, in NumPy's .npz format."""
-        save_arrays(Path(path), FORMAT_VERSION, flatten(self._content))
+        save_arrays(Path(path), FORMAT_VERSION if self.filtered else 2, flatten(self._content))
 
 
 def load_model(path: str | os.PathLike[str]) -> ReducedModel:

@@ -9,24 +9,32 @@ from eit_runner.data.dataset import Dataset
 from eit_runner.errors import InputError
 from eit_runner.inverse.live import ModelFile, ReducedModel
 from eit_runner.inverse.posterior import Posterior
+from eit_runner.inverse.solvers.kalman import KalmanFilter
 from eit_runner.inverse.solvers.map_estimate import GaussNewton
 from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.shared_model import SharedModel
 
 
 def live_model(
-    posterior: Posterior, solver: GaussNewton | None = None, dataset: Dataset | None = None
+    posterior: Posterior,
+    solver: GaussNewton | KalmanFilter | None = None,
+    dataset: Dataset | None = None,
 ) -> ReducedModel:
     """Return a model that images one frame a call, and can be saved as one file.
 
     Args:
         posterior: From ``Problem.reduce``.
-        solver: The iteration's settings.
+        solver: The iteration's settings. With a ``KalmanFilter``, the model filters its frames.
         dataset: From ``read_tank``. The model then takes frames as its files store them, and
             otherwise in the order of the posterior's protocol, in V.
     """
     if posterior.n_u is None:
         raise InputError("a live model is a reduced one: give the posterior of Problem.reduce")
+    filtered = isinstance(solver, KalmanFilter)
+    if isinstance(solver, KalmanFilter):
+        if solver.smooth:
+            raise InputError("a live model has no later frames: use KalmanFilter(smooth=False)")
+        solver = solver.search
     protocol, count = posterior.protocol, posterior.protocol.n_measurements
     factors: NDArray[np.inexact[Any]] = np.ones(count)
     measured, magnitudes = np.ones(count, dtype=bool), False
@@ -52,5 +60,6 @@ def live_model(
         model_error=posterior.model_error,
         subtracted=subtracted,
         checks=posterior.checks.select(measured),
+        filtered=filtered,
     )
     return ReducedModel(content, solver.compiled)

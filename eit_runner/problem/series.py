@@ -75,11 +75,11 @@ def reconstruct(
     history: list[float] = []
     flags: list[tuple[Flag, ...]] = []
     findings: list[Findings] = []
-    step, setup_seconds, advance = solver.start(posterior), 0.0, None
+    estimates, setup_seconds, advance = solver.run(posterior, frames), 0.0, None
     with ExitStack() as stack:
-        for index, frame in enumerate(frames):
+        for index in range(count):
             started = time.perf_counter()
-            estimate = step(frame)
+            estimate = next(estimates)
             setup_seconds += time.perf_counter() - started - estimate.seconds
             conductivity[index], seconds[index] = estimate.conductivity, estimate.seconds
             iterations[index], chi2[index] = estimate.iterations, estimate.chi2_per_datum

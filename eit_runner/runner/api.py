@@ -11,6 +11,7 @@ from omegaconf import OmegaConf
 
 from eit_runner.errors import InputError
 from eit_runner.inverse.live import ReducedModel
+from eit_runner.inverse.solvers.kalman import KalmanFilter
 from eit_runner.inverse.solvers.map_estimate import GaussNewton
 from eit_runner.problem.live import live_model
 from eit_runner.runner.app import COMPOSITION_ERRORS, composition_error
@@ -58,8 +59,9 @@ def build_model(*overrides: str) -> ReducedModel:
         setup = set_up(open_workspace(config, None))
         if not config.solver.saveable:
             raise InputError(
-                "a live model is a reduced one alone: use solver=pod solver.full_steps=0"
+                "a live model is a reduced one alone: use solver=pod solver.full_steps=0, or "
+                "solver=filter solver.smooth=false"
             )
         solver = config.solver.build(setup.problem)
-        assert isinstance(solver, GaussNewton)
+        assert isinstance(solver, GaussNewton | KalmanFilter)
         return live_model(setup.problem.reduce(), solver, setup.dataset)

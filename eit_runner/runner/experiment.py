@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from eit_runner.data.dataset import Dataset
 from eit_runner.inverse.instrument import TERMS
 from eit_runner.inverse.noise import Noise
+from eit_runner.inverse.solvers.kalman import KalmanFilter
 from eit_runner.inverse.solvers.map_estimate import GaussNewton
 from eit_runner.problem.doubts import doubts
 from eit_runner.problem.live import live_model
@@ -133,7 +134,7 @@ def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: 
         if workspace.folder is not None:
             write_outputs(workspace, outcome)
             if config.report.save_model:
-                assert isinstance(solver, GaussNewton)
+                assert isinstance(solver, GaussNewton | KalmanFilter)
                 live_model(posterior, solver, dataset).save(workspace.folder / "model.npz")
             if config.report.bases:
                 save_bases(workspace.folder / "bases.npz", bases_of(problem))

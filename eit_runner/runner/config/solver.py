@@ -47,8 +47,8 @@ class SolverConfig(Kind):
             )
         if config.report.save_model and not self.saveable:
             raise InputError(
-                "a saved model is the reduced one alone: use solver=pod solver.full_steps=0 with "
-                "report.save_model"
+                "a saved model is the reduced one alone: use solver=pod solver.full_steps=0, or "
+                "solver=filter solver.smooth=false, with report.save_model"
             )
 
     def build(self, problem: "Problem") -> "Solver":
@@ -114,6 +114,32 @@ class PodSolverConfig(_Iterative):
             self.max_iterations, self.tolerance, self.warm_start, self.reuse, self.compiled
         )
         return Polished(solver, problem.full(), self.full_steps) if self.full_steps else solver
+
+
+@dataclass(frozen=True)
+class FilterSolverConfig(SolverConfig):
+    smooth: bool
+    max_iterations: Annotated[int, Range(1, 10_000)]
+    tolerance: Share | None
+    estimate_impedance: bool
+    compiled: bool
+
+    option, title, reduced = "filter", "Filtered", True
+
+    @property
+    def estimates_impedance(self) -> bool:
+        return self.estimate_impedance
+
+    @property
+    def saveable(self) -> bool:
+        return not self.smooth
+
+    def build(self, problem: "Problem") -> "Solver":
+        search = replace(self.yardstick(), compiled=self.compiled)
+        return eit_runner.KalmanFilter(self.smooth, search)
+
+    def yardstick(self) -> "GaussNewton":
+        return eit_runner.GaussNewton(self.max_iterations, self.tolerance)
 
 
 @dataclass(frozen=True)
@@ -233,6 +259,7 @@ class OwnSolver(Custom, SolverConfig):
 KINDS: dict[str, type[Kind]] = {
     "pod": PodSolverConfig,
     "fem": FemSolverConfig,
+    "filter": FilterSolverConfig,
     "linear": LinearSolverConfig,
     "mcmc": McmcSolverConfig,
     "outline": OutlineSolverConfig,

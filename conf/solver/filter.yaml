@@ -1,0 +1,7 @@
+# An iterated extended Kalman filter on the reduced model, for a series. It learns its process noise.
+kind: filter
+smooth: false  # let later frames inform each image too; not for a live model
+max_iterations: 40  # count, for each frame
+tolerance: null  # as in solver=fem
+estimate_impedance: false  # track the contact impedances with the conductivity
+compiled: true  # use the compiled kernel where it applies; the result is the same
