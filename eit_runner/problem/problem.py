@@ -32,8 +32,7 @@ from eit_runner.problem.reduced import Reduction
 from eit_runner.problem.room import require_room_for_run
 from eit_runner.problem.sizing import (
     ERROR_FACTORS,
-    WORTH_REFINING,
-    WORTH_REFINING_AGAIN,
+    fine_enough,
     likeliest,
     own_error,
     resized,
@@ -171,13 +170,8 @@ class Problem:
             pod: A ``SharedPOD`` or a ``PaperPOD``; by default the problem's own.
         """
         with single_threaded_blas():
-            limit, tried = WORTH_REFINING, []
-            for trial in truncations(pod or self.pod, self.baseline, self.prior.logarithmic):
-                tried.append(likeliest(self._reduced(trial), self.baseline))
-                if tried[-1][1] <= limit:
-                    break
-                limit = WORTH_REFINING_AGAIN
-        return min(tried, key=lambda each: each[1])[0]
+            trials = truncations(pod or self.pod, self.baseline, self.prior.logarithmic)
+            return fine_enough(likeliest(self._reduced(each), self.baseline) for each in trials)
 
     def _reduced(self, pod: POD) -> Iterator[Posterior]:
         """Yield the posterior of ``pod``, and then the same with ever smaller reduction errors."""

@@ -14,7 +14,7 @@ from eit_runner.inverse.findings import Findings
 from eit_runner.inverse.posterior import Posterior
 from eit_runner.inverse.solvers.base import Progress, Solver
 
-# A repeatable solver's lone frame is timed again, for a steady median, up to this many seconds or
+# A lone frame is timed again, if the solver allows, for a steady median, up to this many seconds or
 # repeats. A solve of _SLOW_SECONDS owes nothing to cold processor caches, and is not repeated.
 _TIMING_SECONDS, _TIMING_REPEATS, _SLOW_SECONDS = 0.02, 25, 1.0
 # A series that will take longer than this, s, shows its progress.
@@ -102,8 +102,8 @@ def reconstruct(
                     advance = stack.enter_context(progress("Reconstructing", count))
             if advance is not None:
                 advance()
-    if solver.repeatable and seconds[0] < _SLOW_SECONDS:
-        seconds[0] = _warm_seconds(solver, posterior, frames)
+    if (cold := solver.without_memory()) is not None and seconds[0] < _SLOW_SECONDS:
+        seconds[0] = _warm_seconds(cold, posterior, frames)
     return Series(
         conductivity,
         std,
@@ -124,7 +124,7 @@ def reconstruct(
 def _warm_seconds(solver: Solver, posterior: Posterior, frames: Measurements) -> float:
     """Time the first frame again, from the prior mean, now that the processor's caches are warm."""
     repeats = _TIMING_REPEATS if frames.n_frames == 1 else 1
-    times: list[float] = []
+    step, times = solver.start(posterior), list[float]()
     while len(times) < repeats and sum(times) < _TIMING_SECONDS:
-        times.append(solver.start(posterior)(frames.voltages[0]).seconds)
+        times.append(step(frames.voltages[0]).seconds)
     return statistics.median(times)

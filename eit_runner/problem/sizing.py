@@ -20,12 +20,12 @@ from eit_runner.reduction.stiffness import PatchStiffness
 
 # A truncation will do if it widens the example frame's posterior by no more than this.
 WIDER = 1.2
-# A finer one nearly doubles the online time, so the first is kept up to one width, and a
-# later one up to another.
-WORTH_REFINING, WORTH_REFINING_AGAIN = 1.42, 1.23
+# A finer one takes half as long again online. It is tried above the first width. Below the second
+# it is kept only if it removes half of the excess, which it does where the noise is low.
+_WORTH_REFINING, _TOO_WIDE = 1.23, 1.5
 # Each finer truncation leaves out this share of what the one before did, on up to this many times
 # the patches. Two such steps use up the modes of a usual prior.
-_LEFT_OUT, _PATCHES, _FINER = 0.24, 1.5, 2
+_LEFT_OUT, _PATCHES, _FINER = 0.3, 1.5, 2
 # The reduction errors come from prior samples, which vary everywhere, while a real frame's contrast
 # is local. The evidence chooses among these factors on them. Below a quarter, the estimate moved
 # away from the full model's again, and took three times the steps.
@@ -74,6 +74,18 @@ def truncations(pod: POD, baseline: Baseline, logarithmic: bool) -> Iterator[POD
                 pod, automatic=finer, patches=pod.patches and round(_PATCHES * pod.patches)
             )
         )
+
+
+def fine_enough(candidates: Iterable[tuple[Posterior, float]]) -> Posterior:
+    """Choose among ever finer posteriors, each given with its width."""
+    best, narrowest = None, np.inf
+    for posterior, width in candidates:
+        if width >= (narrowest if narrowest > _TOO_WIDE else (1 + narrowest) / 2):
+            break
+        best, narrowest = posterior, width
+        if width <= _WORTH_REFINING:
+            break
+    return best or posterior
 
 
 def likeliest(candidates: Iterable[Posterior], baseline: Baseline) -> tuple[Posterior, float]:

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -19,8 +18,12 @@ Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 class Solver(ABC):
     """Turns frames into estimates."""
 
-    repeatable: ClassVar[bool] = False
-    """Whether solving a frame again has no effect, so that a lone frame may be timed repeatedly."""
+    def without_memory(self) -> "Solver | None":
+        """Return a twin that solves every frame as if it were the first, if there is one.
+
+        A lone frame is timed by solving it repeatedly with that.
+        """
+        return None
 
     @abstractmethod
     def start(self, posterior: Posterior) -> Step:

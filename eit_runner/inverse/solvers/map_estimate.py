@@ -1,7 +1,7 @@
 """The maximum a posteriori estimate, with the Laplace approximation as its error bars."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -48,7 +48,8 @@ class GaussNewton(Solver):
     reuse: float | None = None
     compiled: bool = True
 
-    repeatable = True
+    def without_memory(self) -> Solver:
+        return replace(self, warm_start=False)
 
     def options(self, posterior: Posterior) -> Options:
         reuse = self.reuse

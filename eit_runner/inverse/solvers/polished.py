@@ -24,7 +24,8 @@ class Polished(Solver):
     full: Posterior
     steps: int
 
-    repeatable = True
+    def without_memory(self) -> Solver:
+        return self
 
     def start(self, posterior: Posterior) -> Step:
         first = replace(self.first, warm_start=False).start(posterior)
