@@ -68,12 +68,12 @@ class Case:
         self.solver.image(solution)
         return self.solver.uncertainty(solution).conductivity
 
-    def error(self, image: Floats | None = None) -> float | str:
-        """Return ``error.contrast_l2`` of ``image``, by default the solver's own."""
+    def error(self) -> float | str:
+        """Return ``error.contrast_l2`` of the solver's image."""
         truth, mesh = self.dataset.truth, self.posterior.mesh
         if truth.conductivity is None or truth.background is None:
             return ""
-        images = (self.image() if image is None else image)[None]
+        images = self.image()[None]
         return float(relative_l2(mesh, images, truth.conductivity[:1], truth.background)[0])
 
 

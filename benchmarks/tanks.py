@@ -36,7 +36,9 @@ def kit4(scratch: Path) -> None:
             times.append([steps[0](frame).seconds, statistics.median(fast)])
         full, reduced = (1e3 * np.median(times, axis=0)).tolist()
         logs = [np.log(step(frame).conductivity) for step in steps]
-        rows.append([name, full, reduced, full / reduced, f"{np.corrcoef(*logs)[0, 1]:.3f}"])
+        rows.append(
+            [name, full, reduced, full / reduced, f"{np.corrcoef(logs[0], logs[1])[0, 1]:.3f}"]
+        )
     table(["KIT4 case", "Full ms", "Reduced ms", "Ratio", "Correlation"], rows)
 
 
@@ -55,7 +57,7 @@ def _jac(mesh: Mesh, frame: Floats, empty: Floats) -> Callable[[], object]:
 
 def sciospec(scratch: Path) -> None:
     """Each frame starts from the one before. Its time is its median over the passes."""
-    files = (f"data.path={DATA}/sciospec", "data.reference_frames=1-10")
+    files = (f"data.path={DATA}/sciospec", "data.reference_frames=1-20")
     case = prepare(scratch, "experiment=sciospec", *files)
     step = GaussNewton().start(case.posterior)
     linear = _jac(case.posterior.mesh, case.frames[-1], case.frames[0])

@@ -93,7 +93,7 @@ def build_likelihood(
     The noise covariance is ``diag(std²) + N Nᵀ`` for ``shared_noise`` N, (measurements, k), V.
     """
     scaled = weighted = operator / std[:, None]
-    woodbury = np.zeros((len(std), 0))
+    woodbury: Floats = np.zeros((len(std), 0))
     if shared_noise is not None and shared_noise.size:
         woodbury = _woodbury((shared_noise / std[:, None]).tobytes(), len(std))
         weighted = scaled - woodbury @ (woodbury.T @ scaled)

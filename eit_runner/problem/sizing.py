@@ -20,16 +20,16 @@ from eit_runner.reduction.stiffness import PatchStiffness
 
 # A truncation will do if it widens the example frame's posterior by no more than this.
 WIDER = 1.2
-# A finer one takes half as long again online. It is tried above the first width. Below the second
-# it is kept only if it removes half of the excess, which it does where the noise is low.
-_WORTH_REFINING, _TOO_WIDE = 1.23, 1.5
+# A finer one takes half as long again online, so it is tried only above this width.
+_WORTH_REFINING = 1.23
 # Each finer truncation leaves out this share of what the one before did, on up to this many times
 # the patches. Two such steps use up the modes of a usual prior.
 _LEFT_OUT, _PATCHES, _FINER = 0.3, 1.5, 2
 # The reduction errors come from prior samples, which vary everywhere, while a real frame's contrast
-# is local. The evidence chooses among these factors on them. Below a quarter, the estimate moved
-# away from the full model's again, and took three times the steps.
-ERROR_FACTORS = (1.0, 0.5, 0.25)
+# is local. The evidence chooses among these factors on them.
+ERROR_FACTORS = (1.0, 0.5, 0.25, 0.125)
+# Large errors also excuse those of the full model, so only a decisive fall of the evidence counts.
+_DECISIVE = 5.0
 
 
 def own_error(baseline: Baseline, protocol: Protocol, model: Model) -> ErrorModel | None:
@@ -80,7 +80,7 @@ def fine_enough(candidates: Iterable[tuple[Posterior, float]]) -> Posterior:
     """Choose among ever finer posteriors, each given with its width."""
     best, narrowest = None, np.inf
     for posterior, width in candidates:
-        if width >= (narrowest if narrowest > _TOO_WIDE else (1 + narrowest) / 2):
+        if width >= narrowest:
             break
         best, narrowest = posterior, width
         if width <= _WORTH_REFINING:
@@ -103,7 +103,7 @@ def likeliest(candidates: Iterable[Posterior], baseline: Baseline) -> tuple[Post
         width = (
             float(posterior.mesh.node_weights @ estimate.uncertainty.field) / baseline.example_std
         )
-        if best is not None and not (estimate.converged and estimate.log_evidence > best[0]):
+        if best and not (estimate.converged and estimate.log_evidence > best[0] - _DECISIVE):
             break
         best = estimate.log_evidence, posterior, width
         if width <= WIDER:
