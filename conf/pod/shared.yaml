@@ -16,3 +16,4 @@ automatic:  # the shares that null stands for
   log_n_sigma: 0.999  # log priors
   log_n_u: 0.985  # log priors
   most_n_sigma: null  # a limit on the count that the share gives
+  most_patches: 400  # 3D takes this many, and 2D fewer where its modes need no more

@@ -19,6 +19,8 @@ SHORTEST_STEP = 1e-5
 SMALLEST_SHARE, LARGEST_SHARE = 0.25, 0.7
 # Below this objective the tolerance is absolute: a perfect fit has no relative scale.
 SMALL_OBJECTIVE = 10.0
+# The first step is left out only below this tolerance, so that a faint change still shows.
+FIRST_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ def minimise(objective: Objective, data: Floats, start: Solution, options: Optio
     stale, length = np.inf if options.reuse else options.calm * max(history[0], len(data)), 1.0
     while True:
         gradient = objective.gradient(point, residual)
-        enough = options.tolerance * max(history[-1], SMALL_OBJECTIVE)
+        tolerance = options.tolerance if history[1:] else min(options.tolerance, FIRST_TOLERANCE)
+        enough = tolerance * max(history[-1], SMALL_OBJECTIVE)
         step, decrement = _step(objective, point, gradient, factor)
         if not fresh and decrement > max(enough, stale):
             factor, fresh = objective.factor(point), True

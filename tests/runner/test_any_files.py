@@ -173,7 +173,7 @@ def angle(place_, other):
 
 def test_manchester_and_pyeidors(run, typed):
     def image(line):
-        return run(*SMALL, *typed(line))[0].result
+        return run(*SMALL[:2], "pod.samples=100", *typed(line))[0].result
 
     water = "data.reference=DATA/manchester/water_*"
     logs = np.log(

@@ -13,6 +13,7 @@ import numpy as np
 from numba import b1, f4, f8, i8, types
 
 from eit_runner.inverse.gauss_newton import (
+    FIRST_TOLERANCE,
     LARGEST_SHARE,
     SHORTEST_STEP,
     SMALL_OBJECTIVE,
@@ -164,7 +165,9 @@ def minimise(operands: Any, options: Any, prior: Any, data: Any, start: Any, fre
     while len(work[0]):
         value = history[done]
         gradient = _gradient(model, single_operator, pull, work, residual)
-        enough = tolerance * max(value, SMALL_OBJECTIVE)
+        enough = (tolerance if done else min(tolerance, FIRST_TOLERANCE)) * max(
+            value, SMALL_OBJECTIVE
+        )
         decrement = _newton_step(factor, gradient, step)
         if not fresh and decrement > max(enough, stale):
             factor = factor_at(operands, prior, work, len(step))

@@ -54,7 +54,8 @@ class KalmanFilter(Solver):
     """
 
     smooth: bool = False
-    search: GaussNewton = field(default_factory=GaussNewton)
+    # Undoing an update magnifies what the iteration leaves, so a log prior's tolerance won't do.
+    search: GaussNewton = field(default_factory=lambda: GaussNewton(tolerance=1e-3))
 
     def start(self, posterior: Posterior) -> Step:
         if self.smooth:

@@ -22,8 +22,8 @@ from eit_runner.reduction.shared_model import SharedModel
 # solve costs more than its Jacobian, and a log prior's Hessian changes too fast, so both take 0.
 _REUSE: dict[type, float] = {SharedModel: 0.1, InjectionModel: 0.02}
 # A log prior's last steps converge only linearly. Without them, the worst node of a real frame is
-# about 0.2 standard deviations from the minimum.
-_LINEAR_TOLERANCE, _LOG_TOLERANCE = 1e-3, 1e-2
+# about 0.2 standard deviations from the minimum. Total variation needs them for its edges.
+_TOLERANCE, _LOG_TOLERANCE = 1e-3, 1e-2
 # New noise on the same body gives a decrement of up to about this share of the objective.
 _CALM = 0.5
 
@@ -55,7 +55,8 @@ class GaussNewton(Solver):
         reuse = self.reuse
         if reuse is None:
             reuse = 0.0 if posterior.prior.logarithmic else _REUSE.get(type(posterior.model), 0.0)
-        usual = _LOG_TOLERANCE if posterior.prior.logarithmic else _LINEAR_TOLERANCE
+        loose = posterior.prior.logarithmic and not posterior.prior.total_variation
+        usual = _LOG_TOLERANCE if loose else _TOLERANCE
         tolerance = usual if self.tolerance is None else self.tolerance
         return Options(self.max_iterations, tolerance, reuse, _CALM if self.reuse is None else 0.0)
 

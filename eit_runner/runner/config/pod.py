@@ -18,6 +18,7 @@ class AutomaticShares:
     log_n_sigma: Share
     log_n_u: Share
     most_n_sigma: Count | None
+    most_patches: Count
 
 
 @dataclass(frozen=True)
