@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -35,11 +36,31 @@ def family(path: Path) -> tuple[str, str]:
     return re.sub(r"[^a-z]+", " ", path.stem.lower()).strip(), path.suffix.lower()
 
 
+def expand_home(path: str) -> str:
+    """Expand a leading ``~``. A name like ``~old.csv`` is made absolute, so that it stays one."""
+    path = os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises for such a name)
+    return str(Path(path).absolute()) if path.startswith("~") else path
+
+
+def matches(pattern: str) -> list[Path]:
+    """Return what ``pattern`` names. Brackets are part of a name where such a name exists."""
+    path = Path(expand_home(pattern))
+    # Unlike Path.exists, this takes a name that is too long for no file.
+    start = next((p for p in (path, *path.parents) if os.path.exists(p)), path)  # noqa: PTH110
+    if start == path:
+        return [path] if os.path.exists(path) else []  # noqa: PTH110
+    rest = str(path.relative_to(start))
+    for spelling in dict.fromkeys((rest, rest.replace("[", "[[]"))):
+        if found := glob.glob(spelling, root_dir=start):  # noqa: PTH207
+            return [start / name for name in found]
+    return []
+
+
 def find_files(patterns: str | Path | Sequence[str | Path], key: str) -> list[Path]:
     """Expand files, folders and globs, each in natural order."""
     files: list[Path] = []
     for pattern in [patterns] if isinstance(patterns, str | Path) else patterns:
-        path = Path(pattern).expanduser()
+        path = Path(expand_home(str(pattern)))
         if path.is_file():
             found = [path]
         elif path.is_dir():
@@ -47,7 +68,7 @@ def find_files(patterns: str | Path | Sequence[str | Path], key: str) -> list[Pa
             found = [p for p in found if not p.name.startswith((".", "~$"))]
             found = [p for p in found if p.suffix.lower() == ".eit"] or found
         else:
-            found = [Path(p) for p in glob.glob(str(path)) if Path(p).is_file()]  # noqa: PTH207
+            found = [p for p in matches(str(path)) if p.is_file()]
         if not found:
             problem = "holds no measurement file" if path.is_dir() else "matches no file"
             raise InputError(f"{key}={pattern} {problem}: check the path")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, cast
 
 from hydra import compose, initialize_config_dir
@@ -15,8 +14,11 @@ from eit_runner.inverse.solvers.kalman import KalmanFilter
 from eit_runner.inverse.solvers.map_estimate import GaussNewton
 from eit_runner.problem.live import live_model
 from eit_runner.runner.app import COMPOSITION_ERRORS, composition_error
+from eit_runner.runner.arguments import config_folder
 from eit_runner.runner.config.defaults import CONF
 from eit_runner.runner.config.loading import complete, load_config
+from eit_runner.runner.config.own_yaml import reading_own_yaml
+from eit_runner.runner.config.quoting import for_hydra, quote
 from eit_runner.runner.config.schema import Config
 from eit_runner.runner.experiment import set_up
 from eit_runner.runner.workspace import open_workspace
@@ -36,11 +38,13 @@ def _own_hydra() -> Iterator[None]:
 
 def compose_config(*overrides: str, config_dir: str | None = None) -> Config:
     """Return the checked config that the command line would run for ``overrides``."""
+    lines = [for_hydra(override) for override in overrides]
     if config_dir is not None:
-        overrides = (f"hydra.searchpath=['file://{Path(config_dir).resolve()}']", *overrides)
+        folder = config_folder(config_dir, "--config-dir")
+        lines.insert(0, f"hydra.searchpath=[{quote(f'file://{folder}')}]")
     try:
-        with _own_hydra(), initialize_config_dir(str(CONF), version_base="1.3"):
-            values = OmegaConf.to_container(compose("config", list(overrides)), resolve=True)
+        with _own_hydra(), reading_own_yaml(), initialize_config_dir(str(CONF), version_base="1.3"):
+            values = OmegaConf.to_container(compose("config", lines), resolve=True)
     except COMPOSITION_ERRORS as error:
         raise composition_error(error) from error
     return load_config(complete(cast(dict[str, Any], values)))

@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-import hydra
+from hydra import version
+from hydra._internal.utils import _run_hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.types import RunMode
@@ -17,8 +18,11 @@ from yaml import YAMLError
 
 from eit_runner.errors import InputError
 from eit_runner.runner import console
+from eit_runner.runner.arguments import hydra_parser, parse
 from eit_runner.runner.config.defaults import CONF, GROUPS
+from eit_runner.runner.config.own_yaml import reading_own_yaml
 from eit_runner.runner.config.preflight import explain_missing_key
+from eit_runner.runner.config.text_keys import anchored
 from eit_runner.runner.job import Job, run_job
 from eit_runner.runner.sweep import start as sweep
 from eit_runner.runner.tracking import courier
@@ -30,7 +34,7 @@ from eit_runner.runner.tracking.record import (
     without_password,
 )
 
-COMPOSITION_ERRORS = (HydraException, OmegaConfBaseException, YAMLError, UnicodeDecodeError)
+COMPOSITION_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)
 
 
 def task(config: DictConfig) -> None:
@@ -42,6 +46,11 @@ def task(config: DictConfig) -> None:
     except OmegaConfBaseException as error:
         container, refusal = OmegaConf.to_container(config), composition_error(error)
     values = cast(dict[str, Any], container)
+    if settings.job.chdir:  # paths still start from where the command was typed
+        typed_in = Path(settings.runtime.cwd)
+        values = anchored(values, typed_in)
+        if uri := os.environ.get("MLFLOW_TRACKING_URI"):
+            os.environ["MLFLOW_TRACKING_URI"] = anchored(uri, typed_in, "tracking.uri")
     chosen = {**values.pop("_choices", {}), **settings.runtime.choices}
     choices = {group: str(chosen[group]) for group in GROUPS if chosen.get(group)}
     overrides = {
@@ -78,8 +87,6 @@ def composition_error(error: Exception) -> InputError:
         return InputError(
             f"{match[1]}={match[2]} is not an option: use one of {', '.join(available.split())}"
         )
-    if isinstance(error, UnicodeDecodeError):
-        return InputError("a YAML file in --config-dir is not UTF-8: save it as UTF-8")
     if "Ambiguous value" in text:
         return InputError(
             f"{text.splitlines()[0]}: add -m to sweep over the values, or write [a,b]"
@@ -97,12 +104,19 @@ def run_hydra(arguments: list[str], config_folder: Path = CONF) -> int:
     """Run Hydra's command line on ``arguments``, and return the exit code."""
     os.environ["HYDRA_FULL_ERROR"] = "1"  # pass exceptions on, to be worded here
     sys.argv = ["eit-runner", *arguments]
+    parser = hydra_parser()
+    parsed = parse(parser, arguments)
+    version.setbase("1.3")
     status, cause = FAILED, ""
     try:
-        hydra.main(str(config_folder), "config", version_base="1.3")(task)()
+        with reading_own_yaml():  # what hydra.main calls, once it has parsed sys.argv
+            _run_hydra(parsed, parser, task, str(config_folder), "config")
         status = FINISHED
     except KeyboardInterrupt:
         status, cause = KILLED, "interrupted"
+        raise
+    except InputError as error:
+        cause = str(error)
         raise
     except COMPOSITION_ERRORS as error:
         cause = str(composition_error(error))

@@ -30,15 +30,19 @@ Examples:
   eit-runner experiment=tank data.path=frames.csv data.reference=empty.csv
   eit-runner -m pod.n_u=20,30,40 seed=0,1,2 compare_to_fem=false
 
---cfg job prints the composed config, --config-dir DIR adds your own YAML, and --hydra-help lists
-Hydra's other flags."""
+--cfg job prints the composed config, --config-dir DIR adds your own YAML, --config-name FILE takes
+your own primary config, and --hydra-help lists Hydra's other flags."""
 
 
 def _dispatch(arguments: list[str]) -> int:
     if arguments and arguments[0] in COMMANDS:
+        from eit_runner.data.paths import expand_home
         from eit_runner.runner.commands import run_command
+        from eit_runner.runner.config.quoting import as_text
 
-        return run_command(arguments)
+        # Not every shell expands the ~ of a folder, and none does between quotes.
+        arguments = [expand_home(a) if a.startswith(("~/", "~\\")) else a for a in arguments]
+        return run_command([as_text(argument) for argument in arguments])
     if {"-h", "--help"} & set(arguments):
         groups = "\n".join(f"  {group + ':':12}{', '.join(options(group))}" for group in GROUPS)
         console.say(_HELP.format(groups=groups))

@@ -9,25 +9,31 @@ from eit_runner.errors import InputError
 from eit_runner.runner.config import schema
 from eit_runner.runner.config.custom import Custom
 from eit_runner.runner.config.defaults import merged, packaged
+from eit_runner.runner.config.fields import Kind
 from eit_runner.runner.config.validation import check, hints
 
 OmegaConf.register_new_resolver("deg", math.radians, replace=True)
 
 
+def kind_of(group: str, given: dict[str, Any]) -> type[Kind]:
+    """Return the kind that a group's values name, or else the one whose keys fit them best."""
+    kinds = schema.KINDS[group]
+    kind = given.get("kind", min(kinds, key=lambda k: len(set(given) - set(hints(kinds[k])))))
+    if str(kind) not in kinds:
+        raise InputError(f"{group}.kind={kind} is not valid: give one of {', '.join(kinds)}")
+    return kinds[kind]
+
+
 def complete(values: dict[str, Any]) -> dict[str, Any]:
     """Fill the keys that a user's own YAML, or a config stored earlier, leaves out."""
     values = merged(packaged("config"), values)
-    for group, kinds in schema.KINDS.items():
+    for group in schema.KINDS:
         given = values.get(group)
         if not isinstance(given, dict):
             raise InputError(f"{group} is missing: choose an option with {group}=<name>")
         if "_target_" in given:
             continue
-        # Without a kind, take the one whose keys fit best.
-        kind = given.get("kind", min(kinds, key=lambda k: len(set(given) - set(hints(kinds[k])))))
-        if str(kind) not in kinds:
-            raise InputError(f"{group}.kind={kind} is not valid: give one of {', '.join(kinds)}")
-        base = packaged(f"{group}/{kinds[kind].option}")
+        base = packaged(f"{group}/{kind_of(group, given).option}")
         if set(base) - set(given):
             base = OmegaConf.to_container(OmegaConf.create(base), resolve=True)  # type: ignore[assignment]
         values[group] = merged(base, given)

@@ -11,6 +11,7 @@ from typing import Any
 from eit_runner.errors import InputError
 from eit_runner.runner.config import schema
 from eit_runner.runner.config.defaults import GROUPS, options, packaged
+from eit_runner.runner.config.text_keys import text_key
 from eit_runner.runner.config.validation import check, hints, unknown_key
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
@@ -48,7 +49,7 @@ def _check_override(key: str, text: str) -> None:
             )
         candidates, fields = fields[name], {}
         if not all(map(dataclasses.is_dataclass, candidates)):
-            if depth == len(rest) and _NUMBER.fullmatch(text):
+            if depth == len(rest) and _NUMBER.fullmatch(text) and not text_key(key):
                 _check_number(
                     key, int(text) if text.lstrip("-").isdigit() else float(text), candidates
                 )
