@@ -22,7 +22,8 @@ from eit_runner.runner.arguments import hydra_parser, parse
 from eit_runner.runner.config.defaults import CONF, GROUPS
 from eit_runner.runner.config.own_yaml import reading_own_yaml
 from eit_runner.runner.config.preflight import explain_missing_key
-from eit_runner.runner.config.text_keys import anchored
+from eit_runner.runner.config.primary import MARK
+from eit_runner.runner.config.text_keys import INPUTS, anchored
 from eit_runner.runner.job import Job, run_job
 from eit_runner.runner.sweep import start as sweep
 from eit_runner.runner.tracking import courier
@@ -77,7 +78,7 @@ def task(config: DictConfig) -> None:
 
 def composition_error(error: Exception) -> InputError:
     """Put Hydra's complaint, which runs over many lines, into one."""
-    text = str(error)
+    text = str(error).replace(MARK, "")
     if match := re.search(r"Could not override '([^']+)'", text):
         return explain_missing_key(match[1])
     if (match := re.search(r"Could not find '(.+)/([^/']+)'", text)) and "Available" in text:
@@ -86,6 +87,13 @@ def composition_error(error: Exception) -> InputError:
         )
         return InputError(
             f"{match[1]}={match[2]} is not an option: use one of {', '.join(available.split())}"
+        )
+    if (match := re.search(r"Ambiguous value for argument '\+*([\w.]+)=", text)) and (
+        match[1] in INPUTS
+    ):
+        return InputError(
+            f"{text.splitlines()[0]}: it is not one file that exists. Check the path, add -m to "
+            "sweep over several, or write [a,b] for a list"
         )
     if "Ambiguous value" in text:
         return InputError(

@@ -58,6 +58,8 @@ def parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Nam
 
 def _find_primary(parsed: argparse.Namespace) -> None:
     name = expand_home(parsed.config_name or "config").removesuffix(".yaml")
+    if name.lower().endswith((".yml", ".yaml")):
+        raise InputError(f"Hydra reads only files that end in .yaml: rename {name}")
     file = Path(f"{name}.yaml")
     folders = [folder for folder in (parsed.config_path or CONF, parsed.config_dir) if folder]
     if file.is_absolute() or not any((folder / file).is_file() for folder in folders):

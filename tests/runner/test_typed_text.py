@@ -125,6 +125,15 @@ def test_the_files_decide_what_commas_and_brackets_mean(files, typed, jobs):
     assert read(for_hydra(f"data.path={typed}")) == jobs
 
 
+def test_a_name_is_no_function_where_nothing_can_be_swept():
+    assert read(for_hydra("tracking.experiment=range (1,5)")) == ["range (1,5)"]
+
+
+def test_a_missing_file_with_a_comma_is_not_only_called_a_sweep():
+    with pytest.raises(InputError, match="Check the path, add -m"):
+        compose_config("data=tank", "data.path=1,5.csv")
+
+
 def test_brackets_are_a_name_or_a_glob():
     write(dict.fromkeys(["d[1]/f1", "d[1]/f2", "d[1]/f3", "d1/f1", "g[a]_1", "~old"], ""))
     assert find_files("d[1]/f[12]", "key") == [Path("d[1]/f1"), Path("d[1]/f2")]
@@ -191,6 +200,8 @@ def test_an_own_primary_config_is_completed(shown, flags, defaults):
     [
         ("-cp absent", b"", "--config-path absent is not a folder"),
         ("-cp my -cn other", b"", "other.yaml is not in .*my"),
+        ("-cn my/config.yml", b"", "end in .yaml: rename my/config.yml"),
+        ("-cp my", b"defaults: [absent]", "In 'config': Could not load 'absent'"),
         ("-cp my", b"seed:3", "config.yaml holds no keys"),
         ("-cp my", b"seed: 3 # \xfc", "config.yaml is not UTF-8"),
         ("-cp my", b"seed: [3", r"config.yaml\", line 1"),

@@ -25,6 +25,7 @@ from eit_runner.runner.config.text_keys import text_key
 _SWEPT = "hydra.sweeper.params."
 # Between double quotes, YAML would read the \n of "C:\new" as a line break.
 _WINDOWS_PATH = re.compile(r'(?<=[ \[,])"([A-Za-z]:\\(?!\\)[^"]*)"')
+_MAIN_PROCESS = "EIT_RUNNER_MAIN_PROCESS"
 _warned: set[Path] = set()
 
 
@@ -70,8 +71,7 @@ class FileConfigSource(file_config_source.FileConfigSource):
 
 def _warn_once(path: Path) -> None:
     """Hydra reads a file many times, and again in each worker, which inherits the environment."""
-    first = os.environ.setdefault("EIT_RUNNER_WARNED_IN", str(os.getpid())) == str(os.getpid())
-    if first and path not in _warned:
+    if os.environ.get(_MAIN_PROCESS) == str(os.getpid()) and path not in _warned:
         _warned.add(path)
         console.warn(f"{path} is empty, so the packaged values apply: was it saved?")
 
@@ -111,8 +111,9 @@ def reading_own_yaml() -> Iterator[None]:
     """Have Hydra read files with our class. Launchers send the registry to their workers."""
     sources = SourcesRegistry.instance().types
     theirs = sources.get("file", file_config_source.FileConfigSource)
-    sources["file"] = FileConfigSource
+    sources["file"], os.environ[_MAIN_PROCESS] = FileConfigSource, str(os.getpid())
     try:
         yield
     finally:
         sources["file"] = theirs
+        os.environ.pop(_MAIN_PROCESS, None)

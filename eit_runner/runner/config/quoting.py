@@ -52,9 +52,10 @@ def _element(key: TextKey, typed: str) -> str:
         return typed
     if _is_list(key, word):
         return f"[{_sequence(key, word[1:-1])}]"
-    if (call := _CALL.fullmatch(word)) and not (key.name in INPUTS and _exists(word)):
+    call = _CALL.fullmatch(word)
+    if call and (key.sweeps or call[1] in ("str", "int")) and not _exists(word):
         # choice() would drop the quotes, and a bare sequence means the same.
-        items = _sequence(key, call[2]) if call[1] == "choice" and key.sweeps else ""
+        items = _sequence(key, call[2]) if call[1] == "choice" else ""
         return items if "'" in items or '"' in items else typed
     text = _text(key, word)
     bare = text == word and _BARE.fullmatch(word) and not _NOT_TEXT.fullmatch(word)
