@@ -13,8 +13,8 @@ from typing import Any
 from eit_runner.errors import InputError
 from eit_runner.runner import console
 from eit_runner.runner.config.defaults import CONF, packaged
-from eit_runner.runner.tracking.provenance import read_config
-from eit_runner.runner.tracking.record import load_record, without_password
+from eit_runner.runner.tracking.moving import is_root, root_of
+from eit_runner.runner.tracking.provenance import move_config, read_config
 from eit_runner.runner.tracking.tracker import Tracker, tracker_for
 
 
@@ -33,8 +33,11 @@ def run_command(arguments: list[str]) -> int:
     cache.add_argument("stage", nargs="?")
     repeat = commands.add_parser("repeat", description="Run a stored config again, with overrides.")
     repeat.add_argument("run", help="a run folder, its config.yaml, or an MLflow run ID")
-    upload = commands.add_parser("upload", description=f"Send runs that MLflow has missed. {where}")
+    upload = commands.add_parser("upload", description=f"Send runs that MLflow lacks. {where}")
     upload.add_argument("folder", type=Path, help="a run, a sweep, or a whole output_root")
+    upload.add_argument(
+        "--restore", action="store_true", help="undo the deletion in MLflow of these runs"
+    )
 
     overrides = [
         a for a in arguments if "=" in a and not a.startswith("-") and not os.path.lexists(a)
@@ -50,12 +53,25 @@ def run_command(arguments: list[str]) -> int:
     root = settings.get("output_root", packaged("config")["output_root"])
     tracker = tracker_for(settings.get("tracking.uri"), root)
     if parsed.command == "ui":
+        if tracker.uri.startswith("sqlite"):
+            _open(tracker)
         return _ui(tracker, parsed.port)
     if parsed.command == "cache":
         return _cache(Path(root) / "cache", parsed.action, parsed.stage)
     if parsed.command == "repeat":
         return _repeat(tracker, parsed.run, overrides)
-    return _upload(parsed.folder, settings)
+    from eit_runner.runner.tracking.upload import upload as send
+
+    return send(parsed.folder, settings, parsed.restore)
+
+
+def _open(tracker: Tracker) -> None:
+    """Create, mend or replace a local store before a server holds it."""
+    tracker.thorough = True
+    try:
+        tracker.client  # noqa: B018
+    except Exception as error:
+        raise InputError(f"{tracker.failure(error)}: check tracking.uri and the disk") from None
 
 
 def _ui(tracker: Tracker, port: int) -> int:
@@ -134,46 +150,21 @@ def _repeat(tracker: Tracker, run: str, overrides: list[str]) -> int:
                     "it, output_root and tracking.uri"
                 ) from error
         values, choices = read_config(path)
-        values = _escaped(complete(values)) | {"resume": False, "_choices": choices}
+        values = complete(values)
+        move_config(values, _root_for(tracker, run, str(values["output_root"]), overrides))
+        values = _escaped(values) | {"resume": False, "_choices": choices}
         OmegaConf.save({"defaults": ["launch", "_self_"], **values}, Path(scratch) / "config.yaml")
         shutil.copy(CONF / "launch.yaml", scratch)
         shutil.copytree(CONF / "hydra", Path(scratch) / "hydra")
         return run_hydra(overrides, Path(scratch))
 
 
-def _upload(folder: Path, settings: dict[str, str]) -> int:
-    from eit_runner.runner.sweep.end import job_records, upload_sweep
-
-    if (folder.parent / "run.json").exists():  # a job is sent with its sweep
-        folder = folder.parent
-    candidates = [folder, *sorted(folder.glob("*/")), *sorted(folder.glob("*/*/"))]
-    found = [
-        p for p in candidates if (p / "run.json").exists() and not (p.parent / "run.json").exists()
-    ]
-    if not found:
-        raise InputError(f"{folder} holds no run: give a run folder, a sweep folder or output_root")
-    sent = 0
-    for path in found:
-        if (record := load_record(path)) is None:
-            console.warn(f"{path / 'run.json'} is damaged, and was left out")
-            continue
-        params = record.params or next((job.params for _, job in job_records(path)), {})
-        stored = None if (uri := params.get("tracking.uri", "null")) == "null" else uri
-        root = settings.get("output_root", path.resolve().parents[1])
-        default = os.environ.get("MLFLOW_TRACKING_URI") or stored or record.store
-        tracker = tracker_for(settings.get("tracking.uri", default), root)
-        try:
-            if "sweep.overrides" in record.tags:
-                sent += upload_sweep(tracker, path)
-            elif (record.metrics or record.run_id) and not (
-                record.uploaded and record.store == tracker.store
-            ):
-                tracker.upload(path, record)
-                sent += 1
-        except Exception as error:
-            cause = without_password(str(error))[:160]
-            raise InputError(
-                f"MLflow at {tracker.store} failed ({cause}): check tracking.uri"
-            ) from error
-    console.say(f"Uploaded {sent} runs")
-    return 0
+def _root_for(tracker: Tracker, run: str, stored: str, overrides: list[str]) -> Path:
+    """Return the ``output_root`` of a repeat: where the run now lies, not where it was made."""
+    if any(override.startswith("output_root=") for override in overrides):
+        return tracker.artifacts.parent
+    if Path(run).exists():
+        return root_of(Path(run), stored) or tracker.artifacts.parent
+    if tracker.file is not None and is_root(tracker.file.parent):
+        return tracker.file.parent
+    return Path(stored) if Path(stored).is_dir() else tracker.artifacts.parent

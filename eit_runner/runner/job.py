@@ -1,8 +1,10 @@
 """One Hydra job: run the experiment, record how it ended, and tell MLflow."""
 
+import errno
 import math
 import time
 import traceback
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from eit_runner.errors import InputError, one_line
 from eit_runner.runner import console
 from eit_runner.runner.config.loading import complete, load_config
-from eit_runner.runner.tracking import provenance
+from eit_runner.runner.tracking import credentials, provenance
 from eit_runner.runner.tracking.courier import Courier, save
 from eit_runner.runner.tracking.record import (
     FAILED,
@@ -32,6 +34,7 @@ _SUMMARY = (
     "outline.objects", "pod.n_sigma", "pod.n_u", "time.offline_s", "time.online_s", "time.fem_s",
     "speedup",
 )  # fmt: skip
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _ANNOUNCED = (
     ("Figure", "reconstruction.png"),
     ("Figure", "posterior.png"),
@@ -78,9 +81,13 @@ def run_job(job: Job) -> bool:
         console.say(f"Kept {record.name}")
         return True
     tracking = values.get("tracking") or {}
-    tracker = tracker_for(str(tracking.get("uri") or ""), str(values.get("output_root")))
-    record.save(job.folder)
+    uri = str(tracking.get("uri") or "")
+    tracker = tracker_for(uri, str(values.get("output_root")))
     try:
+        if credentials.public_uri(uri) != uri:  # from a YAML file, which hydra.output_subdir copies
+            for path in job.folder.glob("*/*.yaml"):
+                credentials.scrub(path, uri)
+        record.save(job.folder)
         _run(job, record, tracker)
         record.metrics["time.total_s"] = time.perf_counter() - started
         write_json(
@@ -91,7 +98,7 @@ def run_job(job: Job) -> bool:
         record.end(KILLED, "interrupted")
         raise
     except Exception as error:
-        record.end(FAILED, _cause(error, job.folder))
+        record.end(FAILED, credentials.without_password(_cause(error, job.folder)))
         console.error(f"{record.name}: {record.cause}" if job.sweep else record.cause)
     finally:
         _close(job, record, tracker)
@@ -103,10 +110,16 @@ def run_job(job: Job) -> bool:
 def _close(job: Job, record: Record, tracker: Tracker) -> None:
     """Save the record, name the results, and only then wait for MLflow."""
     engaged = job.courier is not None and job.courier.engaged
-    if engaged:
-        save(record, job.folder)
-    else:
-        record.save(job.folder)
+    try:
+        if engaged:
+            save(record, job.folder)
+        else:
+            record.save(job.folder)
+    except OSError as error:
+        if record.status == FINISHED:  # else its cause has been given
+            record.end(FAILED, _cause(error, job.folder))
+            console.error(record.cause)
+        return
     try:
         if record.status == FINISHED:
             _summarise(job, record)
@@ -213,10 +226,21 @@ def _cause(error: Exception, folder: Path) -> str:
         return one_line(error)
     if isinstance(error, MemoryError):
         return "out of memory: lower mesh.elements, pod.n_u or the number of frames"
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        # A failed write names no file, but it was the last one to be touched.
+        files = (path for path in folder.rglob("*") if path.is_file())
+        name = error.filename or max(files, key=lambda p: p.stat().st_mtime_ns, default=folder)
+        return (
+            f"{name} cannot be written ({error.strerror}): make room on the disk, as with "
+            "`eit-runner cache clear`, or choose another output_root"
+        )
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}: check the path, its permissions and the disk"
-    (folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
-    return f"{type(error).__name__}: {one_line(error)} (see {folder / 'traceback.txt'})"
+    cause = f"{type(error).__name__}: {one_line(error)}"
+    with suppress(OSError):
+        (folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
+        cause += f" (see {folder / 'traceback.txt'})"
+    return cause
 
 
 def _summarise(job: Job, record: Record) -> None:

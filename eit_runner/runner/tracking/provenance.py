@@ -10,7 +10,9 @@ from typing import Any
 import yaml
 
 from eit_runner.errors import InputError
-from eit_runner.runner.tracking.record import without_password
+from eit_runner.files import atomic
+from eit_runner.runner.tracking.credentials import without_password
+from eit_runner.runner.tracking.moving import followed, followed_uri
 
 FORMAT_VERSION = 1
 _PACKAGES = ("eit-runner", "numpy", "scipy", "scikit-fem", "numba", "hydra-core", "mlflow")
@@ -60,7 +62,24 @@ def save_config(folder: Path, values: dict[str, Any], choices: dict[str, str]) -
         stored["tracking"] = values["tracking"] | {"uri": without_password(uri)}
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     text = yaml.dump(stored, Dumper=dumper, sort_keys=False, allow_unicode=True)
-    (folder / "config.yaml").write_text(text, encoding="utf-8")
+    with atomic(folder / "config.yaml") as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def move_config(values: dict[str, Any], root: Path) -> None:
+    """Point a stored config at ``root``, with its store and any inputs that moved with it."""
+    stored_root = str(values["output_root"])
+
+    def moved(value: Any) -> Any:
+        if isinstance(value, list):
+            return [moved(item) for item in value]
+        gone = isinstance(value, str) and Path(value).is_absolute() and not Path(value).exists()
+        return followed(value, stored_root, root) if gone else value
+
+    for group, keys in _PATH_KEYS.items():
+        values[group] = {k: moved(v) if k in keys else v for k, v in values[group].items()}
+    uri = followed_uri(values["tracking"]["uri"], stored_root, root)
+    values.update(output_root=str(root), tracking=values["tracking"] | {"uri": uri})
 
 
 def read_config(path: Path) -> tuple[dict[str, Any], dict[str, str]]:

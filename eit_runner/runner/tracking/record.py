@@ -1,7 +1,6 @@
 """``run.json``: all that MLflow is told about a run, kept on disk first."""
 
 import json
-import re
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from eit_runner.errors import InputError
 from eit_runner.files import atomic
+from eit_runner.runner.tracking.credentials import without_password as without_password
 
 FORMAT_VERSION = 1
 RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
@@ -16,11 +16,6 @@ RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
 
 def now_ms() -> int:
     return int(time.time() * 1000)
-
-
-def without_password(text: str) -> str:
-    """Blank the credentials in any URI, which must reach neither files nor MLflow."""
-    return re.sub(r"://[^/\s]*@", "://", text)
 
 
 def write_json(path: Path, values: dict[str, Any]) -> None:
@@ -37,7 +32,7 @@ class Record:
         varied: For a job of a sweep, the values of the keys that vary.
         steps: Metrics with several values, as [step, value] pairs.
         store: The tracking URI, without credentials, that ``run_id`` belongs to.
-        uploaded: Whether that store has all of this run.
+        uploaded: Whether that store was sent all of this run. It may have lost it since.
     """
 
     name: str
