@@ -91,17 +91,4 @@ def end_sweep(sweep: Sweep, status: str, cause: str = "") -> bool:
 
 def upload_sweep(tracker: Tracker, folder: Path) -> int:
     """Send what the store lacks of a sweep. Return how many runs were sent."""
-    parent_id, sent, current = tracker.begin_parent(folder), 0, set()
-    for path, record in job_records(folder):
-        if not (record.uploaded and record.store == tracker.store):
-            tracker.upload(path, record, parent_id)
-            sent += 1
-        current.add(record.run_id)
-    parent = load_record(folder)
-    assert parent is not None
-    if "sweep.resumed" in parent.tags:
-        tracker.retire_others(parent, current)
-    if not parent.uploaded:
-        tracker.upload(folder, parent)
-        sent += 1
-    return sent
+    return tracker.upload_sweep(folder, job_records(folder))

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -11,6 +13,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from eit_runner.runner import console
+from eit_runner.runner.tracking.credentials import withhold
 from eit_runner.runner.tracking.record import RUNNING, Record, load_record, without_password
 
 
@@ -51,6 +54,17 @@ class SweepCallback(Callback):
         job_return.cfg = job_return.hydra_cfg = None
 
 
+def _decisive(lines: Iterable[str]) -> list[str]:
+    plumbing = ("resume", "workers", "tracking", "output_root")
+    return [line for line in lines if not override_key(line).startswith(plumbing)]
+
+
+def _continues(earlier: Record, identity: str, decisive: list[str]) -> bool:
+    """Version 0.1.0 hashed ``output_root`` too, so its sweeps are known by their overrides."""
+    typed = re.split(r" (?=[+~]*[\w./@]+=)", earlier.tags.get("sweep.overrides", ""))
+    return earlier.identity == identity or _decisive(typed) == decisive
+
+
 def _start(config: DictConfig) -> None:
     params = OmegaConf.select(config, "hydra.sweeper.params") or {}
     lines = {str(key).lstrip("+"): f"{key}={value}" for key, value in params.items()}
@@ -59,9 +73,7 @@ def _start(config: DictConfig) -> None:
     varied = [key for key, item in zip(lines, overrides, strict=True) if item.is_sweep_override()]
     if fixed := [key for key in varied if key.startswith(("tracking", "output_root", "resume"))]:
         raise ValueError(f"{fixed[0]} must be the same in every job: give it one value")
-    decisive = [
-        line for key, line in lines.items() if not key.startswith(("resume", "workers", "tracking"))
-    ]
+    decisive = _decisive(lines.values())
     identity = hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:24]
 
     folder, record = Path(config.hydra.sweep.dir).resolve(), None
@@ -69,7 +81,7 @@ def _start(config: DictConfig) -> None:
         candidates = [folder, *sorted(folder.parent.glob("*/"), reverse=True)]
         earlier = ((path, load_record(path)) for path in candidates)
         folder, record = next(
-            ((p, r) for p, r in earlier if r and r.identity == identity), (folder, None)
+            ((p, r) for p, r in earlier if r and _continues(r, identity, decisive)), (folder, None)
         )
         console.say(f"Resuming {folder}" if record else "No earlier sweep has these overrides")
     elif (folder / "run.json").exists():
@@ -94,4 +106,6 @@ def _start(config: DictConfig) -> None:
     with read_write(config.hydra):
         config.hydra.sweep.dir = str(folder)
         config.hydra.overrides.hydra.append(f"hydra.sweep.dir='{quoted}'")
+    if isinstance(config.tracking.uri, str):  # the sweeper saves this config as multirun.yaml
+        config.tracking.uri = withhold(config.tracking.uri)
     started.append(Sweep(folder, config.tracking.uri, str(config.output_root)))
