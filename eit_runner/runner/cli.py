@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from eit_runner.errors import InputError
 from eit_runner.runner import console
 from eit_runner.runner.config.defaults import GROUPS, options
+from eit_runner.runner.tracking.credentials import withhold_from, without_password
 
 COMMANDS = ("inspect", "ui", "cache", "repeat", "upload")
 _HELP = """\
@@ -19,7 +20,7 @@ eit-runner: reduced-order Bayesian EIT reconstruction, logged to MLflow
   eit-runner inspect [key=value ...]     show how a tank's files are read, without solving
   eit-runner ui [--port N]               open MLflow on loopback
   eit-runner repeat RUN [key=value ...]  run a run folder or an MLflow run ID again
-  eit-runner upload FOLDER               send runs that MLflow has missed
+  eit-runner upload FOLDER               send runs that MLflow lacks, or rebuild its store
   eit-runner cache list|clear [STAGE]    show or delete offline results
 
 Groups, chosen as group=option:
@@ -67,9 +68,12 @@ def main() -> None:
     gc.set_threshold(30_000, 5, 5)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        code = _dispatch(sys.argv[1:])
+        code = _dispatch(withhold_from(sys.argv[1:]))
     except InputError as error:
-        console.error(str(error))
+        console.error(without_password(str(error)))
+        code = 1
+    except OSError as error:
+        console.error(f"{error}: check the path, its permissions and the room on the disk")
         code = 1
     except KeyboardInterrupt:
         console.error("interrupted")
