@@ -3,8 +3,6 @@
 import argparse
 import os
 import shutil
-import socket
-import sys
 import tempfile
 from datetime import datetime
 from pathlib import Path
@@ -16,6 +14,7 @@ from eit_runner.runner.config.defaults import CONF, packaged
 from eit_runner.runner.tracking.moving import is_root, root_of
 from eit_runner.runner.tracking.provenance import move_config, read_config
 from eit_runner.runner.tracking.tracker import Tracker, tracker_for
+from eit_runner.runner.ui import serve_ui
 
 
 def run_command(arguments: list[str]) -> int:
@@ -55,7 +54,7 @@ def run_command(arguments: list[str]) -> int:
     if parsed.command == "ui":
         if tracker.uri.startswith("sqlite"):
             _open(tracker)
-        return _ui(tracker, parsed.port)
+        return serve_ui(tracker, parsed.port)
     if parsed.command == "cache":
         return _cache(Path(root) / "cache", parsed.action, parsed.stage)
     if parsed.command == "repeat":
@@ -72,31 +71,6 @@ def _open(tracker: Tracker) -> None:
         tracker.client  # noqa: B018
     except Exception as error:
         raise InputError(f"{tracker.failure(error)}: check tracking.uri and the disk") from None
-
-
-def _ui(tracker: Tracker, port: int) -> int:
-    if tracker.uri.startswith("http"):
-        console.say(f"The runs are on a server: open {tracker.store}")
-        return 0
-    try:
-        socket.create_server(("127.0.0.1", port)).close()
-    except (OSError, OverflowError) as error:
-        raise InputError(
-            f"port {port} cannot be used ({error}): choose another with --port"
-        ) from error
-    try:
-        newest = tracker.client.search_experiments(max_results=1)  # also creates a new store
-    except Exception as error:
-        raise InputError(f"{tracker.store} cannot be opened: check tracking.uri") from error
-    url = f"http://127.0.0.1:{port}"
-    if newest:  # the front page leads to the menus for language models, which show no runs
-        url += f"/#/experiments/{newest[0].experiment_id}/runs?workflowType=machine_learning"
-    console.say(f"Serving {tracker.store} at {url} (Ctrl-C stops it)")
-    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
-    server = ["server", "--backend-store-uri", tracker.uri, "--no-serve-artifacts"]
-    server += ["--default-artifact-root", tracker.artifacts.as_uri()]
-    server += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
-    os.execv(sys.executable, [sys.executable, "-m", "mlflow", *server])
 
 
 def _cache(folder: Path, action: str, stage: str | None) -> int:
