@@ -48,7 +48,7 @@ class ElectrodeModel:
             shape=(len(keys), count),
         )
         self._ground = np.searchsorted(keys, ground_keys)
-        self._solver = sparse_solver(self._pattern, mesh.dimension)
+        self._solver = sparse_solver(self._pattern, self.space.points)
 
     @cached_property
     def energies(self) -> NodalEnergies:
@@ -89,7 +89,7 @@ class ElectrodeModel:
 
     @cached_property
     def _lone_solver(self) -> SparseSolver:
-        return sparse_solver(self._pattern, self.mesh.dimension, threads=False)
+        return sparse_solver(self._pattern, self.space.points, threads=False)
 
     def response(self, fields: Floats) -> Floats:
         """Return the packed resistance matrix, (responses,), ohm."""

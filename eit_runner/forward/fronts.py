@@ -1,7 +1,6 @@
 """The symbolic analysis of a multifrontal Cholesky factorisation (Duff and Reid, 1983).
 
-It orders the unknowns by nested dissection, builds their elimination tree, and groups them into
-dense frontal matrices.
+It builds the elimination tree of the ordered unknowns, and groups them into dense frontal matrices.
 """
 
 from collections.abc import Sequence
@@ -35,15 +34,6 @@ class Front:
     sources: Indices
     targets: Indices
     children: Sequence[tuple[int, Indices]]
-
-
-def dissection_order(pattern: sparse.csr_array) -> Indices:
-    """Return METIS's nested-dissection order of the unknowns."""
-    import pymetis
-
-    graph = sparse.csr_array(sparse.triu(pattern, 1) + sparse.tril(pattern, -1))
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
-    return np.array(order, dtype=np.int64)
 
 
 def _elimination_tree(pattern: sparse.csr_array) -> list[int]:
@@ -80,9 +70,9 @@ def _supernodes(parent: list[int]) -> list[Indices]:
     return np.split(order, np.flatnonzero(np.diff(np.array(top)[order])) + 1)
 
 
-def plan_fronts(pattern: sparse.csr_array) -> list[Front]:
-    """Plan the elimination of a connected, structurally symmetric ``pattern``."""
-    size, order = pattern.shape[0], dissection_order(pattern)
+def plan_fronts(pattern: sparse.csr_array, order: Indices) -> list[Front]:
+    """Plan the elimination of a connected, structurally symmetric ``pattern`` in ``order``."""
+    size = pattern.shape[0]
     groups = [order[group] for group in _supernodes(_elimination_tree(pattern[order][:, order]))]
     rank, owner = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
     order = np.concatenate(groups)

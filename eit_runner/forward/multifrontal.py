@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dtrtri
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, Indices
 from eit_runner.compiling import kernel
 from eit_runner.forward.fronts import plan_fronts
 
@@ -37,8 +37,8 @@ def _pass_update(rest: Any, update: Any, places: Any, pivots: int) -> None:
 class MultifrontalSolver:
     """Plans the elimination once, and reuses it for every matrix. Safe across threads."""
 
-    def __init__(self, pattern: sparse.csr_array) -> None:
-        self._fronts = plan_fronts(pattern)
+    def __init__(self, pattern: sparse.csr_array, order: Indices) -> None:
+        self._fronts = plan_fronts(pattern, order)
 
     def solve(self, values: Floats, loads: Floats) -> Floats:
         """Solve for ``loads`` (unknowns, k) with the matrix that has ``values`` on the pattern."""

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from eit_runner.arrays import Floats
-from eit_runner.forward.fronts import dissection_order
+from eit_runner.arrays import Floats, Indices
+from eit_runner.forward.ordering import dissection_order
 
 _SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 # The multifrontal solver takes over at this many unknowns. Its dense fronts pay off early in 3D. In
@@ -20,26 +20,28 @@ class SparseSolver(Protocol):
         """Solve for ``loads`` (unknowns, k) with the matrix that has ``values`` on the pattern."""
 
 
-def sparse_solver(pattern: sparse.csr_array, dimension: int, threads: bool = True) -> SparseSolver:
+def sparse_solver(pattern: sparse.csr_array, points: Floats, threads: bool = True) -> SparseSolver:
     """Return the faster solver for this size, on several ``threads`` or on one.
 
-    The benchmark's ``solvers`` part measures both.
+    ``points`` are the positions of all unknowns but the electrodes'. The benchmark's ``solvers``
+    part measures both solvers.
     """
+    order, dimension = dissection_order(pattern, points), points.shape[1]
     if pattern.shape[0] < (
         _MULTIFRONTAL_THREADED_2D if dimension == 2 and threads else _MULTIFRONTAL
     ):
-        return SuperLuSolver(pattern)
+        return SuperLuSolver(pattern, order)
     from eit_runner.forward.multifrontal import MultifrontalSolver  # Numba is slow to import
 
-    return MultifrontalSolver(pattern)
+    return MultifrontalSolver(pattern, order)
 
 
 class SuperLuSolver:
-    """Finds a fill-reducing order once, and reuses it for every matrix. Safe across threads."""
+    """Uses one fill-reducing order for every matrix. Safe across threads."""
 
-    def __init__(self, pattern: sparse.csr_array) -> None:
+    def __init__(self, pattern: sparse.csr_array, order: Indices) -> None:
         """``pattern`` has symmetric structure, sorted indices and a full diagonal."""
-        self._order = dissection_order(pattern)
+        self._order = order
         self._position = np.argsort(self._order)
         entries = sparse.csr_array((np.arange(1, pattern.nnz + 1), pattern.indices, pattern.indptr))
         self._entries = entries[self._order][:, self._order].tocsc()

@@ -9,6 +9,7 @@ from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.full_model import FullModel
 from eit_runner.forward.link import Link
 from eit_runner.forward.multifrontal import MultifrontalSolver
+from eit_runner.forward.ordering import dissection_order
 from eit_runner.forward.protocol import grid_protocol, ktc2023_protocol, standard_protocol
 from eit_runner.forward.response import measurement_operator
 from eit_runner.geometry.cylinder import cylinder_mesh
@@ -95,11 +96,11 @@ def test_derivatives_match_finite_differences(fem, link, impedance_std, dimensio
     "mesh", [disk_mesh(RING, 1, 1500), cylinder_mesh(RING, 0.1, [0.05], 0.03, 2500)]
 )
 def test_the_multifrontal_solver_agrees_with_scipy(mesh, rng):
-    matrix = ElectrodeModel(mesh).matrix(
-        np.exp(rng.standard_normal(mesh.n_nodes)), np.full(8, 0.01)
-    )
+    fem = ElectrodeModel(mesh)
+    matrix = fem.matrix(np.exp(rng.standard_normal(mesh.n_nodes)), np.full(8, 0.01))
     loads = rng.standard_normal((matrix.shape[0], 3))
-    solution = MultifrontalSolver(matrix).solve(matrix.data, loads)
+    order = dissection_order(matrix, fem.space.points)
+    solution = MultifrontalSolver(matrix, order).solve(matrix.data, loads)
     assert relative_error(solution, spsolve(matrix.tocsc(), loads)) < 1e-9
 
 
