@@ -1,12 +1,12 @@
 """Cases of the KIT4 open 2D archive (Hauptmann et al., doi:10.5281/zenodo.1203914, CC BY 4.0)."""
 
-import logging
 import re
 import zipfile
 from pathlib import Path
 
 from filelock import FileLock
 
+from eit_runner.data.download import DownloadError, download
 from eit_runner.errors import InputError
 from eit_runner.files import atomic
 
@@ -48,17 +48,13 @@ def case_file(case: str, archive: str, md5: str, downloads: Path) -> Path:
 
 
 def _download(url: str, md5: str, folder: Path) -> Path:
-    import pooch
-
-    pooch.get_logger().setLevel(logging.WARNING)
     cure = (
         "fetch it yourself and give data.archive=<zip or folder>, or "
         "data.path=<case file> data.reference=<datamat_1_0.mat>"
     )
     try:
-        downloader = pooch.HTTPDownloader(timeout=30)
-        return Path(pooch.retrieve(url, f"md5:{md5}", "archive.zip", folder, downloader=downloader))
-    except OSError as error:
-        raise InputError(f"could not download {url} ({type(error).__name__}): {cure}") from error
+        return download(url, md5, folder / "archive.zip")
+    except DownloadError as error:
+        raise InputError(f"could not download {url} ({error}): {cure}") from error
     except ValueError as error:
         raise InputError(f"{url} does not match data.archive_md5={md5}: {cure}") from error
