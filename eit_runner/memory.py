@@ -1,6 +1,5 @@
 """Estimating a build's memory, to refuse one that cannot fit before it starts."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,11 +17,9 @@ def available_bytes() -> float:
     bounds = [psutil.virtual_memory().available + psutil.Process().memory_info().rss]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
-            bounds.append(int((Path("/sys/fs/cgroup") / name).read_text()))
-    if os.name == "posix":
-        import resource
-
-        bounds += [limit for limit in resource.getrlimit(resource.RLIMIT_AS) if limit > 0]
+            bounds.append(int((Path("/sys/fs/cgroup") / name).read_bytes()))
+    if hasattr(psutil, "RLIMIT_AS"):  # Windows has no such limit, and macOS does not enforce it
+        bounds += [limit for limit in psutil.Process().rlimit(psutil.RLIMIT_AS) if limit > 0]
     return float(min(bounds))
 
 

@@ -2,11 +2,18 @@
 
 import os
 import socket
+import subprocess
 import sys
+from contextlib import suppress
+
+import psutil
 
 from eit_runner.errors import InputError
 from eit_runner.runner import console
 from eit_runner.runner.tracking.tracker import Tracker
+
+# How long the server may take to finish its requests before it is killed.
+_GRACE_SECONDS = 5
 
 
 def serve_ui(tracker: Tracker, port: int) -> int:
@@ -31,4 +38,25 @@ def serve_ui(tracker: Tracker, port: int) -> int:
     server = ["server", "--backend-store-uri", tracker.uri, "--no-serve-artifacts"]
     server += ["--default-artifact-root", tracker.artifacts.as_uri()]
     server += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
-    os.execv(sys.executable, [sys.executable, "-m", "mlflow", *server])
+    return run_until_interrupted([sys.executable, "-m", "mlflow", *server])
+
+
+def run_until_interrupted(command: list[str]) -> int:
+    """Return a server's exit code. An interrupt, the usual way to stop it, ends all its processes.
+
+    MLflow serves from a child process, which on Windows would outlive it and keep the port.
+    """
+    server = subprocess.Popen(command)
+    try:
+        return server.wait()
+    except KeyboardInterrupt:
+        family = []
+        with suppress(psutil.NoSuchProcess):
+            family = [parent := psutil.Process(server.pid), *parent.children(recursive=True)]
+        for stop in (psutil.Process.terminate, psutil.Process.kill):
+            for member in family:
+                with suppress(psutil.NoSuchProcess):
+                    stop(member)
+            _, family = psutil.wait_procs(family, timeout=_GRACE_SECONDS)
+        server.wait()
+        return 0
