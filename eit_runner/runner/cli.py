@@ -66,6 +66,7 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     # By default the collector rescans MLflow's modules so often that a sweep takes a fifth longer.
     gc.set_threshold(30_000, 5, 5)
+    console.escape_unprintable()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         code = _dispatch(withhold_from(sys.argv[1:]))

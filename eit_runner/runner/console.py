@@ -1,5 +1,8 @@
 """What the terminal shows. Users' text is printed as it is, never as markup."""
 
+import io
+import os
+import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,6 +11,22 @@ from typing import Any
 from eit_runner.errors import one_line
 
 _open_bars: list[Any] = []
+
+
+def escape_unprintable() -> None:
+    """Have this process and its workers escape what their output cannot encode, and not fail.
+
+    On Windows, output to a file or a pipe has a code page, which lacks most scripts and symbols.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+        os.environ["PYTHONIOENCODING"] = f"{sys.stdout.encoding}:backslashreplace"
+
+
+def quoted(argument: str) -> str:
+    """Return ``argument`` as it is typed in this system's shell. cmd.exe has no single quotes."""
+    safe = shlex.quote(argument)
+    return f'"{argument}"' if sys.platform == "win32" and safe != argument else safe
 
 
 def say(text: str) -> None:

@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
@@ -77,7 +76,7 @@ class Tracker:
         command = os.environ.get("EIT_RUNNER_UI_COMMAND", "eit-runner ui")
         if self.uri == tracking_uri(None, "outputs"):
             return command
-        return f"{command} {shlex.quote(f'tracking.uri={self.store}')}"
+        return f"{command} {console.quoted(f'tracking.uri={self.store}')}"
 
     @cached_property
     def file(self) -> Path | None:
@@ -99,7 +98,7 @@ class Tracker:
         """Leave a sound store in ``file``, whose artifacts are where it says."""
         root = self.artifacts.parent
         home = file.parent if is_root(file.parent) else root
-        cure = f"`eit-runner upload {shlex.quote(str(home))}` restores the earlier runs"
+        cure = f"`eit-runner upload {console.quoted(str(home))}` restores the earlier runs"
         if not file.exists() or not file.stat().st_size:
             database.set_aside(file)  # a journal may be left
             if file == root / database.NAME and self.artifacts.exists():
@@ -135,7 +134,7 @@ class Tracker:
 
     def advice(self, error: Exception, folder: Path) -> str:
         """Word a failure, with the command that sends ``folder`` after all."""
-        command = f"eit-runner upload {shlex.quote(str(folder))}"
+        command = f"eit-runner upload {console.quoted(str(folder))}"
         if isinstance(error, Deleted):
             return (
                 f"{error}. The results are on disk; undo the deletion and send them with: "
