@@ -24,7 +24,7 @@ def operands(stiffness: AffineStiffness, size: int) -> tuple[Any, ...]:
 def add_matrix(stiffness: Any, parameters: Any, system: Any) -> None:
     terms, of_modes, _ = stiffness
     packed = np.empty(terms.shape[1])
-    multiply(parameters[None], terms, packed[None])
+    multiply(parameters[None, :], terms, packed[None, :])
     for i in range(len(system)):
         for j in range(i, len(system)):
             system[i, j] += packed[of_modes[i, j]]

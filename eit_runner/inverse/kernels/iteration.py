@@ -57,14 +57,14 @@ def _prior_term(prior: Any, parameters: Any) -> Any:
     offset, pull = np.empty_like(mean), np.empty_like(mean)
     for k in range(len(mean)):
         offset[k] = parameters[k] - mean[k]
-    multiply(offset[None], precision, pull[None])
+    multiply(offset[None, :], precision, pull[None, :])
     return inner(offset, pull), pull
 
 
 @internal
 def _gradient(model: Any, operator: Any, pull: Any, work: Any, residual: Any) -> Any:
     by_response, gradient = np.empty(operator.shape[1]), np.empty_like(pull)
-    multiply(residual[None], operator, by_response[None])
+    multiply(residual[None, :], operator, by_response[None, :])
     reduced.gradient(model, work, by_response, gradient)
     for k in range(len(gradient)):
         gradient[k] += pull[k]
