@@ -11,7 +11,10 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """One job. ``varied`` holds the values of the keys that differ between jobs."""
+    """One job. ``varied`` holds the values of the keys that differ between jobs.
+
+    ``subdir`` is the folder's path within the sweep's, which may be nested.
+    """
 
     folder: Path
     name: str
@@ -20,6 +23,11 @@ class Row:
     varied: dict[str, str]
     metrics: dict[str, float]
     warnings: str
+    subdir: str = ""
+
+    @property
+    def job(self) -> str:
+        return self.subdir or self.folder.name
 
 
 def varied_keys(rows: Sequence[Row]) -> list[str]:
@@ -34,7 +42,7 @@ def write_summary(path: Path, rows: Sequence[Row]) -> None:
     header = ["job", "name", "status", *keys, *titles, "cause", "warnings", "format_version"]
     lines = (
         [
-            *(row.folder.name, row.name, row.status),
+            *(row.job, row.name, row.status),
             *(row.varied.get(key, "") for key in keys),
             *(row.metrics.get(name, "") for name in metrics),
             *(row.cause, row.warnings, FORMAT_VERSION),

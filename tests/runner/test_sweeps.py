@@ -62,10 +62,11 @@ def test_24_jobs_on_4_workers_share_one_build_and_show_in_the_browser(tmp_path):
         browser = driver.chromium.launch(executable_path=chromium, args=[only_loopback])
         page = browser.new_page(viewport={"width": 1500, "height": 1000})
         page.goto((folder / "report.html").as_uri())
-        expect(page.locator("figure img")).to_have_count(24)
+        expect(page.locator("figure.job img")).to_have_count(24)
+        expect(page.locator("figure.truth img")).to_have_count(2)
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         page.get_by_role("button", name="error.contrast_l2").click()
-        errors = [float(text) for text in page.locator("tbody td:nth-child(6)").all_inner_texts()]
+        errors = list(map(float, page.locator("#jobs td:nth-child(6)").all_inner_texts()))
         assert errors == sorted(errors) and errors[0] < errors[-1]
         page.screenshot(path=tmp_path / "report.png", full_page=True)
 
