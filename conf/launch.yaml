@@ -6,6 +6,7 @@ defaults:
   - override hydra/hydra_logging: none
 
 hydra:
+  mode: ${oc.select:hydra.sweeper.mode,null}
   output_subdir: null
   job:
     name: eit-runner

@@ -1,18 +1,23 @@
-"""Hydra's grid sweeper, composing the YAML once for all jobs that differ only in plain values.
+"""A grid and an Optuna sweeper, composing the YAML once for jobs that differ in plain values.
 
 The basic sweeper composes every job twice, which takes longer than the experiment itself. Hydra
 loads sweepers only from this namespace package.
 """
 
 import copy
+import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, cast
 
 from hydra._internal.config_loader_impl import get_overrides_dirname
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import HydraContext
+from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf, read_write
+
+_NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?")
 
 
 class ReusingLoader:
@@ -83,5 +88,36 @@ class GridSweeper(BasicSweeper):
     def validate_batch_is_legal(self, batch: Sequence[Sequence[str]]) -> None:
         """Compose one job of each outline: a plain value cannot fail where another passed."""
         assert self.config is not None
-        examples = {self._loader.outline(self.config, job)[0]: job for job in batch}
+        groups = set(self.config.hydra.runtime.choices)
+
+        def blanked(line: str) -> str:
+            key, _, value = line.partition("=")
+            return key if key.lstrip("+") not in groups and _NUMBER.fullmatch(value) else line
+
+        # Hydra's parser takes a millisecond a job, so numbers are blanked without it first.
+        kinds = {tuple(map(blanked, job)): job for job in batch}
+        examples = {self._loader.outline(self.config, job)[0]: job for job in kinds.values()}
         super().validate_batch_is_legal(list(examples.values()))
+
+
+class OptunaSweeper(GridSweeper):
+    """Takes the keys of conf/hydra/sweeper/optuna.yaml, which the sweep's start has checked."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(max_batch_size=None)
+
+    def sweep(self, arguments: list[str]) -> None:
+        # Hydra imports this module for every command, and Optuna is an extra.
+        from eit_runner.runner.sweep.search import search
+        from eit_runner.runner.sweep.start import started, sweep_lines
+
+        assert self.config is not None
+        sweep, options = started[-1], self.config.hydra.sweeper
+        OmegaConf.save(self.config, sweep.folder / "multirun.yaml")
+        fixed = [line for k, line in sweep_lines(self.config).items() if k not in sweep.plan.axes]
+        search(sweep, options, partial(instantiate, options.sampler), fixed, self._launch)
+
+    def _launch(self, batch: list[list[str]], first: int) -> Sequence[Any]:
+        assert self.launcher is not None
+        self.validate_batch_is_legal(batch)
+        return self.launcher.launch(batch, initial_job_idx=first)

@@ -67,6 +67,7 @@ class Config:
     segmentation: SegmentationConfig
     report: ReportConfig
     tracking: TrackingConfig
+    objective: str | None = None
 
 
 KINDS: dict[str, dict[str, type[Kind]]] = {

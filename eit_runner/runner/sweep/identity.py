@@ -11,7 +11,7 @@ from eit_runner.digest import digest
 from eit_runner.errors import InputError
 from eit_runner.runner.tracking.provenance import versions
 
-_NO_EFFECT = ("resume", "workers", "tracking", "output_root")
+_NO_EFFECT = ("resume", "workers", "tracking", "output_root", "objective")
 _FILE_KEYS = (("data", "path"), ("data", "reference"), ("data", "truth"), ("mesh", "path"))
 
 
