@@ -55,7 +55,7 @@ def task(config: DictConfig) -> None:
     chosen = {**values.pop("_choices", {}), **settings.runtime.choices}
     choices = {group: str(chosen[group]) for group in GROUPS if chosen.get(group)}
     overrides = {
-        sweep.override_key(line): without_password(line.partition("=")[2].strip("'\""))
+        sweep.override_key(line): without_password(sweep.override_value(line))
         for line in sweep.unresolved(settings.overrides.task)
     }
     folder = Path(settings.runtime.output_dir)
