@@ -73,6 +73,7 @@ def _against(key: str, rows: list[Row], objective: Objective) -> Axes:
         if len(numbers) <= _MOST_TICKS and all(len(value) < 6 for value in values):
             axes.set_xticks(numbers, values)
     else:
+        axes.set_xlim(-0.5, len(values) - 0.5)
         step = -(-len(values) // (3 * _MOST_TICKS))
         names = [_short(value, 16) for value in values[::step]]
         slant = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 40 else {}
