@@ -4,7 +4,6 @@ import difflib
 import importlib.util
 import math
 import re
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -44,7 +43,7 @@ class Plan:
             if not re.fullmatch(r"[\w.+/-]+|\[.*\]|\{.*\}", value, re.ASCII):
                 value = QuotedString(value, Quote.single).with_quotes()
             word = f"{self.axes[key].get_key_element() if key in self.axes else key}={value}"
-            words.append(shlex.quote(word))
+            words.append(console.quoted(word))
         return " ".join(words)
 
 
