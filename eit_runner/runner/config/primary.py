@@ -63,7 +63,7 @@ def _gathered(
     values: dict[str, Any], read: Reader, seen: set[str]
 ) -> tuple[set[str], dict[str, Any]]:
     """Return the groups and packaged files that ``values`` includes, and its keys, at any depth."""
-    named = set()
+    named: set[str] = set()
     for entry in values.get("defaults") or []:
         name = _group(entry)
         if name not in seen and isinstance(included := read(name), dict):
