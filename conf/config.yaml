@@ -25,6 +25,11 @@ error_model:
   impedance_std: 1.0        # standard deviation of log impedance, here and for solver.estimate_impedance
   samples: 200              # prior samples for discretisation and contact_impedance
 
+susceptivity:               # with data.complex=true
+  std: null                 # of its prior, as a share of the background conductivity; null learns it
+  correlation_length: null  # m; null takes the shape of the conductivity's prior
+  sign: null                # 1 if a capacitor's voltage has a negative phase, else -1; null finds it
+
 segmentation:
   enabled: false     # write labels: 0 background, 1 resistive, 2 conductive
   resistive: 1.3     # how far below the background an object lies, in log conductivity

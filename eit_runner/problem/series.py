@@ -39,6 +39,7 @@ class Series:
         flags: What the checks found wrong with each frame.
         findings: What else the solver found in each frame; empty if it finds nothing else.
         logarithmic: Whether the estimates' errors are relative ones.
+        susceptivity, susceptivity_std: Of complex frames, (frames, nodes), S/m.
     """
 
     conductivity: Floats
@@ -54,6 +55,8 @@ class Series:
     flags: list[tuple[Flag, ...]]
     findings: list[Findings]
     logarithmic: bool
+    susceptivity: Floats | None = None
+    susceptivity_std: Floats | None = None
 
 
 def reconstruct(

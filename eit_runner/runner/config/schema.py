@@ -26,6 +26,13 @@ class ErrorModelConfig:
 
 
 @dataclass(frozen=True)
+class SusceptivityConfig:
+    std: Annotated[float, Range(0, 10, strict=True)] | None
+    correlation_length: Positive | None
+    sign: Literal[1, -1] | None
+
+
+@dataclass(frozen=True)
 class SegmentationConfig:
     enabled: bool
     resistive: Positive
@@ -64,6 +71,7 @@ class Config:
     resume: bool
     output_root: str
     error_model: ErrorModelConfig
+    susceptivity: SusceptivityConfig
     segmentation: SegmentationConfig
     report: ReportConfig
     tracking: TrackingConfig
