@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from eit_runner.errors import InputError
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
+Phasors: TypeAlias = NDArray[Any]
+"""Real or complex values. What is computed from real ones alone is real."""
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, Phasors
 from eit_runner.forward.assembly import Discretisation
 from eit_runner.forward.energies import NodalEnergies
 from eit_runner.forward.protocol import Protocol
@@ -19,6 +19,10 @@ class ElectrodeModel:
 
     *Fields* are the solutions for the L - 1 patterns of ``current_basis``, (unknowns, L - 1), ohm.
     They give every injection's potential and, because A is symmetric, every adjoint too.
+
+    ``matrix``, ``fields``, ``solve``, ``response`` and ``voltages`` also take a complex admittivity
+    σ + iωε and complex z, with positive real parts. Time goes as exp(+iωt), so a capacitive body's
+    voltage lags its current. A is then symmetric, not Hermitian: adjoints take no conjugate.
     """
 
     def __init__(self, mesh: Mesh) -> None:
@@ -55,32 +59,37 @@ class ElectrodeModel:
         space = self.space
         return NodalEnergies(self._corners, space.cell_unknowns, self._blocks, space.n_unknowns)
 
-    def _values(self, at_corners: Floats, contact_impedance: Floats) -> Floats:
-        local = at_corners[:, None] @ self._blocks.reshape(*self._corners.shape, -1)
-        values = np.bincount(self._entries, local.ravel(), self._pattern.nnz)
+    def _stiffness(self, at_corners: Floats) -> Floats:
+        blocks = self._blocks.reshape(*self._corners.shape, -1)
+        local = np.ascontiguousarray(at_corners)[:, None] @ blocks
+        return np.bincount(self._entries, local.ravel(), self._pattern.nnz)
+
+    def _values(self, at_corners: Phasors, contact_impedance: Phasors) -> Phasors:
+        values: Phasors = self._stiffness(at_corners.real)
+        if np.iscomplexobj(at_corners) or np.iscomplexobj(contact_impedance):
+            values = values + 1j * self._stiffness(at_corners.imag)
         values += self._from_admittance @ (1 / contact_impedance)
         # Adding c (ΣU)(ΣV) grounds the model at ΣU = 0 for any c > 0, and keeps it symmetric.
-        conductances = self.mesh.electrode_areas / contact_impedance
+        conductances = self.mesh.electrode_areas / np.abs(contact_impedance)
         values[self._ground] += conductances.min() / self.mesh.n_electrodes
         return np.asarray(values)
 
-    def matrix(self, conductivity: Floats, contact_impedance: Floats) -> sparse.csr_array:
+    def matrix(self, conductivity: Phasors, contact_impedance: Phasors) -> sparse.csr_array:
         """Return A, (unknowns, unknowns), S."""
         values = self._values(conductivity[self._corners], contact_impedance)
         return sparse.csr_array((values, self._pattern.indices, self._pattern.indptr))
 
     def fields(
-        self, conductivity: Floats, contact_impedance: Floats, patterns: Floats | None = None
-    ) -> Floats:
+        self, conductivity: Phasors, contact_impedance: Phasors, patterns: Floats | None = None
+    ) -> Phasors:
         """Solve for the basis patterns, or only for their combinations ``patterns`` (L - 1, k)."""
         loads = self.loads if patterns is None else self.loads @ patterns
         return self.solve(conductivity, contact_impedance, loads)
 
-    def solve(self, conductivity: Floats, contact_impedance: Floats, loads: Floats) -> Floats:
+    def solve(self, conductivity: Phasors, contact_impedance: Phasors, loads: Phasors) -> Phasors:
         """Solve for any ``loads`` (unknowns, k), A."""
-        return self._solver.solve(
-            self._values(conductivity[self._corners], contact_impedance), loads
-        )
+        values = self._values(conductivity[self._corners], contact_impedance)
+        return self._solver.solve(values.astype(np.result_type(values, loads), copy=False), loads)
 
     def cell_fields(self, conductivity: Floats, contact_impedance: Floats) -> Floats:
         """Solve for the basis patterns with one ``conductivity`` in each cell."""
@@ -91,15 +100,15 @@ class ElectrodeModel:
     def _lone_solver(self) -> SparseSolver:
         return sparse_solver(self._pattern, self.space.points, threads=False)
 
-    def response(self, fields: Floats) -> Floats:
+    def response(self, fields: Phasors) -> Phasors:
         """Return the packed resistance matrix, (responses,), ohm."""
         count = self.mesh.n_electrodes
         resistance = current_basis(count).T @ fields[-count:]
         return np.asarray(resistance.take(flat_pairs(count - 1)))
 
     def voltages(
-        self, conductivity: Floats, contact_impedance: Floats, protocol: Protocol
-    ) -> Floats:
+        self, conductivity: Phasors, contact_impedance: Phasors, protocol: Protocol
+    ) -> Phasors:
         """Return what ``protocol`` measures, (measurements,), V."""
         return voltages_from(protocol, self.response(self.fields(conductivity, contact_impedance)))
 

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dtrtri, ztrtri
 
-from eit_runner.arrays import Floats, Indices
+from eit_runner.arrays import Indices, Phasors
 from eit_runner.compiling import kernel
 from eit_runner.forward.fronts import plan_fronts
+
+# A complex block is halved down to this size, so that matrix products do most of the work.
+_UNBLOCKED = 48
 
 
 @kernel(nogil=True)
@@ -34,25 +37,55 @@ def _pass_update(rest: Any, update: Any, places: Any, pivots: int) -> None:
                 rest[places[i] - pivots, places[j] - pivots] += update[i, j]
 
 
+@kernel(nogil=True)
+def _factorise(upper: Any) -> None:
+    """Overwrite the upper triangle of a complex symmetric matrix UᵀU with U."""
+    size = len(upper)
+    for k in range(size):
+        scale = 1 / np.sqrt(upper[k, k])
+        for j in range(k, size):
+            upper[k, j] *= scale
+        for i in range(k + 1, size):
+            for j in range(i, size):
+                upper[i, j] -= upper[k, i] * upper[k, j]
+
+
+def _inverse_factor(upper: Phasors) -> Phasors:
+    """Return the inverse of L, for the symmetric matrix LLᵀ that has this ``upper`` triangle."""
+    if not np.iscomplexobj(upper):
+        return np.asarray(dtrtri(np.linalg.cholesky(upper.T), lower=True)[0])
+    # LAPACK's complex Cholesky factorisation is for Hermitian matrices only.
+    if len(upper) <= _UNBLOCKED:
+        factor = np.ascontiguousarray(np.triu(upper))
+        _factorise(factor)
+        return np.asarray(ztrtri(factor.T, lower=True)[0])
+    half = len(upper) // 2
+    inverse = np.zeros_like(upper)
+    inverse[:half, :half] = first = _inverse_factor(upper[:half, :half])
+    coupling = first @ upper[:half, half:]
+    inverse[half:, half:] = second = _inverse_factor(upper[half:, half:] - coupling.T @ coupling)
+    inverse[half:, :half] = -second @ (coupling.T @ first)
+    return inverse
+
+
 class MultifrontalSolver:
     """Plans the elimination once, and reuses it for every matrix. Safe across threads."""
 
     def __init__(self, pattern: sparse.csr_array, order: Indices) -> None:
         self._fronts = plan_fronts(pattern, order)
 
-    def solve(self, values: Floats, loads: Floats) -> Floats:
+    def solve(self, values: Phasors, loads: Phasors) -> Phasors:
         """Solve for ``loads`` (unknowns, k) with the matrix that has ``values`` on the pattern."""
-        solution = np.array(loads, order="C")
-        updates: dict[int, Floats] = {}
+        solution = np.array(loads, values.dtype, order="C")
+        updates: dict[int, Phasors] = {}
         factors = []
         for index, front in enumerate(self._fronts):
             count = len(front.pivots)
-            rows = np.zeros((count, count + len(front.border)))
+            rows = np.zeros((count, count + len(front.border)), values.dtype)
             rows.ravel()[front.targets] = values[front.sources]
             for child, places in front.children:
                 _apply_update(rows, updates[child], places)
-            # Only the upper triangle is complete, which is the lower one of the transpose.
-            inverse, _ = dtrtri(np.linalg.cholesky(rows[:, :count].T), lower=True)
+            inverse = _inverse_factor(rows[:, :count])
             coupling = inverse @ rows[:, count:]
             updates[index] = coupling.T @ coupling
             for child, places in front.children:

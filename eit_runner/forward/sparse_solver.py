@@ -1,4 +1,7 @@
-"""Repeated direct solves of symmetric positive definite systems with one sparsity pattern."""
+"""Repeated direct solves of symmetric positive definite systems with one sparsity pattern.
+
+A complex symmetric system whose real part is positive definite needs no pivoting either.
+"""
 
 from typing import Protocol
 
@@ -6,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from eit_runner.arrays import Floats, Indices
+from eit_runner.arrays import Floats, Indices, Phasors
 from eit_runner.forward.ordering import dissection_order
 
 _SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
@@ -16,7 +19,7 @@ _MULTIFRONTAL, _MULTIFRONTAL_THREADED_2D = 3_000, 150_000
 
 
 class SparseSolver(Protocol):
-    def solve(self, values: Floats, loads: Floats) -> Floats:
+    def solve(self, values: Phasors, loads: Phasors) -> Phasors:
         """Solve for ``loads`` (unknowns, k) with the matrix that has ``values`` on the pattern."""
 
 
@@ -48,7 +51,7 @@ class SuperLuSolver:
         self._entries.sort_indices()
         self._source = self._entries.data - 1
 
-    def solve(self, values: Floats, loads: Floats) -> Floats:
+    def solve(self, values: Phasors, loads: Phasors) -> Phasors:
         matrix = sparse.csc_array(
             (values[self._source], self._entries.indices, self._entries.indptr)
         )

@@ -42,10 +42,12 @@ def test_voltages_and_derivative_match_the_ktc2023_solver(data):
     assert sorted(map(tuple, own.currents != 0)) == sorted(map(tuple, protocol.currents != 0))
 
 
-@given(st.integers(0, 2**31))
-def test_reciprocity_and_the_packed_response(fem, seed):
+@given(st.integers(0, 2**31), st.booleans())
+def test_reciprocity_and_the_packed_response(fem, seed, with_phase):
     rng = np.random.default_rng(seed)
     body = np.exp(rng.standard_normal(fem.mesh.n_nodes)), 10 ** rng.uniform(-4, 0, 8)
+    if with_phase:
+        body = [part * np.exp(1j * rng.uniform(-1.5, 1.5, len(part))) for part in body]
     voltages = fem.voltages(*body, ADJACENT)
     assert relative_error(voltages.reshape(8, 8).T, voltages.reshape(8, 8)) < 1e-9
     packed = fem.response(fem.fields(*body))
@@ -66,7 +68,9 @@ def test_a_cylinder_with_full_height_electrodes_is_the_slab():
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_a_box_has_its_analytic_resistance(dimension):
+@pytest.mark.parametrize("admittivity", [0.5, 0.5 + 0.3j])
+@pytest.mark.parametrize("contacts", [(0.01, 0.04), (0.01 - 0.03j, 0.04 - 0.01j)])
+def test_a_box_has_its_analytic_impedance(dimension, admittivity, contacts):
     axes = [np.linspace(0, size, 4) for size in (0.3, 0.1, 0.2)][:dimension]
     grid = (skfem.MeshTri if dimension == 2 else skfem.MeshTet).init_tensor(*axes)
     nodes, cells = grid.p.T, grid.t.T.astype(np.int64)
@@ -75,9 +79,10 @@ def test_a_box_has_its_analytic_resistance(dimension):
     mesh = Mesh(nodes, cells, ends, (nodes[ends[:, 0], 0] > 0).astype(int), 0.2 ** (3 - dimension))
     through = grid_protocol(np.array([[1.0, -1.0]]), np.array([[1.0, -1.0]]))
     voltage = ElectrodeModel(mesh).voltages(
-        np.full(len(nodes), 0.5), np.array([0.01, 0.04]), through
+        np.full(len(nodes), admittivity), np.array(contacts), through
     )
-    assert voltage == pytest.approx((0.3 / 0.5 + 0.01 + 0.04) / (0.1 * 0.2), rel=1e-9)
+    assert voltage == pytest.approx((0.3 / admittivity + sum(contacts)) / (0.1 * 0.2), rel=1e-9)
+    assert np.iscomplexobj(voltage) == np.iscomplexobj([admittivity, *contacts])
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -95,9 +100,10 @@ def test_derivatives_match_finite_differences(fem, link, impedance_std, dimensio
 @pytest.mark.parametrize(
     "mesh", [disk_mesh(RING, 1, 1500), cylinder_mesh(RING, 0.1, [0.05], 0.03, 2500)]
 )
-def test_the_multifrontal_solver_agrees_with_scipy(mesh, rng):
+@pytest.mark.parametrize("exponent", [1, 1 + 0.3j])
+def test_the_multifrontal_solver_agrees_with_scipy(mesh, exponent, rng):
     fem = ElectrodeModel(mesh)
-    matrix = fem.matrix(np.exp(rng.standard_normal(mesh.n_nodes)), np.full(8, 0.01))
+    matrix = fem.matrix(np.exp(exponent * rng.standard_normal(mesh.n_nodes)), np.full(8, 0.01))
     loads = rng.standard_normal((matrix.shape[0], 3))
     order = dissection_order(matrix, fem.space.points)
     solution = MultifrontalSolver(matrix, order).solve(matrix.data, loads)
