@@ -10,6 +10,7 @@ from eit_runner.errors import InputError
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Phasors: TypeAlias = NDArray[Any]
 """Real or complex values. What is computed from real ones alone is real."""
+Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 

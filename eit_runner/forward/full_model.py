@@ -1,10 +1,11 @@
 """The finite element model as a function of whitened parameters."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Complexes, Floats
 from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.link import Link
 from eit_runner.forward.model import State
@@ -54,6 +55,26 @@ class FullModel(ResistanceOutput):
             )
         fields = self.fem.fields(conductivity, impedance)
         return State(self.fem.response(fields), (fields, slope, impedance))
+
+    def solve_complex(
+        self, real: Floats, imaginary: Floats
+    ) -> tuple[Complexes, Complexes, Floats] | None:
+        """This and the next two are ``complex_model.RealModel``."""
+        field = self.modes @ real
+        ratio = self.link.ratio(field)
+        if not ratio.min() > 0:
+            return None
+        admittivity = self.background * (ratio + 1j * (self.modes @ imaginary))
+        fields: Any = self.fem.fields(admittivity, self.contact_impedance)
+        response: Any = self.fem.response(fields)
+        return response, fields, self.link.slope(field)
+
+    def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:
+        by_node = self.fem.energies.traces(fields @ weights, fields)
+        return np.asarray(self.background * (slopes * by_node) @ self.modes)
+
+    def energies(self, slopes: Floats, fields: Floats) -> Floats:
+        return self.fem.energies.weighted(fields, self.background * slopes[:, None] * self.modes).T
 
     def gradient(self, state: State, weights: Floats) -> Floats:
         fields, slope, impedance = state.work

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Complexes, Floats
 from eit_runner.forward.model import State
 from eit_runner.forward.response import ResistanceOutput, flat_pairs, symmetric_weights
 from eit_runner.reduction.stiffness import AffineStiffness, PatchStiffness
@@ -54,6 +54,23 @@ class SharedModel(ResistanceOutput):
             return None
         response = (self.loads.T @ fields).take(flat_pairs(fields.shape[1]))
         return State(response, (fields, slopes, admittances))
+
+    def solve_complex(
+        self, real: Floats, imaginary: Floats
+    ) -> tuple[Complexes, Complexes, Floats] | None:
+        """This and the next two are ``complex_model.RealModel``."""
+        matrix, slopes = self.stiffness.matrix(real)
+        matrix += self.constant
+        if dpotrf(matrix)[1]:
+            return None
+        fields = np.linalg.solve(matrix + 1j * self.stiffness.linear_matrix(imaginary), self.loads)
+        return (self.loads.T @ fields).take(flat_pairs(fields.shape[1])), fields, slopes
+
+    def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:
+        return self.stiffness.traces(slopes, fields, weights)
+
+    def energies(self, slopes: Floats, fields: Floats) -> Floats:
+        return self.stiffness.energies(slopes, fields)
 
     def gradient(self, state: State, weights: Floats) -> Floats:
         fields, slopes, admittances = state.work

@@ -45,7 +45,11 @@ class AffineStiffness:
 
     def matrix(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """Return the matrix, and the slopes that its derivatives need (none here)."""
-        return (coefficients @ self.terms).take(unpacking(self._size)), coefficients
+        return self.linear_matrix(coefficients), coefficients
+
+    def linear_matrix(self, coefficients: Floats) -> Floats:
+        """Return the matrix whose ratio to the background is the field itself."""
+        return (coefficients @ self.terms).take(unpacking(self._size))
 
     def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:
         """Differentiate ``sum(weights * Xᵀ A X)`` for symmetric weights, (coefficients,)."""
@@ -95,6 +99,11 @@ class PatchStiffness:
         roots = np.exp(log_ratio / 2)
         scaled = (self._layers * roots[:, None]).reshape(self.rows.shape)
         return scaled.T @ scaled, roots * roots * derivative
+
+    def linear_matrix(self, coefficients: Floats) -> Floats:
+        """Return the matrix whose ratio to the background is the field itself."""
+        scaled = self._layers * (self.modes @ coefficients)[:, None]
+        return np.asarray(scaled.reshape(self.rows.shape).T @ self.rows)
 
     def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:
         """Differentiate ``sum(weights * Xᵀ A X)`` for symmetric weights, (coefficients,)."""
