@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from eit_runner.arrays import Floats
+from eit_runner.forward.complex_model import ComplexModel
 from eit_runner.forward.model import State
 from eit_runner.inverse.compression import compressed
 from eit_runner.inverse.gauss_newton import CONVERGED, Solution, prior_mean
@@ -22,7 +23,7 @@ from eit_runner.reduction.shared_model import SharedModel
 _STANDARD = (np.zeros(0), np.zeros((0, 0)))
 _NO_WORK = (np.zeros((0, 0)), np.zeros((0, 0), np.float32))
 # The objectives of a series share one copy of their model's arrays, which then stays in the cache.
-_operands: "WeakKeyDictionary[SharedModel, tuple[Any, ...]]" = WeakKeyDictionary()
+_operands: "WeakKeyDictionary[SharedModel | ComplexModel, tuple[Any, ...]]" = WeakKeyDictionary()
 
 
 class _Work(NamedTuple):
@@ -50,15 +51,19 @@ class CompiledReconstructor(Reconstructor):
         from eit_runner.inverse.kernels.model import operands
 
         objective, model = self.objective, self.objective.model
-        assert isinstance(model, SharedModel)
-        probes = np.zeros((model.n_parameters, 0), np.float32)
+        real, parts = (model.real, 2) if isinstance(model, ComplexModel) else (model, 1)
+        assert isinstance(real, SharedModel) and isinstance(model, SharedModel | ComplexModel)
+        probes: Floats = np.zeros((real.n_parameters, 0), np.float32)
         if objective.positivity is not None:
             probes = objective.positivity.probe_modes.T
         # The kernel checks no bounds.
-        responses = model.loads.shape[1] * (model.loads.shape[1] + 1) // 2
-        sizes = {len(probes), model.n_parameters, len(self.expansion.single)}
+        responses = parts * real.loads.shape[1] * (real.loads.shape[1] + 1) // 2
+        sizes = {len(probes), real.n_parameters, len(self.expansion.single)}
+        if parts == 2:
+            sizes.add(len(model.coupling))  # type: ignore[union-attr]
         if len(sizes) > 1 or objective.likelihood.operator.shape[1] != responses:
             raise ValueError("the modes or the likelihood do not belong to the model")
+        probes = np.pad(probes, ((0, model.n_parameters - len(probes)), (0, 0)))
         if model not in _operands:
             _operands[model] = operands(model)
         others = (objective.likelihood.operator, objective.single_operator, probes)
@@ -117,7 +122,12 @@ class CompiledReconstructor(Reconstructor):
         if (work := _work(solution.point)) is not _NO_WORK:
             upper = self._kernel.factor_at(self._operands, _STANDARD, work, len(solution.factor))
             if not np.isnan(upper[0, 0]):
-                variance = self._kernel.variance(upper, self.expansion.single)
+                modes = self.expansion.single
+                if len(modes) < len(
+                    upper
+                ):  # the susceptivity's parameters add nothing to the field
+                    modes = np.pad(modes, ((0, len(upper) - len(modes)), (0, 0)))
+                variance = self._kernel.variance(upper, modes)
                 return self.expansion.uncertainty(solution.point.parameters, upper.T, variance)
         return super().uncertainty(self._plain(solution))
 
@@ -126,6 +136,7 @@ def fastest(reference: Reconstructor) -> Reconstructor:
     """Return the compiled twin of ``reference`` if there is one, else ``reference``."""
     objective, model = reference.objective, reference.objective.model
     plain = objective.penalty is None and not objective.likelihood.gain.size
-    if plain and isinstance(model, SharedModel) and not model.impedance_std:
+    real = model.real if isinstance(model, ComplexModel) else model
+    if plain and isinstance(real, SharedModel) and not real.impedance_std:
         return CompiledReconstructor(compressed(objective), reference.expansion, reference.options)
     return reference

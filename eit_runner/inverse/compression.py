@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from eit_runner.arrays import Floats
+from eit_runner.inverse.likelihood import Likelihood
 from eit_runner.inverse.objective import Objective
 from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.reduction.stiffness import AffineStiffness
@@ -44,6 +45,7 @@ def compressed(objective: Objective) -> Objective:
     model, whole = objective.model, objective.likelihood
     if not (isinstance(model, SharedModel) and isinstance(model.stiffness, AffineStiffness)):
         return objective
+    assert isinstance(whole, Likelihood)
     if len(whole.operator) <= _LARGE_RANK or whole.gain.size:
         return objective
     if len(changes := _sampled_changes(model)) <= 2 * _HELD_OUT:  # most samples were unphysical

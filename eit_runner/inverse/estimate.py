@@ -30,6 +30,7 @@ class Estimate:
         parameters: The whitened coefficients, if the solver has any, (parameters,).
         seconds: The time from the voltages to ``conductivity``.
         findings: What else the solver found, such as samples.
+        susceptivity: ωε, if the frame is complex, (nodes,), S/m.
     """
 
     mesh: Mesh = field(repr=False)
@@ -44,6 +45,7 @@ class Estimate:
     parameters: Floats | None = None
     find_evidence: Callable[[float], float] | None = field(default=None, repr=False)
     findings: Findings | None = field(default=None, repr=False)
+    susceptivity: Floats | None = None
 
     @property
     def converged(self) -> bool:
@@ -62,6 +64,10 @@ class Estimate:
     def std(self) -> Floats | None:
         """The posterior standard deviation, (nodes,), S/m; ``None`` if the solver gives none."""
         return None if self.uncertainty is None else self.uncertainty.conductivity
+
+    @property
+    def susceptivity_std(self) -> Floats | None:
+        return None if self.uncertainty is None else self.uncertainty.susceptivity
 
     @cached_property
     def chi2_per_datum(self) -> float:

@@ -74,6 +74,40 @@ class Likelihood:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class ComplexLikelihood:
+    """The same for a frame's real parts followed by its imaginary ones, and such a response.
+
+    Attributes:
+        leak: What the homogeneous body's response adds to the imaginary rows of ``operator``. The
+            offset of ``imaginary`` holds it already.
+    """
+
+    operator: Floats
+    real: Likelihood
+    imaginary: Likelihood
+    leak: Floats
+
+    @property
+    def gain(self) -> Floats:
+        return self.real.gain
+
+    @property
+    def log_normaliser(self) -> float:
+        return self.real.log_normaliser + self.imaginary.log_normaliser
+
+    def whiten(self, voltages: Floats) -> Floats:
+        half = len(voltages) // 2
+        imaginary = self.imaginary.whiten(voltages[half:]) + self.leak
+        return np.concatenate([self.real.whiten(voltages[:half]), imaginary])
+
+    def chi2_per_datum(self, voltages: Floats, data: Floats, prediction: Floats) -> float:
+        half, rank = len(voltages) // 2, len(self.leak)
+        real = self.real.chi2_per_datum(voltages[:half], data[:rank], prediction[:rank])
+        rest = (each[rank:] - self.leak for each in (data, prediction))
+        return (real + self.imaginary.chi2_per_datum(voltages[half:], *rest)) / 2
+
+
 @lru_cache(1)  # the candidates for a reduced model, and the full one, all ask for the same
 def _woodbury(shared: bytes, measurements: int) -> Floats:
     columns = np.frombuffer(shared).reshape(measurements, -1)

@@ -25,6 +25,7 @@ from eit_runner.inverse.noise import MeasurementErrors
 from eit_runner.inverse.objective import Objective
 from eit_runner.inverse.objectives import Objectives
 from eit_runner.inverse.positivity import Positivity
+from eit_runner.inverse.quadrature import ComplexObjectives, Quadrature
 from eit_runner.inverse.reconstructor import Expansion, Reconstructor
 from eit_runner.inverse.series_solver import SeriesSolver
 from eit_runner.priors.total_variation import TotalVariation
@@ -42,8 +43,8 @@ class ModelFile:
     """The file's content. Its field names, and those of the classes in it, are the format.
 
     Format 1 has one fixed ``likelihood``. Format 2 has the ``errors`` from which each frame's
-    follows, and the ``checks``. Format 3 is that of a ``filtered`` model, which an earlier release
-    would run without its filter.
+    follows, and the ``checks``. Format 3 is that of a model that is ``filtered`` or has a
+    ``quadrature``, which an earlier release would silently run without.
     """
 
     model: SharedModel | InjectionModel
@@ -61,6 +62,7 @@ class ModelFile:
     subtracted: Indices | None = None
     checks: FrameChecks | None = None
     filtered: bool = False
+    quadrature: Quadrature | None = None
 
     def objectives(self) -> Callable[[Floats, Mask], tuple[Objective, bool]]:
         positivity = None if self.probes is None else Positivity(self.expansion.modes, self.probes)
@@ -70,7 +72,8 @@ class ModelFile:
         if self.errors is None:
             raise KeyError("errors")
         used = self.protocol.select(self.factors != 0)
-        return Objectives(self.model, used, self.errors, self.model_error, positivity, self.penalty)
+        real = Objectives(self.model, used, self.errors, self.model_error, positivity, self.penalty)
+        return real if self.quadrature is None else ComplexObjectives(real, self.quadrature)
 
 
 class ReducedModel:
@@ -87,6 +90,8 @@ class ReducedModel:
         chi2_per_datum: The latest call's misfit; about 1 if model and noise model are right.
         flags: The reasons to doubt the latest image, each with a ``code`` and a ``text``. Each is
             also a ``RuntimeWarning``.
+        susceptivity: The latest call's ωε, if the model is complex, (nodes,), S/m.
+        susceptivity_std: Its standard deviation, if that call asked for ``std``.
     """
 
     def __init__(self, content: ModelFile, compiled: bool = True) -> None:
@@ -99,6 +104,8 @@ class ReducedModel:
         self.filtered = content.filtered
         self.converged, self.chi2_per_datum = True, float("nan")
         self.flags: tuple[Flag, ...] = ()
+        self.susceptivity: Floats | None = None
+        self.susceptivity_std: Floats | None = None
         self._content, self._used = content, np.flatnonzero(content.factors)
         self._all = np.ones(len(self._used), dtype=bool)
 
@@ -111,6 +118,8 @@ class ReducedModel:
         errors = content.errors or content.likelihood
         assert errors is not None
         empty = getattr(errors, "empty", errors.offset)
+        if content.quadrature is not None:
+            empty = np.concatenate([empty, content.quadrature.empty])
         with single_threaded_blas():  # so that the first frame waits for no compiler
             if self.filtered:
                 for _ in range(2):  # only the second frame has a prediction to solve about
@@ -175,17 +184,20 @@ class ReducedModel:
             conductivity, status = solver.image(solution)
             self.converged = status == CONVERGED
             self.chi2_per_datum = solver.misfit(values, solution) if len(values) else math.nan
-            deviation = uncertainty().conductivity if std else None
+            errors = uncertainty() if std else None
+            self.susceptivity = solver.expansion.susceptivity(solution.point.parameters)
+            self.susceptivity_std = None if errors is None else errors.susceptivity
         if not self.converged:
             warnings.warn(f"the solver did not converge: it {status}", RuntimeWarning, 2)
         checks, chi2 = self._content.checks, self.chi2_per_datum
         if len(values):
-            self.flags = checks.flags(whole, conductivity, chi2) if checks else misfit_flags(chi2)
+            real = whole[: len(self._used)]
+            self.flags = checks.flags(real, conductivity, chi2) if checks else misfit_flags(chi2)
         else:
             self.flags = (BRIDGED,)
         for flag in self.flags:
             warnings.warn(flag.text, RuntimeWarning, 2)
-        return conductivity if deviation is None else (conductivity, deviation)
+        return conductivity if errors is None else (conductivity, errors.conductivity)
 
     def _condition(self, frame: NDArray[Any]) -> Floats:
         if frame.shape != self._content.factors.shape or frame.dtype.kind not in "iufc":
@@ -195,20 +207,27 @@ class ReducedModel:
             )
         if self._content.subtracted is not None:
             frame = frame - frame[self._content.subtracted]
-        values = (
-            (np.abs(frame) if self._content.magnitudes else frame) * self._content.factors
-        ).real[self._used]
+        values = ((np.abs(frame) if self._content.magnitudes else frame) * self._content.factors)[
+            self._used
+        ]
+        if (quadrature := self._content.quadrature) is None:
+            values = values.real
+        elif not np.iscomplexobj(frame):
+            raise InputError("this model images the susceptivity too: give it complex voltages")
         if not self.filtered and not np.isfinite(values).all():
             position = self._used[np.argmin(np.isfinite(values))]
             raise InputError(
                 f"the voltage at index {position} is NaN or infinite: skip this frame, or build "
                 "the model with solver=filter or without that measurement"
             )
+        if quadrature is not None:
+            return quadrature.stacked(values, self._all)
         return values.astype(np.float64, copy=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as one file of plain arrays, in NumPy's .npz format."""
-        save_arrays(Path(path), FORMAT_VERSION if self.filtered else 2, flatten(self._content))
+        newer = self.filtered or self._content.quadrature is not None
+        save_arrays(Path(path), FORMAT_VERSION if newer else 2, flatten(self._content))
 
 
 def load_model(path: str | os.PathLike[str]) -> ReducedModel:

@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpotrf
 from eit_runner.arrays import Floats
 from eit_runner.errors import InputError
 from eit_runner.forward.model import Model, State
-from eit_runner.inverse.likelihood import Likelihood
+from eit_runner.inverse.likelihood import ComplexLikelihood, Likelihood
 from eit_runner.inverse.positivity import Positivity
 from eit_runner.priors.total_variation import TotalVariation
 
@@ -33,7 +33,7 @@ class Objective:
     """
 
     model: Model
-    likelihood: Likelihood
+    likelihood: Likelihood | ComplexLikelihood
     positivity: Positivity | None = None
     penalty: TotalVariation | None = None
     about: tuple[Floats, Floats] | None = None

@@ -65,10 +65,11 @@ class Posterior:
 
     def voltages(self, parameters: ArrayLike) -> Floats:
         """Predict a frame for ``parameters``, calibration included, (measurements,), V."""
-        state = self.model.solve(self._checked(parameters))
-        if state is None:
-            raise InputError("these parameters give a conductivity of zero or less: shrink them")
-        return self._operator @ state.response + self.errors.offset
+        return self._operator @ self._response(parameters) + self.errors.offset
+
+    def susceptivity(self, parameters: ArrayLike) -> Floats | None:
+        """Return the nodal ωε for ``parameters``, S/m; ``None`` unless the problem is complex."""
+        return self.expansion.susceptivity(self._checked(parameters))
 
     def log_density(self, parameters: ArrayLike, voltages: ArrayLike) -> float:
         """Return the log posterior density of ``parameters`` given the frame ``voltages``.
@@ -89,6 +90,11 @@ class Posterior:
             return np.full(self.n_parameters, np.nan)
         return -objective.gradient(point, point.prediction - data)
 
+    def require_real(self, solver: str) -> None:
+        """Refuse a complex posterior, for a ``solver`` that knows only the conductivity."""
+        if self.expansion.susceptivity_modes is not None:
+            raise InputError(f"{solver} cannot image a susceptivity: use GaussNewton or OneStep")
+
     def frame(self, voltages: ArrayLike) -> tuple[Floats, Mask]:
         """Check a frame. Return its measured values, and which those are."""
         values, count = np.asarray(voltages), self.protocol.n_measurements
@@ -104,6 +110,13 @@ class Posterior:
 
     @cached_property
     def objectives(self) -> Objectives:
+        return self._real_objectives()
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return self._real_expansion()
+
+    def _real_objectives(self) -> Objectives:
         return Objectives(
             self.model,
             self.protocol,
@@ -113,11 +126,16 @@ class Posterior:
             self._penalty,
         )
 
-    @cached_property
-    def expansion(self) -> Expansion:
+    def _real_expansion(self) -> Expansion:
         prior = self.prior
         modes = np.ascontiguousarray(prior.modes.vectors[:, : self.n_sigma])
         return Expansion(modes, prior.modes.left_out(self.n_sigma), prior.background, prior.link)
+
+    def _response(self, parameters: ArrayLike) -> Floats:
+        state = self.objectives.model.solve(self._checked(parameters))
+        if state is None:
+            raise InputError("these parameters give a conductivity of zero or less: shrink them")
+        return state.response
 
     @cached_property
     def _operator(self) -> Floats:
@@ -138,13 +156,15 @@ class Posterior:
         return total_variation(self.mesh, self.expansion.modes, weight, smoothing)
 
     def _given(self, voltages: ArrayLike) -> tuple[Objective, Floats]:
-        return self._whitened(np.asarray(voltages, dtype=float).tobytes())
+        frame = np.asarray(voltages)
+        kind = complex if np.iscomplexobj(frame) else float
+        return self._whitened(frame.astype(kind, copy=False).tobytes(), kind)
 
     @cached_property
-    def _whitened(self) -> Callable[[bytes], tuple[Objective, Floats]]:
+    def _whitened(self) -> Callable[[bytes, type], tuple[Objective, Floats]]:
         @lru_cache(1)  # a sampler asks for one frame thousands of times
-        def whitened(frame: bytes) -> tuple[Objective, Floats]:
-            values, measured = self.frame(np.frombuffer(frame))
+        def whitened(frame: bytes, kind: type) -> tuple[Objective, Floats]:
+            values, measured = self.frame(np.frombuffer(frame, kind))
             objective, _ = self.objectives(values, measured)
             return objective, objective.likelihood.whiten(values)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dtrtri
 
 from eit_runner.arrays import Floats
@@ -27,6 +28,7 @@ class Uncertainty(NamedTuple):
     field: Floats | None = None
     log_volume: float = math.nan
     """The log determinant of the posterior precision."""
+    susceptivity: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +40,16 @@ class Expansion:
         left_out: The field's prior variance beyond K, (nodes,).
         background: S/m.
         link: From the field to conductivity over background.
+        susceptivity_modes: Those of the last parameters of a complex model, (nodes, k), S/m.
+        susceptivity_left_out: Its prior variance beyond them, (nodes,), (S/m)².
     """
 
     modes: Floats
     left_out: Floats
     background: float
     link: Link
+    susceptivity_modes: Floats | None = None
+    susceptivity_left_out: Floats | None = None
 
     @cached_property
     def single(self) -> Floats:
@@ -55,6 +61,18 @@ class Expansion:
 
     def conductivity(self, parameters: Floats) -> Floats:
         return self.background * self.link.ratio(self.field(parameters))
+
+    def susceptivity(self, parameters: Floats) -> Floats | None:
+        modes = self.susceptivity_modes
+        return None if modes is None else modes @ parameters[-modes.shape[1] :]
+
+    def _susceptivity_std(self, factor: Floats) -> Floats | None:
+        if (modes := self.susceptivity_modes) is None:
+            return None
+        # The trailing block of a Cholesky factor is that of the last parameters' marginal.
+        last = slice(-modes.shape[1], None)
+        roots = solve_triangular(factor[last, last], modes.T, lower=True, check_finite=False)
+        return np.asarray(np.sqrt(np.einsum("kn,kn->n", roots, roots) + self.susceptivity_left_out))
 
     def variance(self, factor: Floats) -> Floats:
         """Return the field's nodal variance for the posterior precision ``factor factorᵀ``."""
@@ -73,6 +91,7 @@ class Expansion:
             self.background * unit * self.link.relative_std(field, std),
             std,
             2 * float(np.log(np.diag(factor)).sum()),
+            self._susceptivity_std(factor),
         )
 
 

@@ -29,6 +29,7 @@ from eit_runner.inverse.kernels.small_matrices import (
     multiply,
     single_empty,
     solve_factored,
+    upper_gram,
 )
 from eit_runner.inverse.kernels.tiles import LANES, ROWS
 from eit_runner.inverse.positivity import SAFE_CONTRAST
@@ -86,12 +87,7 @@ def information(operands: Any, work: Any, count: int) -> Any:
     unwhitened = reduced.negative_jacobian(model, work)[: single_operator.shape[1]]
     single = single_empty(len(single_operator), unwhitened.shape[1])
     multiply(single_operator, unwhitened, single)
-    jacobian, hessian = single.astype(np.float64), np.zeros((count, count))
-    for band in range(0, count, ROWS):
-        i = max(0, min(band, count - ROWS))
-        rows = hessian[i : i + ROWS, i:]
-        multiply(jacobian.T[i : i + len(rows)], jacobian[:, i:count], rows)
-    return hessian
+    return upper_gram(single.astype(np.float64), count)
 
 
 @compiled([_MATRIX(_OPERANDS, _PRIOR, reduced.WORK, i8)])

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numba import f4, f8, types
 
-from eit_runner.arrays import Floats
 from eit_runner.forward.link import CEILING, LARGEST_LOG
 from eit_runner.inverse.kernels.small_matrices import (
     add_upper,
@@ -18,7 +17,7 @@ from eit_runner.inverse.kernels.small_matrices import (
     multiply,
     single_empty,
 )
-from eit_runner.inverse.kernels.tiles import LANES, aligned
+from eit_runner.inverse.kernels.tiles import aligned, padded
 from eit_runner.reduction.stiffness import PatchStiffness
 
 OPERANDS = types.Tuple((f4[:, ::1], f4[:, ::1], f4[:, ::1], f8))
@@ -27,29 +26,31 @@ ABSENT = (*[np.zeros((0, 0), np.float32)] * 3, 0.0)
 _CHUNK = 48
 
 
-def _padded(array: Floats, *axes: int) -> Floats:
-    return np.pad(array, [(0, -n % LANES * (axis in axes)) for axis, n in enumerate(array.shape)])
-
-
 def operands(stiffness: PatchStiffness) -> tuple[Any, ...]:
     size = stiffness.rows.shape[1]
-    rows = _padded(stiffness.rows.reshape(-1, len(stiffness.modes), size), 1, 2)
-    rows, modes = rows.reshape(-1, rows.shape[2]), _padded(stiffness.modes, 0, 1)
+    rows = padded(stiffness.rows.reshape(-1, len(stiffness.modes), size), 1, 2)
+    rows, modes = rows.reshape(-1, rows.shape[2]), padded(stiffness.modes, 0, 1)
     return aligned(rows), aligned(rows.T[:size]), aligned(modes), float(stiffness.link.sharpening)
+
+
+@internal
+def field_of(modes: Any, parameters: Any) -> Any:
+    """Return ``modes @ parameters``, leaving out the padding."""
+    single, field = parameters.astype(np.float32), np.empty(len(modes), np.float32)
+    for p in range(len(modes)):
+        total = np.float32(0)
+        for k in range(len(single)):
+            total += modes[p, k] * single[k]
+        field[p] = total
+    return field
 
 
 @internal
 def add_matrix(stiffness: Any, parameters: Any, system: Any) -> Any:
     """Add the matrix's change from the homogeneous one. Return the roots of the slopes."""
-    rows, _, modes, sharpening = stiffness
-    count, width, single = len(modes), rows.shape[1], parameters.astype(np.float32)
-    changes, roots = np.empty(count, np.float32), np.empty(count, np.float32)
-    for p in range(count):
-        total = np.float32(0)
-        for k in range(len(single)):
-            total += modes[p, k] * single[k]
-        roots[p] = total
-    for p in range(count):  # Link.log_ratio
+    _, _, modes, sharpening = stiffness
+    roots, changes = field_of(modes, parameters), np.empty(len(modes), np.float32)
+    for p in range(len(modes)):  # Link.log_ratio
         log_ratio, derivative = min(max(roots[p], -LARGEST_LOG), LARGEST_LOG), 1.0
         if sharpening:
             cubic, linear = sharpening * roots[p] ** 2, 1 - sharpening
@@ -57,6 +58,14 @@ def add_matrix(stiffness: Any, parameters: Any, system: Any) -> Any:
             log_ratio, derivative = CEILING * level, (1 - level * level) * (linear + 3 * cubic)
         ratio = np.exp(log_ratio)
         changes[p], roots[p] = ratio - 1, np.sqrt(ratio * derivative)
+    add_weighted(stiffness, changes, system)
+    return roots
+
+
+@internal
+def add_weighted(stiffness: Any, changes: Any, system: Any) -> None:
+    """Add the upper triangle of the patches' matrices, each times its change."""
+    rows, count, width = stiffness[0], len(changes), stiffness[0].shape[1]
     matrix, scaled = single_empty(width, width), single_empty(_CHUNK, width)
     matrix[:] = 0
     for start in range(0, len(rows), _CHUNK):
@@ -69,7 +78,6 @@ def add_matrix(stiffness: Any, parameters: Any, system: Any) -> Any:
     for i in range(len(system)):
         for j in range(len(system)):
             system[i, j] += matrix[i, j]
-    return roots
 
 
 @internal
@@ -84,16 +92,22 @@ def fluxes_of(stiffness: Any, fields: Any, roots: Any) -> Any:
 
 
 @internal
-def traces(stiffness: Any, fluxes: Any, weights: Any, out: Any) -> None:
-    modes = stiffness[2]
-    count, weighted = len(modes), single_empty(len(fluxes), fluxes.shape[1])
+def traces(fluxes: Any, weights: Any, count: int) -> Any:
+    """Return ``sum(weights * fluxes fluxesᵀ)`` for each of the ``count`` patches."""
+    weighted, by_patch = single_empty(len(fluxes), fluxes.shape[1]), np.zeros(count, np.float32)
     multiply(weights.astype(np.float32), fluxes, weighted)
     first, second = fluxes.reshape(-1, count), weighted.reshape(-1, count)
-    by_patch, by_mode = np.zeros((1, count), np.float32), np.empty((1, modes.shape[1]), np.float32)
     for layer in range(len(first)):
         for p in range(count):
-            by_patch[0, p] += first[layer, p] * second[layer, p]
-    multiply(by_patch, modes, by_mode)
+            by_patch[p] += first[layer, p] * second[layer, p]
+    return by_patch
+
+
+@internal
+def project(by_patch: Any, modes: Any, out: Any) -> None:
+    """Write ``by_patch @ modes`` without the padding."""
+    by_mode = np.empty((1, modes.shape[1]), np.float32)
+    multiply(by_patch[None, :], modes, by_mode)
     for k in range(len(out)):
         out[k] = by_mode[0, k]
 

@@ -97,6 +97,17 @@ def add_upper(left: Any, right: Any, out: Any) -> None:
         _add_wide_tile(left, right, out, i, 0)
 
 
+@internal
+def upper_gram(matrix: Any, count: int) -> Any:
+    """Return at least the upper triangle of ``matrixᵀ matrix``, for its first ``count`` columns."""
+    gram = np.zeros((count, count))
+    for band in range(0, count, ROWS):
+        i = max(0, min(band, count - ROWS))
+        rows = gram[i : i + ROWS, i:]
+        multiply(matrix.T[i : i + len(rows)], matrix[:, i:count], rows)
+    return gram
+
+
 @compiled()
 def eliminate(system: Any) -> bool:
     """Turn ``[A, B]`` into ``[U, U⁻ᵀ B]`` with ``A = Uᵀ U``; false if A is not positive definite.

@@ -20,6 +20,11 @@ ROWS, BROAD = (8, FLAT) if binding.get_host_cpu_features().get("avx512f") else (
 _ALIGNMENT = np.dtype(np.float32).itemsize
 
 
+def padded(array: Floats, *axes: int) -> Floats:
+    """Return ``array`` with zeros up to whole vectors along ``axes``."""
+    return np.pad(array, [(0, -n % LANES * (axis in axes)) for axis, n in enumerate(array.shape)])
+
+
 def aligned(array: Floats) -> Floats:
     """Return a single-precision copy that starts on a cache line; a load across two costs twice."""
     room = np.empty(array.size + LANES, dtype=np.float32)

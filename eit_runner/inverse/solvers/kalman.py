@@ -91,6 +91,7 @@ class KalmanFilter(Solver):
             yield estimate
 
     def _filter(self, posterior: Posterior) -> Filter:
+        posterior.require_real("KalmanFilter")
         return Filter(posterior.objectives, partial(self.search.reconstructor, posterior))
 
 

@@ -80,9 +80,11 @@ def laplace_estimate(posterior: Posterior, solved: Solved, frame: ArrayLike) -> 
     """Wrap the solution for ``frame``."""
     reconstructor, solution, started = solved
     conductivity, status = reconstructor.image(solution)
+    susceptivity = reconstructor.expansion.susceptivity(solution.point.parameters)
     seconds = time.perf_counter() - started
-    whole = np.array(frame, dtype=float)  # a copy, since an instrument may reuse its buffer
-    voltages = whole[np.isfinite(whole)]
+    voltages, measured = posterior.frame(frame)  # a copy, since an instrument may reuse its buffer
+    whole = np.full(len(measured), np.nan)
+    whole[measured] = voltages[: np.count_nonzero(measured)]  # of a complex frame, the real part
     return Estimate(
         posterior.mesh,
         posterior.prior,
@@ -95,4 +97,5 @@ def laplace_estimate(posterior: Posterior, solved: Solved, frame: ArrayLike) -> 
         solution.history,
         solution.point.parameters,
         partial(reconstructor.log_evidence, voltages, solution),
+        susceptivity=susceptivity,
     )

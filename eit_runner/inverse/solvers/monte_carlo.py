@@ -77,6 +77,7 @@ class HamiltonianMonteCarlo(Solver):
             raise InputError("resistive and conductive are distances: give positive numbers")
 
     def start(self, posterior: Posterior) -> Step:
+        posterior.require_real("HamiltonianMonteCarlo")
         count = self.chains * max(self.draws, self.warmup) * posterior.n_parameters
         cure = "lower solver.draws, solver.warmup or solver.chains"
         limits.check(count, limits.VALUES, "draws times parameters", "solver=mcmc", cure)

@@ -108,6 +108,7 @@ class Outlines(Solver):
     first: GaussNewton = field(default_factory=GaussNewton)
 
     def start(self, posterior: Posterior) -> Step:
+        posterior.require_real("Outlines")
         full, error = self.full.model, self.full.model_error
         if not isinstance(full, FullModel):
             raise InputError("Outlines fits with the full model: give it problem.full()")

@@ -1,0 +1,85 @@
+"""The phase that an instrument adds, learned from frames of a body that has none.
+
+The water's own phase cannot be told from a delay that all channels share, so it counts as one.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eit_runner.arrays import Complexes, Floats
+from eit_runner.inverse.instrument import Instrument
+
+# Prior standard deviations, rad: of the phase that all readings share, of each injection's, and of
+# each electrode's. Then a contact's reactance as a share of the largest voltage over the current.
+_COMMON, _INJECTION, _ELECTRODE, _CONTACT = 1.0, 0.1, 0.05, 0.05
+# Contacts are alike, so their common reactance may be this many times what each has alone.
+_ALIKE = 10.0
+# The fit trusts each reading to this share of its size, and to this share of the largest.
+_RELATIVE, _FLOOR = 0.01, 0.002
+# If those terms leave a typical phase above this, rad, each reading has a delay of its own.
+_OWN_DELAYS = 0.03
+# A reading's own phase is trusted where it exceeds this share of the median size.
+_CLEAR = 0.1
+# The regression is linear in the phases, so it is repeated.
+_ROUNDS = 3
+
+
+class ImaginaryFit(NamedTuple):
+    """An empty tank's imaginary readings, explained.
+
+    Attributes:
+        weights: The imaginary part of the readings' weights, (measurements, electrodes).
+        readings: What they and the contacts give, (measurements,), V.
+        reactance: The contacts' mean, as a share of the largest voltage over the current.
+    """
+
+    weights: Floats
+    readings: Floats
+    reactance: float
+
+
+def fit_imaginary(instrument: Instrument, resistance: Floats, voltages: Complexes) -> ImaginaryFit:
+    """Regress the imaginary part of ``voltages`` on the instrument's terms, with a ridge."""
+    protocol, columns = instrument.protocol, instrument.columns(resistance)
+    contacts, count = columns["contact_drift"], protocol.n_electrodes
+    blocks = [
+        (_COMMON, columns["background_drift"][:, :1]),
+        (_INJECTION, columns["current_error"]),
+        (_ELECTRODE, columns["gain_error"]),
+        (_CONTACT, np.column_stack([contacts, _ALIKE * contacts.sum(axis=1)])),
+    ]
+    known, design = np.isfinite(voltages), np.hstack([std * block for std, block in blocks])
+    sizes = np.abs(voltages[known])
+    std = np.hypot(_RELATIVE * sizes, _FLOOR * sizes.max())
+    scaled = design[known] / std[:, None]
+    normal = scaled.T @ scaled + np.eye(design.shape[1])
+    solution = np.linalg.solve(normal, (voltages.imag[known] / std) @ scaled)
+    parts = np.split(solution, np.cumsum([block.shape[1] for _, block in blocks[:-1]]))
+    common, injections, gains, own = (std * p for (std, _), p in zip(blocks, parts, strict=True))
+    tilted = replace(instrument, gains=instrument.gains + gains[:count]).weights
+    weights = tilted + (common + injections[protocol.injection] - 1)[:, None] * instrument.weights
+    return ImaginaryFit(weights, design @ solution, float(own[:-1].mean() + _ALIKE * own[-1]))
+
+
+def learn_turn(
+    ideal: Instrument, resistance: Floats, voltages: Complexes, empty: bool
+) -> Complexes:
+    """Return the unit factors that take the instrument's phase out of the readings.
+
+    A difference of two electrodes is turned by their mean phase. What their unequal phases make of
+    the common mode is no delay, and stays. ``empty`` is whether the tank was.
+    """
+    values = np.nan_to_num(voltages)
+    turn = np.full(len(values), np.exp(-0.5j * np.angle(np.sum(values * np.sign(values)))))
+    model, stated = ideal.voltages(resistance), ideal.weights
+    scale = (values * turn).real @ model / (model @ model)
+    for _ in range(_ROUNDS):
+        fit = fit_imaginary(ideal, scale * resistance, voltages * turn)
+        turn *= np.exp(-1j * np.arctan((fit.weights * stated).sum(1) / (stated**2).sum(1)))
+    rest = values * turn - 1j * fit_imaginary(ideal, scale * resistance, voltages * turn).readings
+    floor = (_CLEAR * np.median(np.abs(values))) ** 2
+    if empty and np.median(np.abs(np.angle(rest**2 + floor))) / 2 > _OWN_DELAYS:
+        turn *= np.exp(-0.5j * np.angle((values * turn) ** 2 + floor))
+    return np.asarray(turn)
