@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from eit_runner.problem.pod import PaperPOD as PaperPOD
     from eit_runner.problem.pod import SharedPOD as SharedPOD
     from eit_runner.problem.problem import Problem as Problem
+    from eit_runner.problem.susceptivity import Susceptivity as Susceptivity
     from eit_runner.runner.api import build_model as build_model
     from eit_runner.runner.cache import Cache as Cache
 
@@ -63,6 +64,7 @@ _HOMES = {
     "Protocol": "forward.protocol",
     "ReducedModel": "inverse.live",
     "SharedPOD": "problem.pod",
+    "Susceptivity": "problem.susceptivity",
     "box_mesh": "geometry.vessels",
     "build_model": "runner.api",
     "cylinder_mesh": "geometry.cylinder",

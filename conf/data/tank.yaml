@@ -14,6 +14,7 @@ use_driven: null  # use readings on current-carrying electrodes; null decides by
 clip_level: null  # in the file's voltage unit after conversion to V; larger values are dropped
 polarity: 1  # -1 flips the sign of every voltage
 magnitudes: false  # the values have lost their signs; a homogeneous model restores them
+complex: false  # also image the susceptivity, from the voltages' phase
 order: fixed  # bare values: each injection starts at electrode 1 (fixed) or its source (rotating)
 potentials: null  # the values are the electrodes' potentials, not differences; null finds it
 values: null  # bare values: how many make a frame; null finds it, as for the next five

@@ -1,6 +1,6 @@
 """What simulating or reading a tank gives."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from eit_runner.forward.protocol import Protocol
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Real voltages, ready for a solver.
+    """Voltages that are ready for a solver: real ones, unless complex ones were asked for.
 
     Attributes:
         measurements: The frames to reconstruct.
@@ -37,3 +37,10 @@ class Dataset:
     def protocol(self) -> Protocol:
         """The protocol of ``measurements`` and ``reference``."""
         return self.measurements.protocol
+
+    def real(self) -> "Dataset":
+        """Return the same with the in-phase part alone, which the checks of a set-up judge."""
+        if not np.iscomplexobj(self.measurements.voltages):
+            return self
+        reference = self.reference and self.reference.real()
+        return replace(self, measurements=self.measurements.real(), reference=reference)

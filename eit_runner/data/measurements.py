@@ -65,6 +65,10 @@ class Measurements:
         times = None if self.times is None else self.times[keep]
         return replace(self, voltages=self.voltages[keep], names=names, times=times)
 
+    def real(self, turn: ArrayLike = 1.0) -> "Measurements":
+        """Return the real part of the voltages, after multiplying them by ``turn``."""
+        return replace(self, voltages=np.real(self.voltages * np.asarray(turn)))
+
     def mean(self) -> NDArray[Any]:
         """Average each measurement over the frames that have it, (measurements,)."""
         counts = np.isfinite(self.voltages).sum(axis=0)
@@ -74,7 +78,7 @@ class Measurements:
 
 
 def as_measurements(
-    frames: Measurements | ArrayLike, protocol: Protocol, name: str
+    frames: Measurements | ArrayLike, protocol: Protocol, name: str, complex_: bool = False
 ) -> Measurements:
     """Check the argument ``name``: one frame or several, in the order of ``protocol``."""
     if not isinstance(frames, Measurements):
@@ -82,10 +86,10 @@ def as_measurements(
         names = tuple(f"{name} {k + 1}" for k in range(len(voltages)))
         frames = Measurements(protocol, voltages, names)
     values, count = frames.voltages, protocol.n_measurements
-    if values.shape[1:] != (count,) or values.dtype.kind not in "iuf":
+    if values.shape[1:] != (count,) or values.dtype.kind not in ("c" if complex_ else "iuf"):
         raise InputError(
-            f"{name} has shape {values.shape} of {values.dtype}: give frames of {count} real "
-            "voltages, one for each measurement of the protocol"
+            f"{name} has shape {values.shape} of {values.dtype}: give frames of {count} "
+            f"{'complex' if complex_ else 'real'} voltages, one for each of the protocol's values"
         )
     return frames
 

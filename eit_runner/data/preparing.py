@@ -1,4 +1,4 @@
-"""From a recording's frames to real voltages that a model can be fitted to."""
+"""From a recording's frames to voltages that a model can be fitted to."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -114,6 +114,13 @@ def prepare(
     if data.level > 1:
         missing = np.where(conditioning.at_level(stored.protocol, data.level), 1.0, np.nan)
         stored = replace(stored, voltages=stored.voltages * missing)
+    if data.complex and (
+        data.magnitudes or not _has_phase(stored) or not _has_phase(reference or stored)
+    ):
+        raise InputError(
+            "data.complex=true needs the phase of data and reference, and they were read as real "
+            "values or magnitudes: give files with both parts, or set data.complex=false"
+        )
     keep = _usable(data, stored, reference)
     model = voltages_from(stored.protocol, unit_response(mesh, store))
     opening = reference or stored.frames(np.arange(1))
@@ -128,13 +135,13 @@ def prepare(
 
     def condition(source: Measurements) -> Measurements:
         values = np.abs(source.voltages) if data.magnitudes else source.voltages
-        values = (values * factors).real
+        values = values * factors if data.complex else (values * factors).real
         if data.clip_level is not None:
             values[np.abs(values) >= data.clip_level * np.abs(factors)] = np.nan
         return replace(source, voltages=values).select(factors != 0)
 
     if stored.bare:
-        first = condition(opening).mean()
+        first = condition(opening).mean().real
         known = np.isfinite(first)
         scale = fit_homogeneous(first[known], model[factors != 0][known]).scale or 1.0
         unit = unit_factor(data.voltage_unit or stored.unit or "", "V")
@@ -155,7 +162,7 @@ def prepare(
         factors,
         subtracted=stored.subtracted,
     )
-    checkup = check_data(data, model[factors != 0], dataset)
+    checkup = check_data(data, model[factors != 0], dataset.real())
     for part in (measurements, *references):
         np.multiply(part.voltages, gain, out=part.voltages)
     truth = Truth()
@@ -164,6 +171,10 @@ def prepare(
     return replace(
         dataset, factors=factors * gain, truth=truth, magnitudes=bool(data.magnitudes)
     ), checkup
+
+
+def _has_phase(source: Measurements) -> bool:
+    return np.iscomplexobj(source.voltages) and bool(np.nan_to_num(source.voltages.imag).any())
 
 
 def _usable(data: TankOptions, stored: Measurements, reference: Measurements | None) -> Mask:

@@ -41,6 +41,7 @@ class TankOptions:
     clip_level: float | None = None
     polarity: int | None = None
     magnitudes: bool | None = None
+    complex: bool = False
     order: str | None = None
     potentials: bool | None = None
     values: int | None = None

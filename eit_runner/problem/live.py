@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from eit_runner.data.dataset import Dataset
 from eit_runner.errors import InputError
+from eit_runner.inverse.complex_posterior import ComplexPosterior
 from eit_runner.inverse.live import ModelFile, ReducedModel
 from eit_runner.inverse.posterior import Posterior
 from eit_runner.inverse.solvers.kalman import KalmanFilter
@@ -32,6 +33,7 @@ def live_model(
         raise InputError("a live model is a reduced one: give the posterior of Problem.reduce")
     filtered = isinstance(solver, KalmanFilter)
     if isinstance(solver, KalmanFilter):
+        posterior.require_real("KalmanFilter")
         if solver.smooth:
             raise InputError("a live model has no later frames: use KalmanFilter(smooth=False)")
         solver = solver.search
@@ -44,7 +46,9 @@ def live_model(
         measured = np.isfinite(dataset.measurements.voltages).any(axis=0)
         factors = dataset.factors.copy()
         factors[np.flatnonzero(factors)[~measured]] = 0.0
-    solver, objectives = solver or GaussNewton(), posterior.objectives
+    solver, objectives, quadrature = solver or GaussNewton(), posterior.objectives, None
+    if isinstance(posterior, ComplexPosterior):
+        objectives, quadrature = posterior.objectives.real, posterior.quadrature.select(measured)
     assert isinstance(posterior.model, SharedModel | InjectionModel)
     content = ModelFile(
         posterior.model,
@@ -61,5 +65,6 @@ def live_model(
         subtracted=subtracted,
         checks=posterior.checks.select(measured),
         filtered=filtered,
+        quadrature=quadrature,
     )
     return ReducedModel(content, solver.compiled)

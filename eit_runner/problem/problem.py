@@ -11,17 +11,20 @@ from numpy.typing import ArrayLike
 
 from eit_runner.arrays import Floats, Mask
 from eit_runner.data.measurements import Measurements, as_measurements
+from eit_runner.data.preparing import unit_response
 from eit_runner.errors import InputError
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.full_model import FullModel
 from eit_runner.forward.homogeneous import homogeneous_response
 from eit_runner.forward.model import Model
 from eit_runner.forward.protocol import Protocol
-from eit_runner.forward.response import measurement_operator, voltages_from
+from eit_runner.forward.response import measurement_operator, resistance_matrix, voltages_from
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.inverse.calibration import Calibration
 from eit_runner.inverse.checks import frame_checks
+from eit_runner.inverse.instrument import Instrument
 from eit_runner.inverse.noise import AUTO_NOISE, Noise
+from eit_runner.inverse.phase import learn_turn
 from eit_runner.inverse.posterior import Posterior
 from eit_runner.priors.prior import Prior
 from eit_runner.problem.auto import find_baseline
@@ -38,6 +41,7 @@ from eit_runner.problem.sizing import (
     resized,
     truncations,
 )
+from eit_runner.problem.susceptivity import ImaginaryPart, Susceptivity
 from eit_runner.reduction.approximation_error import ErrorSamples
 from eit_runner.reduction.training import Training
 from eit_runner.stages import Store
@@ -63,6 +67,7 @@ class Problem:
         model_errors: The errors of the full model that are allowed for.
         pod: The reduction that ``reduce()`` makes unless it is given another.
         store: A ``Cache`` for the offline stages.
+        susceptivity: Its prior. With one, frames are complex, and the posteriors image both parts.
 
     Attributes:
         background: The calibrated conductivity, S/m.
@@ -86,6 +91,7 @@ class Problem:
         model_errors: ModelErrors | None = None,
         pod: POD | None = None,
         store: Store | None = None,
+        susceptivity: Susceptivity | None = None,
     ) -> None:
         mesh.require_electrodes(protocol.n_electrodes)
         if len(prior.modes.vectors) != mesh.n_nodes:
@@ -96,26 +102,40 @@ class Problem:
         self.mesh, self.protocol, self.pod = mesh, protocol, pod or SharedPOD()
         self._store, self._model_errors = store or Store(), model_errors or ModelErrors()
         self._impedance_std = self._model_errors.impedance_std if estimate_impedance else 0.0
-        empty = None if reference is None else as_measurements(reference, protocol, "reference")
-        series = None if frames is None else as_measurements(frames, protocol, "frames")
-        self._referenced, fitted = empty is not None, empty or series
+        measured = [
+            None if given is None else as_measurements(given, protocol, name, bool(susceptivity))
+            for name, given in (("reference", reference), ("frames", frames))
+        ]
+        empty, series = measured
+        self._referenced, calibrated = empty is not None, calibrate_impedance != "none"
         if empty is not None and not np.isfinite(empty.mean()).all():
             raise InputError(
                 "the reference lacks a value in every frame: leave that measurement out of the "
                 "protocol, with protocol.select"
             )
+        turn = np.ones(protocol.n_measurements, dtype=complex)
+        if susceptivity is not None:
+            if estimate_impedance:
+                raise InputError("data.complex=true needs solver.estimate_impedance=false")
+            if (first := empty or series) is not None and (calibrated or empty):
+                unit = resistance_matrix(unit_response(mesh, self._store), mesh.n_electrodes)
+                turn = learn_turn(
+                    Instrument.ideal(protocol, mesh, 1.0), unit, first.mean(), bool(empty)
+                )
+            empty, series = (part and part.real(turn) for part in measured)
+        fitted = empty or series
         impedance = mesh.for_each_electrode(contact_impedance, "mesh.contact_impedance")
         self.misfit: float | None = None
         with single_threaded_blas():
-            if fitted is None or calibrate_impedance == "none":
+            if fitted is None or not calibrated:
                 response = homogeneous_response(mesh, prior.background, impedance, self._store)
                 body = Calibration(prior.background, impedance, response)
             else:
                 fitted = fitted if empty else fitted.select(np.isfinite(fitted.mean()))
                 settings = (self._referenced, calibrate_impedance, impedance, self._store)
-                body, measured = fit_body(mesh, fitted, *settings), fitted.mean()
-                residual = measured - voltages_from(fitted.protocol, body.response)
-                self.misfit = float(np.linalg.norm(residual) / np.linalg.norm(measured))
+                body, mean = fit_body(mesh, fitted, *settings), fitted.mean()
+                residual = mean - voltages_from(fitted.protocol, body.response)
+                self.misfit = float(np.linalg.norm(residual) / np.linalg.norm(mean))
             wanted = AUTO_NOISE if isinstance(noise, str) else noise
             found = find_baseline(mesh, prior, protocol, body, wanted, empty, series, self._store)
         self.baseline: Baseline = found
@@ -131,6 +151,13 @@ class Problem:
         measured_empty = None if empty is None else empty.mean()
         learned = None if found.errors.growth is None else found.errors.relative
         self.checks = frame_checks(mesh, self.prior, protocol, modelled, measured_empty, learned)
+        self.imaginary: ImaginaryPart | None = None
+        if susceptivity is not None:
+            ideal = Instrument.ideal(protocol, mesh, self.background)
+            known = calibrated or self._referenced
+            self.imaginary = ImaginaryPart(
+                susceptivity, turn, found, ideal, measured[0], measured[1], known
+            )
 
     @property
     def noise_std(self) -> Floats:
@@ -161,7 +188,7 @@ class Problem:
             self._impedance_std,
         )
         with single_threaded_blas():
-            return self._posterior(self.pod, model, [], prior.modes.count, None)
+            return self._whole(self._posterior(self.pod, model, [], prior.modes.count, None))
 
     def reduce(self, pod: POD | None = None) -> Posterior:
         """Build a reduced model, and return its posterior. This is the long offline step.
@@ -169,9 +196,16 @@ class Problem:
         Args:
             pod: A ``SharedPOD`` or a ``PaperPOD``; by default the problem's own.
         """
+        pod = pod or self.pod
+        if self.imaginary is not None and not isinstance(pod, SharedPOD):
+            raise InputError("data.complex=true needs pod=shared or solver=fem")
         with single_threaded_blas():
-            trials = truncations(pod or self.pod, self.baseline, self.prior.logarithmic)
-            return fine_enough(likeliest(self._reduced(each), self.baseline) for each in trials)
+            trials = truncations(pod, self.baseline, self.prior.logarithmic)
+            widths = (likeliest(self._reduced(each), self.baseline) for each in trials)
+            return self._whole(fine_enough(widths))
+
+    def _whole(self, real: Posterior) -> Posterior:
+        return real if self.imaginary is None else self.imaginary.added_to(real)
 
     def _reduced(self, pod: POD) -> Iterator[Posterior]:
         """Yield the posterior of ``pod``, and then the same with ever smaller reduction errors."""

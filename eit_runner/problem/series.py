@@ -78,6 +78,7 @@ def reconstruct(
     history: list[float] = []
     flags: list[tuple[Flag, ...]] = []
     findings: list[Findings] = []
+    parts = np.empty((1 + with_std, *shape)) if np.iscomplexobj(frames.voltages) else None
     estimates, setup_seconds, advance = solver.run(posterior, frames), 0.0, None
     with ExitStack() as stack:
         for index in range(count):
@@ -90,6 +91,10 @@ def reconstruct(
             flags.append(estimate.flags)
             if estimate.findings is not None:
                 findings.append(estimate.findings)
+            if parts is not None:
+                parts[0, index] = estimate.susceptivity
+                if with_std:
+                    parts[1, index] = estimate.susceptivity_std
             if std is not None and estimate.uncertainty is not None:
                 std[index], field = estimate.uncertainty[:2]
                 log_evidence[index] = estimate.log_evidence
@@ -121,6 +126,7 @@ def reconstruct(
         flags,
         findings,
         estimate.prior.logarithmic,
+        *(() if parts is None else parts),
     )
 
 

@@ -15,11 +15,13 @@ from eit_runner.problem.live import live_model
 from eit_runner.problem.model_errors import ModelErrors
 from eit_runner.problem.problem import Problem
 from eit_runner.problem.series import reconstruct
+from eit_runner.problem.susceptivity import Susceptivity
 from eit_runner.report.bases import bases_of, save_bases
 from eit_runner.report.scoring import Outcome, score, warn_of_doubts
 from eit_runner.report.segmentation import Segmenter
 from eit_runner.runner import console
 from eit_runner.runner.config.mesh import DiskConfig, MeshConfig
+from eit_runner.runner.config.schema import Config
 from eit_runner.runner.outputs import write_outputs
 from eit_runner.runner.workspace import Workspace
 from eit_runner.stages import SAMPLING_STAGES
@@ -63,15 +65,40 @@ def set_up(workspace: Workspace) -> Setup:
         model_errors=ModelErrors(finer, **errors),
         pod=pod,
         store=workspace.cache,
+        susceptivity=_susceptivity(config),
     )
     workspace.tags["referencing"] = str(problem.noise.referencing) if dataset.reference else "none"
     if config.data.measured:
-        found = doubts(problem, dataset, workspace.cache)
+        found = doubts(problem, dataset.real(), workspace.cache)
         for warning in found.warnings:
             workspace.warn(warning)
         for notice in found.notices:
             console.say(notice)
     return Setup(dataset, problem, time.perf_counter() - started)
+
+
+def _susceptivity(config: Config) -> Susceptivity | None:
+    if not config.data.complex:
+        return None
+    own = Susceptivity(**vars(config.susceptivity))
+    return own if config.data.measured else replace(own, sign=own.sign or 1)
+
+
+def _tell_of_phase(problem: Problem, workspace: Workspace) -> None:
+    if problem.imaginary is None or (learned := problem.imaginary.learned) is None:
+        return
+    if learned.basis:
+        workspace.tags["susceptivity.sign"] = str(learned.sign)
+        convention = "exp(iwt)" if learned.sign > 0 else "exp(-iwt)"
+        console.say(
+            f"Read as: susceptivity.sign={learned.sign}, the convention {convention}, which "
+            f"makes {learned.basis} capacitive"
+        )
+    if learned.only_noise:
+        workspace.warn(
+            "the imaginary part holds only noise, so the susceptivity image shows no object: "
+            "measure at a higher frequency, or set data.complex=false"
+        )
 
 
 def _angle_in_degrees(mesh: MeshConfig) -> str | None:
@@ -96,6 +123,8 @@ def _learned(problem: Problem, stated: Noise) -> dict[str, float]:
     if problem.errors.growth is not None:  # the level was learned
         values |= {name: getattr(problem.noise, name) for name in ("relative", "of_range")}
         values |= {name: getattr(problem.baseline, name) for name in ("model_error", "prior_scale")}
+    if (part := problem.imaginary) and part.learned and part.prior.std is None:
+        values["susceptivity_std"] = part.learned.std
     return {f"learned.{name}": float(value) for name, value in values.items()}
 
 
@@ -108,6 +137,7 @@ def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: 
         problem, dataset, frames = setup.problem, setup.dataset, setup.dataset.measurements
         started = time.perf_counter()
         posterior = problem.reduce() if config.solver.reduced else problem.full()
+        _tell_of_phase(problem, workspace)
         solver = config.solver.build_for_run(problem, config)
         offline_seconds = setup.seconds + time.perf_counter() - started
 

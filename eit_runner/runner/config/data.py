@@ -76,6 +76,7 @@ class TankConfig(DataConfig):
     clip_level: Positive | None
     polarity: Literal[1, -1] | None
     magnitudes: bool | None
+    complex: bool
     order: Literal["fixed", "rotating"] | None
     potentials: bool | None
     values: Count | None

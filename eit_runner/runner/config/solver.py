@@ -40,7 +40,18 @@ class SolverConfig(Kind):
         """Whether a live model does the same."""
         return False
 
+    @property
+    def takes_complex(self) -> bool:
+        return False
+
     def check(self, config: "Config") -> None:
+        if config.data.complex and not self.takes_complex:
+            raise InputError(
+                "this solver cannot image a susceptivity: use solver=pod (solver.full_steps=0), "
+                "fem or linear, or set data.complex=false"
+            )
+        if config.data.complex and self.reduced and config.pod.option != "shared":
+            raise InputError("data.complex=true needs pod=shared or solver=fem")
         if (config.report.save_model or config.report.bases) and not self.reduced:
             raise InputError(
                 "report.save_model and report.bases need a reduced model: use solver=pod"
@@ -86,7 +97,7 @@ class _Iterative(SolverConfig):
 
 @dataclass(frozen=True)
 class FemSolverConfig(_Iterative):
-    option, title = "fem", "Full"
+    option, title, takes_complex = "fem", "Full", True
 
     def build(self, problem: "Problem") -> "Solver":
         return super().yardstick()
@@ -105,6 +116,10 @@ class PodSolverConfig(_Iterative):
 
     @property
     def saveable(self) -> bool:
+        return not self.full_steps
+
+    @property
+    def takes_complex(self) -> bool:
         return not self.full_steps
 
     def build(self, problem: "Problem") -> "Solver":
@@ -144,7 +159,7 @@ class FilterSolverConfig(SolverConfig):
 
 @dataclass(frozen=True)
 class LinearSolverConfig(SolverConfig):
-    option, title = "linear", "Linear"
+    option, title, takes_complex = "linear", "Linear", True
 
     def check(self, config: "Config") -> None:
         if config.prior.sharp:

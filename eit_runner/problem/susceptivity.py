@@ -1,0 +1,197 @@
+"""Adding the susceptivity to a calibrated real problem: its prior's size, noise and sign."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from eit_runner.arrays import Complexes, Floats
+from eit_runner.data.measurements import Measurements
+from eit_runner.errors import InputError
+from eit_runner.forward.response import resistance_matrix
+from eit_runner.inverse.complex_posterior import ComplexPosterior
+from eit_runner.inverse.instrument import Instrument
+from eit_runner.inverse.likelihood import ComplexLikelihood, Likelihood
+from eit_runner.inverse.noise_shape import ENOUGH
+from eit_runner.inverse.phase import fit_imaginary
+from eit_runner.inverse.posterior import Posterior
+from eit_runner.inverse.quadrature import Quadrature
+from eit_runner.inverse.solvers.map_estimate import GaussNewton
+from eit_runner.priors.families import smooth_prior
+from eit_runner.problem.baseline import Baseline
+
+# With no frame to learn from. Tissue and vegetables have phases of a few tenths of a radian.
+_USUAL_STD = 0.2
+# The standard deviations that are tried.
+_STDS = 2.0 ** np.arange(-13, 0.1, 0.5)
+# A signal must raise twice the log evidence by this much. One with no such frame is noise.
+_SIGNIFICANT = 20.0
+# The susceptivity keeps the modes that hold this share of its variance.
+_RETAINED = 0.99
+# Bounds on the model error's variance over the real part's; the lower is that of weak real frames.
+_MODEL_ERROR = (1 / 32, 32.0)
+# The frame at this quantile of the imaginary signal is learned from. The strongest may be faulty.
+_STRONG = 0.9
+# A reactance of the contacts above this share of the largest voltage over current shows the sign.
+_CLEAR_REACTANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Susceptivity:
+    """The Gaussian prior of ωε, about zero. Giving it to a ``Problem`` makes that complex.
+
+    Attributes:
+        std: As a share of the background conductivity. ``None`` learns it from the frames.
+        correlation_length: m. ``None`` takes the shape of the conductivity's prior.
+        sign: 1 if a capacitor's voltage has a negative phase, as with exp(iωt), and else -1.
+            ``None`` finds it, taking contacts and objects to be capacitive.
+    """
+
+    std: float | None = None
+    correlation_length: float | None = None
+    sign: Literal[1, -1] | None = 1
+
+
+class Learned(NamedTuple):
+    """What the frames showed. ``basis`` says in words how the sign was found, if it was."""
+
+    std: float
+    noise: float = 1.0
+    only_noise: bool = False
+    sign: int = 1
+    basis: str = ""
+
+
+class ImaginaryPart:
+    """Turns a real problem's posteriors into complex ones.
+
+    ``reference`` and ``frames`` are as measured, and ``turn`` takes out the instrument's phase. If
+    that is not ``calibrated``, the instrument is taken to have none.
+    """
+
+    def __init__(
+        self,
+        prior: Susceptivity,
+        turn: Complexes,
+        baseline: Baseline,
+        ideal: Instrument,
+        reference: Measurements | None,
+        frames: Measurements | None,
+        calibrated: bool,
+    ) -> None:
+        self.prior, self._baseline, self._frames = prior, baseline, frames
+        self.learned: Learned | None = None
+        weights, empty, self._reactance = 0 * ideal.weights, np.zeros(len(turn)), 0.0
+        if calibrated and (fitted := reference or frames) is not None:
+            resistance = resistance_matrix(baseline.body.response, ideal.protocol.n_electrodes)
+            weights, empty, self._reactance = fit_imaginary(ideal, resistance, fitted.mean() * turn)
+        if reference is not None:
+            empty = (reference.mean() * turn).imag
+        self._quadrature = Quadrature(
+            turn, weights, empty, baseline.body.response, np.zeros((0, 0))
+        )
+
+    def added_to(self, real: Posterior) -> ComplexPosterior:
+        if real.model_error is not None and real.model_error.gain.any():
+            raise InputError("data.complex=true needs error_model.correlation=false")
+        self.learned = self.learned or self._learn(real)  # once, so that all models share it
+        return self._posterior(real, self.learned)
+
+    def _posterior(self, real: Posterior, learned: Learned) -> ComplexPosterior:
+        modes, count = real.prior.modes, real.n_sigma
+        if self.prior.correlation_length is None:
+            kept = min(count, int(np.searchsorted(modes.retained, _RETAINED)) + 1)
+            coupling = np.eye(count, kept) / math.sqrt(modes.total_variance)
+            variance = modes.nodal_variance / modes.total_variance
+        else:  # as far as the conductivity's modes can hold it
+            own = smooth_prior(real.mesh, correlation_length=self.prior.correlation_length).modes
+            coupling = real.prior.project(real.mesh, own.vectors.T)[:, :count].T
+            directions, sizes, _ = np.linalg.svd(coupling, full_matrices=False)
+            coupling, variance = directions * sizes, own.nodal_variance
+        quadrature = replace(
+            self._quadrature,
+            coupling=learned.std * coupling,
+            noise=learned.noise,
+            model_error=_model_error(real, learned.std),
+        )
+        variance = learned.std**2 * variance
+        return ComplexPosterior.of(
+            real, quadrature=quadrature, susceptivity_variance=variance, sign=learned.sign
+        )
+
+    def _strong_frame(self) -> Complexes | None:
+        if self._frames is None:
+            return None
+        own, std = self._quadrature, self._baseline.errors.std
+        signals = [
+            np.nanmean((((each * own.turn).imag - own.empty) / std) ** 2) for each in self._frames
+        ]
+        return np.asarray(
+            self._frames.voltages[np.argsort(signals)[round(_STRONG * (len(signals) - 1))]]
+        )
+
+    def _learn(self, real: Posterior) -> Learned:
+        """Maximise the evidence to first order in the phase, about the real part's estimate."""
+        wanted = self.prior
+        if (frame := self._strong_frame()) is None:
+            return Learned(wanted.std or _USUAL_STD, sign=wanted.sign or 1)
+        unit = self._posterior(real, Learned(math.sqrt(real.prior.modes.total_variance)))
+        voltages, measured = unit.frame(frame)
+        objective, count = unit.objectives(voltages, measured)[0], real.n_parameters
+        both = objective.likelihood
+        assert isinstance(both, ComplexLikelihood)
+        noise = 1.0
+        if self._baseline.errors.growth is not None:
+            noise = _noise_ratio(both, voltages)
+        a = GaussNewton().estimate(real, (frame * self._quadrature.turn).real).parameters
+        assert a is not None
+        point = objective.point(np.pad(a, (0, unit.n_parameters - count)))
+        assert point is not None
+        rows, inflation = slice(len(both.real.operator), None), both.imaginary.inflation
+        data = (both.whiten(voltages) - point.prediction)[rows]
+        slopes = objective.jacobian(point)[rows, count:] / math.sqrt(
+            real.prior.modes.total_variance
+        )
+
+        def fit(std: float) -> tuple[float, float, Floats]:
+            """Return minus twice the log evidence, the part that the signal adds, and b."""
+            variances = (noise + _model_error(real, std) * (inflation - 1)) / inflation
+            weighted = std * slopes / variances[:, None]
+            precision = np.eye(slopes.shape[1]) + std * slopes.T @ weighted
+            mean, volume = (
+                np.linalg.solve(precision, data @ weighted),
+                np.linalg.slogdet(precision)[1],
+            )
+            value = data @ (data / variances - weighted @ mean) + np.log(variances).sum()
+            return value + volume, volume, mean
+
+        values, volumes, _ = zip(*map(fit, _STDS), strict=True)
+        only_noise = min(values) > values[0] - _SIGNIFICANT
+        # A narrower prior than the noise can test would claim to know that there is nothing.
+        testable = min(int(np.searchsorted(volumes, _SIGNIFICANT)), len(_STDS) - 1)
+        std = wanted.std or float(_STDS[max(int(np.argmin(values)), testable)])
+        image = unit.expansion.susceptivity(np.append(a, fit(std)[2]))
+        assert image is not None
+        sign, basis = wanted.sign or 1, ""
+        if wanted.sign is None and abs(self._reactance) > _CLEAR_REACTANCE:
+            sign, basis = 1 if self._reactance < 0 else -1, "the contacts"
+        elif wanted.sign is None and not only_noise:
+            sign, basis = 1 if image.max() > -image.min() else -1, "the strongest object"
+        return Learned(std, noise, bool(only_noise), sign, basis)
+
+
+def _model_error(real: Posterior, std: float) -> float:
+    return float(np.clip(std**2 / real.prior.modes.total_variance, *_MODEL_ERROR))
+
+
+def _noise_ratio(both: ComplexLikelihood, voltages: Floats) -> float:
+    """Compare the parts' reciprocity errors, which no body can explain."""
+
+    def outside(part: Likelihood, values: Floats) -> float:
+        data = part.whiten(values)
+        return part.chi2_per_datum(values, data, data) * len(values)
+
+    real, imaginary = map(outside, (both.real, both.imaginary), np.split(voltages, 2))
+    freedom = len(voltages) // 2 - len(both.real.operator)
+    return max(1.0, imaginary / max(real, freedom)) if freedom >= ENOUGH else 1.0
