@@ -1,7 +1,7 @@
 """The data term, whitened and compressed to what reciprocity leaves independent."""
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -49,6 +49,10 @@ class Likelihood:
         outside = scaled @ scaled - shared @ shared - self.inflation @ (data + self.mean_error) ** 2
         return (float(residual @ residual) + max(float(outside), 0.0)) / len(voltages)
 
+    def misfit(self, voltages: Floats, response: Floats) -> float:
+        """Return χ² per datum for a model's ``response``, if there is no ``gain``."""
+        return self.chi2_per_datum(voltages, self.whiten(voltages), self.operator @ response)
+
     @property
     def log_normaliser(self) -> float:
         """``log det(2π C)`` for the covariance C of all errors, by the determinant lemma."""
@@ -79,14 +83,19 @@ class ComplexLikelihood:
     """The same for a frame's real parts followed by its imaginary ones, and such a response.
 
     Attributes:
-        leak: What the homogeneous body's response adds to the imaginary rows of ``operator``. The
-            offset of ``imaginary`` holds it already.
+        mixing: From each part of the response to the other's readings, (measurements, responses).
+        homogeneous: The empty tank's response. The offset of ``imaginary`` holds what it adds.
     """
 
     operator: Floats
     real: Likelihood
     imaginary: Likelihood
-    leak: Floats
+    mixing: Floats
+    homogeneous: Floats
+
+    @cached_property
+    def _leak(self) -> Floats:
+        return np.asarray(self.imaginary.whitener @ (self.mixing @ self.homogeneous))
 
     @property
     def gain(self) -> Floats:
@@ -98,14 +107,17 @@ class ComplexLikelihood:
 
     def whiten(self, voltages: Floats) -> Floats:
         half = len(voltages) // 2
-        imaginary = self.imaginary.whiten(voltages[half:]) + self.leak
+        imaginary = self.imaginary.whiten(voltages[half:]) + self._leak
         return np.concatenate([self.real.whiten(voltages[:half]), imaginary])
 
-    def chi2_per_datum(self, voltages: Floats, data: Floats, prediction: Floats) -> float:
-        half, rank = len(voltages) // 2, len(self.leak)
-        real = self.real.chi2_per_datum(voltages[:half], data[:rank], prediction[:rank])
-        rest = (each[rank:] - self.leak for each in (data, prediction))
-        return (real + self.imaginary.chi2_per_datum(voltages[half:], *rest)) / 2
+    def unmixed(self, voltages: Floats, response: Floats) -> list[Floats]:
+        """Return the two parts of ``voltages``, each without what the other's response adds."""
+        (real, imaginary), (own, other) = np.split(voltages, 2), np.split(response, 2)
+        return [real + self.mixing @ other, imaginary - self.mixing @ (own - self.homogeneous)]
+
+    def misfit(self, voltages: Floats, response: Floats) -> float:
+        parts = (self.real, self.imaginary), self.unmixed(voltages, response), np.split(response, 2)
+        return sum(map(Likelihood.misfit, *parts)) / 2
 
 
 @lru_cache(1)  # the candidates for a reduced model, and the full one, all ask for the same

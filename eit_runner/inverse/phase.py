@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from eit_runner.arrays import Complexes, Floats
+from eit_runner.forward.response import measurement_operator
 from eit_runner.inverse.instrument import Instrument
 
 # Prior standard deviations, rad: of the phase that all readings share, of each injection's, and of
@@ -16,8 +18,10 @@ from eit_runner.inverse.instrument import Instrument
 _COMMON, _INJECTION, _ELECTRODE, _CONTACT = 1.0, 0.1, 0.05, 0.05
 # Contacts are alike, so their common reactance may be this many times what each has alone.
 _ALIKE = 10.0
-# The fit trusts each reading to this share of its size, and to this share of the largest.
-_RELATIVE, _FLOOR = 0.01, 0.002
+# The fit trusts each reading to this share of its size, and of the median size.
+_RELATIVE = 0.005
+# Objects in the tank turn a reading by about this much, rad.
+_OBJECTS = 0.3
 # If those terms leave a typical phase above this, rad, each reading has a delay of its own.
 _OWN_DELAYS = 0.03
 # A reading's own phase is trusted where it exceeds this share of the median size.
@@ -40,8 +44,13 @@ class ImaginaryFit(NamedTuple):
     reactance: float
 
 
-def fit_imaginary(instrument: Instrument, resistance: Floats, voltages: Complexes) -> ImaginaryFit:
-    """Regress the imaginary part of ``voltages`` on the instrument's terms, with a ridge."""
+def fit_imaginary(
+    instrument: Instrument, resistance: Floats, voltages: Complexes, empty: bool
+) -> ImaginaryFit:
+    """Regress the imaginary part of ``voltages`` on the instrument's terms, with a ridge.
+
+    Unless the tank was ``empty``, what a body could cause counts for less.
+    """
     protocol, columns = instrument.protocol, instrument.columns(resistance)
     contacts, count = columns["contact_drift"], protocol.n_electrodes
     blocks = [
@@ -52,10 +61,14 @@ def fit_imaginary(instrument: Instrument, resistance: Floats, voltages: Complexe
     ]
     known, design = np.isfinite(voltages), np.hstack([std * block for std, block in blocks])
     sizes = np.abs(voltages[known])
-    std = np.hypot(_RELATIVE * sizes, _FLOOR * sizes.max())
+    std = _RELATIVE * np.hypot(sizes, np.median(sizes))
     scaled = design[known] / std[:, None]
-    normal = scaled.T @ scaled + np.eye(design.shape[1])
-    solution = np.linalg.solve(normal, (voltages.imag[known] / std) @ scaled)
+    weighted = scaled
+    if not empty:
+        bodies = orth(measurement_operator(protocol)[known] / std[:, None])
+        weighted = scaled - bodies @ (bodies.T @ scaled) / (1 + (_RELATIVE / _OBJECTS) ** 2)
+    normal = scaled.T @ weighted + np.eye(design.shape[1])
+    solution = np.linalg.solve(normal, (voltages.imag[known] / std) @ weighted)
     parts = np.split(solution, np.cumsum([block.shape[1] for _, block in blocks[:-1]]))
     common, injections, gains, own = (std * p for (std, _), p in zip(blocks, parts, strict=True))
     tilted = replace(instrument, gains=instrument.gains + gains[:count]).weights
@@ -76,9 +89,12 @@ def learn_turn(
     model, stated = ideal.voltages(resistance), ideal.weights
     scale = (values * turn).real @ model / (model @ model)
     for _ in range(_ROUNDS):
-        fit = fit_imaginary(ideal, scale * resistance, voltages * turn)
+        fit = fit_imaginary(ideal, scale * resistance, voltages * turn, empty)
         turn *= np.exp(-1j * np.arctan((fit.weights * stated).sum(1) / (stated**2).sum(1)))
-    rest = values * turn - 1j * fit_imaginary(ideal, scale * resistance, voltages * turn).readings
+    rest = (
+        values * turn
+        - 1j * fit_imaginary(ideal, scale * resistance, voltages * turn, empty).readings
+    )
     floor = (_CLEAR * np.median(np.abs(values))) ** 2
     if empty and np.median(np.abs(np.angle(rest**2 + floor))) / 2 > _OWN_DELAYS:
         turn *= np.exp(-0.5j * np.angle((values * turn) ** 2 + floor))

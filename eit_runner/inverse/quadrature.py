@@ -72,7 +72,7 @@ class ComplexObjectives:
 
     def mixing(self, measured: Mask) -> Floats:
         """Return the matrix by which each part of the response leaks into the other's readings."""
-        return np.asarray(self._mixing[measured])
+        return self._mixing if measured.all() else np.asarray(self._mixing[measured])
 
     @cached_property
     def _mixing(self) -> Floats:
@@ -91,7 +91,5 @@ class ComplexObjectives:
         imaginary, mixing = self.quadrature.imaginary(real, measured), self.mixing(measured)
         into_real, into_imaginary = real.whitener @ mixing, imaginary.whitener @ mixing
         operator = np.block([[real.operator, -into_real], [into_imaginary, imaginary.operator]])
-        both = ComplexLikelihood(
-            operator, real, imaginary, into_imaginary @ self.quadrature.response
-        )
+        both = ComplexLikelihood(operator, real, imaginary, mixing, self.quadrature.response)
         return replace(objective, model=self.model, likelihood=both)

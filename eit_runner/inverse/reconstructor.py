@@ -12,6 +12,7 @@ from scipy.linalg.lapack import dtrtri
 from eit_runner.arrays import Floats
 from eit_runner.forward.link import Link
 from eit_runner.inverse.gauss_newton import CONVERGED, Options, Solution, minimise, prior_mean
+from eit_runner.inverse.likelihood import Likelihood
 from eit_runner.inverse.objective import Objective
 
 POOR_FIT = 10.0
@@ -178,10 +179,12 @@ class Reconstructor:
 
     def misfit(self, voltages: Floats, solution: Solution) -> float:
         """Return χ² per measurement: about 1 if model and noise model are right."""
-        likelihood, prediction = self.objective.likelihood, solution.point.prediction
-        if (whole := self.objective.whole) is not None:
-            likelihood, prediction = whole, whole.operator @ solution.point.state.response
-        return likelihood.chi2_per_datum(voltages, likelihood.whiten(voltages), prediction)
+        likelihood, point = self.objective.whole or self.objective.likelihood, solution.point
+        if self.objective.whole is None and isinstance(likelihood, Likelihood):
+            return likelihood.chi2_per_datum(
+                voltages, likelihood.whiten(voltages), point.prediction
+            )
+        return likelihood.misfit(voltages, point.state.response)
 
     def log_evidence(self, voltages: Floats, solution: Solution, log_volume: float) -> float:
         """Return the Laplace approximation of log p(voltages), for a density in 1/V of each."""

@@ -41,7 +41,7 @@ from eit_runner.problem.sizing import (
     resized,
     truncations,
 )
-from eit_runner.problem.susceptivity import ImaginaryPart, Susceptivity
+from eit_runner.problem.susceptivity import ImaginaryPart, Susceptivity, with_imaginary_noise
 from eit_runner.reduction.approximation_error import ErrorSamples
 from eit_runner.reduction.training import Training
 from eit_runner.stages import Store
@@ -138,6 +138,8 @@ class Problem:
                 self.misfit = float(np.linalg.norm(residual) / np.linalg.norm(mean))
             wanted = AUTO_NOISE if isinstance(noise, str) else noise
             found = find_baseline(mesh, prior, protocol, body, wanted, empty, series, self._store)
+        if susceptivity is not None and (first := measured[0] or measured[1]) is not None:
+            found = with_imaginary_noise(found, (first.mean() * turn).imag)
         self.baseline: Baseline = found
         self.errors, self.noise = found.errors, found.noise
         self.background, self.contact_impedance = (

@@ -63,6 +63,12 @@ class Learned(NamedTuple):
     basis: str = ""
 
 
+def with_imaginary_noise(real: Baseline, imaginary: Floats) -> Baseline:
+    """Let the relative noise follow each reading's modulus, not its real part alone."""
+    std = np.hypot(real.errors.std, real.errors.relative * np.nan_to_num(imaginary))
+    return replace(real, errors=replace(real.errors, std=std))
+
+
 class ImaginaryPart:
     """Turns a real problem's posteriors into complex ones.
 
@@ -85,7 +91,9 @@ class ImaginaryPart:
         weights, empty, self._reactance = 0 * ideal.weights, np.zeros(len(turn)), 0.0
         if calibrated and (fitted := reference or frames) is not None:
             resistance = resistance_matrix(baseline.body.response, ideal.protocol.n_electrodes)
-            weights, empty, self._reactance = fit_imaginary(ideal, resistance, fitted.mean() * turn)
+            weights, empty, self._reactance = fit_imaginary(
+                ideal, resistance, fitted.mean() * turn, bool(reference)
+            )
         if reference is not None:
             empty = (reference.mean() * turn).imag
         self._quadrature = Quadrature(
@@ -141,13 +149,13 @@ class ImaginaryPart:
         objective, count = unit.objectives(voltages, measured)[0], real.n_parameters
         both = objective.likelihood
         assert isinstance(both, ComplexLikelihood)
-        noise = 1.0
-        if self._baseline.errors.growth is not None:
-            noise = _noise_ratio(both, voltages)
         a = GaussNewton().estimate(real, (frame * self._quadrature.turn).real).parameters
         assert a is not None
         point = objective.point(np.pad(a, (0, unit.n_parameters - count)))
         assert point is not None
+        noise = 1.0
+        if self._baseline.errors.growth is not None:
+            noise = _noise_ratio(both, both.unmixed(voltages, point.state.response))
         rows, inflation = slice(len(both.real.operator), None), both.imaginary.inflation
         data = (both.whiten(voltages) - point.prediction)[rows]
         slopes = objective.jacobian(point)[rows, count:] / math.sqrt(
@@ -185,13 +193,13 @@ def _model_error(real: Posterior, std: float) -> float:
     return float(np.clip(std**2 / real.prior.modes.total_variance, *_MODEL_ERROR))
 
 
-def _noise_ratio(both: ComplexLikelihood, voltages: Floats) -> float:
+def _noise_ratio(both: ComplexLikelihood, parts: list[Floats]) -> float:
     """Compare the parts' reciprocity errors, which no body can explain."""
 
     def outside(part: Likelihood, values: Floats) -> float:
         data = part.whiten(values)
         return part.chi2_per_datum(values, data, data) * len(values)
 
-    real, imaginary = map(outside, (both.real, both.imaginary), np.split(voltages, 2))
-    freedom = len(voltages) // 2 - len(both.real.operator)
+    real, imaginary = map(outside, (both.real, both.imaginary), parts)
+    freedom = len(parts[0]) - len(both.real.operator)
     return max(1.0, imaginary / max(real, freedom)) if freedom >= ENOUGH else 1.0

@@ -8,6 +8,7 @@ from scipy.linalg import cho_solve
 from eit_runner.arrays import Floats
 from eit_runner.forward.model import State
 from eit_runner.inverse.gauss_newton import CONVERGED, Options, Solution
+from eit_runner.inverse.likelihood import Likelihood
 from eit_runner.inverse.objective import Objective, Point
 from eit_runner.inverse.posterior import Posterior
 from eit_runner.inverse.reconstructor import Reconstructor, Uncertainty
@@ -37,6 +38,16 @@ class _Linearised(Reconstructor):
         residual = prediction - data
         history = [float(change @ change), float(residual @ residual + point.prior_value)]
         return Solution(point, start.factor, history, CONVERGED)
+
+    @cached_property
+    def _response_jacobian(self) -> Floats:
+        return self.objective.model.jacobian(self.cold_start.point.state)
+
+    def misfit(self, voltages: Floats, solution: Solution) -> float:
+        if isinstance(likelihood := self.objective.likelihood, Likelihood):
+            return super().misfit(voltages, solution)
+        change = self._response_jacobian @ solution.point.parameters
+        return likelihood.misfit(voltages, self.cold_start.point.state.response + change)
 
     @cached_property
     def _variance(self) -> Floats:
