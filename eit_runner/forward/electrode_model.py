@@ -60,9 +60,8 @@ class ElectrodeModel:
         return NodalEnergies(self._corners, space.cell_unknowns, self._blocks, space.n_unknowns)
 
     def _stiffness(self, at_corners: Floats) -> Floats:
-        blocks = self._blocks.reshape(*self._corners.shape, -1)
-        local = np.ascontiguousarray(at_corners)[:, None] @ blocks
-        return np.bincount(self._entries, local.ravel(), self._pattern.nnz)
+        local = at_corners[:, None] @ self._blocks.reshape(*self._corners.shape, -1)
+        return np.asarray(np.bincount(self._entries, local.ravel(), self._pattern.nnz), float)
 
     def _values(self, at_corners: Phasors, contact_impedance: Phasors) -> Phasors:
         values: Phasors = self._stiffness(at_corners.real)
