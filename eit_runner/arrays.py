@@ -15,11 +15,12 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 
 
-def nodal_values(values: Any, count: int, source: str) -> Floats:
-    """Check that ``source`` gave one finite real number for each of ``count`` points."""
+def nodal_values(values: Any, count: int, source: str, real: bool = True) -> Phasors:
+    """Check that ``source`` gave one finite number for each of ``count`` points."""
     array = np.asarray(values)
-    if array.shape != (count,) or array.dtype.kind not in "iuf":
-        raise InputError(f"{source} gave shape {array.shape}: give {count} real values, in S/m")
+    if array.shape != (count,) or array.dtype.kind not in ("iuf" if real else "iufc"):
+        kind = "real" if real else "real or complex"
+        raise InputError(f"{source} gave shape {array.shape}: give {count} {kind} values, in S/m")
     if not np.isfinite(array).all():
         raise InputError(f"{source} gave NaN or infinity: give finite values, in S/m")
-    return array.astype(float)
+    return array.astype(complex if array.dtype.kind == "c" else float)
