@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from pyeit.eit.fem import EITForward
+from pyeit.mesh import PyEITMesh
 
 import eit_runner as eit
 from benchmarks import baseline
 from benchmarks.peer_display import descend, fit
 from benchmarks.peer_tanks import Truth
 from eit_runner.forward.protocol import ktc2023_protocol
+from tests.support import relative_error
 
 RING = eit.electrode_ring(0.1, 16, 0.01)
 PROTOCOL = ktc2023_protocol(16, 1e-3)  # its injections differ in their number of usable readings
@@ -41,6 +43,28 @@ def test_the_vectorised_jacobian_is_pyeits(normalize):
     theirs = forward.compute_jac(perm, normalize)
     for ours, expected in zip(baseline.jacobian(forward, perm, normalize), theirs, strict=True):
         np.testing.assert_allclose(ours, expected, rtol=1e-6, atol=1e-10)
+
+
+def test_complex_voltages_approach_pyeits_as_the_electrodes_shrink():
+    def admittivity(points):
+        return 1 + (0.7j - 0.4) * np.exp(-np.sum((points - CENTRE) ** 2, axis=1) / 0.04**2)
+
+    protocol = eit.standard_protocol("skip", 8, 1.0)
+    pattern, rows = baseline._usable(protocol)
+    meshes = [eit.disk_mesh(eit.electrode_ring(0.1, 8, w), 1.0, 1500) for w in (0.04, 0.02, 0.005)]
+    fine = eit.disk_mesh(eit.electrode_ring(0.1, 8, 0.004), 1.0, 6000)
+    points = np.linalg.norm(fine.nodes - fine.electrode_centres[:, None], axis=2).argmin(axis=1)
+    perm = admittivity(fine.nodes[fine.cells].mean(axis=1))
+    # pyEIT's voltages take the type of the mesh's own values.
+    grid = PyEITMesh(fine.nodes, fine.cells, perm, el_pos=points)
+    theirs = EITForward(grid, pattern).solve_eit(perm)
+    errors = []
+    for mesh in meshes:
+        ours = eit.simulate(mesh, protocol, admittivity(mesh.nodes), noise=eit.Noise())
+        ours = ours[rows.ravel()]
+        errors.append([relative_error(part(ours), part(theirs)) for part in (np.real, np.imag)])
+    wide, middle, narrow = np.array(errors)
+    assert np.all((wide > 2 * middle) & (middle > 2 * narrow) & (narrow < 0.01))
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,9 @@ noise_scale: 1.0  # multiplies the simulated noise; 0 is none
 impedance_std: 0.0  # standard deviation of the true log contact impedances about the configured ones
 current_error: 0.0  # standard deviation of each injection's true current, as a share of the stated one
 gain_error: 0.0  # standard deviation of each channel's gain
+complex: false  # keep both parts of the voltages; false keeps the in-phase part
+phase_error: 0.0  # rad; standard deviation of each channel's and each injection's phase
+contact_phase: 0.0  # rad; the phase of the true contact impedances, negative if they are capacitive
 reference: false  # also simulate the empty tank, and calibrate on it
 reference_repeats: 1  # empty-tank frames, which are averaged; noise=from_reference takes at least 20
 calibrate_impedance: each  # with a reference: each, common, fixed, or none to fit nothing

@@ -26,11 +26,16 @@ def write_table(path: Path, measurements: Measurements) -> None:
     drives = protocol.currents[protocol.injection]
     electrodes = [m(axis=1) + 1 for x in (drives, protocol.weights) for m in (x.argmax, x.argmin)]
     fixed = [column.tolist() for column in (*electrodes, drives.max(axis=1))]
+    voltages = measurements.voltages
+    parts = {"voltage_V": voltages.real}
+    if np.iscomplexobj(voltages):
+        parts = {"real_V": voltages.real, "imag_V": voltages.imag}
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["frame", "source", "sink", "plus", "minus", "current_A", "voltage_V"])
-        for number, frame in enumerate(measurements.voltages, start=1):
-            writer.writerows(zip([number] * len(frame), *fixed, frame.tolist(), strict=True))
+        writer.writerow(["frame", "source", "sink", "plus", "minus", "current_A", *parts])
+        for index, frame in enumerate(voltages):
+            values = [part[index].tolist() for part in parts.values()]
+            writer.writerows(zip([index + 1] * len(frame), *fixed, *values, strict=True))
 
 
 def write_mat(path: Path, measurements: Measurements) -> None:

@@ -103,9 +103,11 @@ class Truth:
         background: S/m; known whenever ``conductivity`` is.
         labels: 0 background, 1 resistive, 2 conductive, (frames, 256, 256).
         slices: A single frame's conductivity at the figures' pixels, (planes, size, size), S/m.
+        susceptivity: ωε like ``conductivity``, if the body or the data is complex, S/m.
     """
 
     conductivity: Floats | None = None
     background: float | None = None
     labels: Indices | None = None
     slices: Floats | None = None
+    susceptivity: Floats | None = None

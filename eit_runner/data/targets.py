@@ -37,6 +37,7 @@ _SHAPES = {
     "rod": ("rod", ["radius", "length"]),
     "polygon": ("polygon", ["vertices"]),
 }
+_MATERIAL = ("conductivity", "ratio", "susceptivity")
 
 
 @dataclass(frozen=True)
@@ -126,12 +127,16 @@ def _parse(entry: Any, where: str, background: float, dimension: int) -> Shape:
     if not isinstance(entry, Mapping) or str(entry.get("shape")) not in _SHAPES:
         raise InputError(f"{where} needs the key shape, one of: {', '.join(_SHAPES)}")
     kind, size_keys = _SHAPES[entry["shape"]]
-    allowed = ["shape", "center", *size_keys, "angle", "conductivity", "ratio", "path", "frames"]
+    allowed = ["shape", "center", *size_keys, "angle", *_MATERIAL, "path", "frames"]
     entry = {"center" if key == "centre" else key: value for key, value in entry.items()}
     if unknown := [key for key in entry if key not in allowed]:
         raise InputError(f"{where} has the unknown key {unknown[0]}: use {', '.join(allowed)}")
-    if ("conductivity" in entry) == ("ratio" in entry):
-        raise InputError(f"{where} needs either conductivity (S/m) or ratio (to the background)")
+    if {"conductivity", "ratio"} <= entry.keys() or entry.keys().isdisjoint(_MATERIAL):
+        raise InputError(
+            f"{where} needs either conductivity (S/m) or ratio (to the background), unless it "
+            "differs only in susceptivity (S/m)"
+        )
+    entry = {"ratio": 1.0, "susceptivity": 0.0, **entry}
 
     def numbers(key: str, shapes: list[tuple[int, ...]], form: str, positive: bool = True) -> Any:
         try:
@@ -144,15 +149,16 @@ def _parse(entry: Any, where: str, background: float, dimension: int) -> Shape:
             raise InputError(f"{where} needs {key}: {form}")
         return value
 
-    strength = "ratio" if "ratio" in entry else "conductivity"
+    strength = "conductivity" if "conductivity" in entry else "ratio"
     ratio = float(numbers(strength, [()], "a positive number"))
     ratio /= 1.0 if strength == "ratio" else background
+    quadrature = float(numbers("susceptivity", [()], "a number, S/m", False)) / background
     angle = float(numbers("angle", [()], "a number, rad", False)) if "angle" in entry else 0.0
     if kind == "polygon":
         count = max(3, len(entry["vertices"])) if isinstance(entry.get("vertices"), list) else 3
         corners = numbers("vertices", [(count, 2)], "three or more [x, y], m", False)
         centre = numbers("center", [(2,)], "[x, y], m", False) if "center" in entry else (0.0, 0.0)
-        return Shape(kind, ratio, tuple(centre), (), angle, tuple(map(tuple, corners)))
+        return Shape(kind, ratio, tuple(centre), (), angle, tuple(map(tuple, corners)), quadrature)
     form = "[x, y], m" if dimension == 2 else "[x, y] or [x, y, z], m"
     centre = numbers("center", [(2,), (dimension,)], form, False)
     if size_keys == ["size"]:
@@ -161,4 +167,4 @@ def _parse(entry: Any, where: str, background: float, dimension: int) -> Shape:
         extent = np.full(len(centre), numbers(size_keys[0], [()], "a positive length, m"))
     if kind == "rod" and len(centre) == 3:
         extent[2] = numbers("length", [()], "a length, m") / 2 if "length" in entry else math.inf
-    return Shape(kind, ratio, tuple(centre), tuple(extent), angle)
+    return Shape(kind, ratio, tuple(centre), tuple(extent), angle, quadrature=quadrature)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eit_runner.arrays import Floats, Mask
+from eit_runner.arrays import Floats, Mask, Phasors
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Shape:
         extent: Per axis, m: a Gaussian's standard deviation, otherwise half the size.
         angle: Counter-clockwise rotation about the z axis, rad.
         vertices: A polygon's corners relative to ``centre``, m.
+        quadrature: Its susceptivity over the background's conductivity.
     """
 
     kind: str
@@ -26,6 +27,7 @@ class Shape:
     extent: tuple[float, ...] = ()
     angle: float = 0.0
     vertices: tuple[tuple[float, float], ...] = ()
+    quadrature: float = 0.0
 
     def coverage(self, points: Floats) -> Floats:
         """Return 1 inside and 0 outside, or a Gaussian's height, (points,)."""
@@ -53,9 +55,13 @@ def inside_polygon(points: Floats, vertices: Floats) -> Mask:
     return inside
 
 
-def paint(shapes: tuple[Shape, ...], points: Floats) -> Floats:
-    """Return conductivity over background at ``points``. Later shapes cover earlier ones."""
-    ratio = np.ones(len(points))
+def paint(shapes: tuple[Shape, ...], points: Floats) -> Phasors:
+    """Return admittivity over background at ``points``. Later shapes cover earlier ones.
+
+    It is real unless a shape has a susceptivity.
+    """
+    ratio: Phasors = np.ones(len(points))
     for shape in shapes:
-        ratio += shape.coverage(points) * (shape.ratio - ratio)
+        own = complex(shape.ratio, shape.quadrature) if shape.quadrature else shape.ratio
+        ratio = ratio + shape.coverage(points) * (own - ratio)
     return ratio

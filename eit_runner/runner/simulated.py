@@ -3,6 +3,7 @@
 import numpy as np
 
 from eit_runner import limits
+from eit_runner.arrays import Phasors
 from eit_runner.data import export, scenes
 from eit_runner.data.dataset import Dataset
 from eit_runner.data.simulation import Simulator
@@ -15,6 +16,9 @@ from eit_runner.runner.workspace import Workspace
 
 # noise=from_reference gets at least this many empty frames, which fix a variance to about a third.
 _NOISE_FRAMES = 20
+# Of prior samples, as a share of the background, unless susceptivity.std is set: phases of a few
+# tenths of a radian, where the two parts already mix.
+_SUSCEPTIVITY_STD = 0.2
 _WRITERS = {"csv": export.write_table, "mat": export.write_mat}
 
 
@@ -25,10 +29,15 @@ def simulated_dataset(data: SimulatedConfig, workspace: Workspace) -> Dataset:
     limits.check(values, limits.VALUES, "values", "data.frames", "simulate fewer frames")
     if "csv" in data.export:
         export.check_tabular(protocol)
+    impedance: Phasors = mesh.for_each_electrode(
+        config.mesh.contact_impedance, "mesh.contact_impedance"
+    )
+    if data.contact_phase:
+        impedance = impedance * np.exp(1j * data.contact_phase)
     simulator = Simulator(
         workspace.meshes.fine,
         protocol,
-        mesh.for_each_electrode(config.mesh.contact_impedance, "mesh.contact_impedance"),
+        impedance,
         config.noise.build(**{str(name): value for name, value in data.noise.items()}),
         config.seed,
         data.noise_scale,
@@ -36,6 +45,8 @@ def simulated_dataset(data: SimulatedConfig, workspace: Workspace) -> Dataset:
         data.current_error,
         data.gain_error,
         workspace.cache,
+        data.phase_error,
+        data.complex,
     )
     scene = _scene(data, workspace, data.background or workspace.prior.background).turning(
         data.turn, mesh
@@ -49,7 +60,7 @@ def simulated_dataset(data: SimulatedConfig, workspace: Workspace) -> Dataset:
             for suffix in data.export:
                 _WRITERS[suffix](workspace.folder / f"measurement.{suffix}", frames)
                 _WRITERS[suffix](workspace.folder / f"reference.{suffix}", reference)
-    truth = scene.truth(mesh, data.frames, config.segmentation.enabled)
+    truth = scene.truth(mesh, data.frames, config.segmentation.enabled, data.complex)
     factors = np.ones(protocol.n_measurements)
     return Dataset(frames, reference if data.reference else None, protocol, factors, truth)
 
@@ -59,7 +70,8 @@ def _scene(data: SimulatedConfig, workspace: Workspace, background: float) -> sc
     match data.target:
         case "prior_sample":
             prior = config.prior.build(fine, workspace.cache)
-            return scenes.prior_scene(background, prior, fine, config.seed)
+            std = (config.susceptivity.std or _SUSCEPTIVITY_STD) if data.complex else 0.0
+            return scenes.prior_scene(background, prior, fine, config.seed, std)
         case "inclusions":
             return scenes.phantom_scene(background, mesh, data.frames, config.seed)
         case Custom() as own:

@@ -47,6 +47,9 @@ class SimulatedConfig(DataConfig):
     reference_repeats: Annotated[int, Range(1, 1000)]
     current_error: UnitInterval
     gain_error: UnitInterval
+    complex: bool
+    phase_error: UnitInterval
+    contact_phase: Annotated[float, Range(-1.57, 1.57)]  # within ±π/2, as in any passive contact
     level: Level | list[Level]
     export: list[Literal["csv", "mat"]]
 
