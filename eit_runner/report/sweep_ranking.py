@@ -18,6 +18,7 @@ _CASES = ("experiment", "data")
 _DATA_CASES = (
     "target", "path", "case", "reference", "truth", "variable", "frames", "frequency", "level",
     "background", "turn", "noise", "noise_scale", "impedance_std", "current_error", "gain_error",
+    "phase_error", "contact_phase",
 )  # fmt: skip
 _HIGHER = ("ktc.score", "misfit.log_evidence", "speedup", "solver.converged", "mcmc.ess_min")
 _LOWER = (
