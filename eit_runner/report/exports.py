@@ -7,7 +7,10 @@ import numpy as np
 from eit_runner.report.result import FORMAT_VERSION, Result
 
 _INDEX_ARRAYS = ("cells", "electrode_facets", "electrode_of_facet")
-_NODAL_ARRAYS = ("conductivity", "conductivity_std", "conductivity_fem", "truth")
+_NODAL_ARRAYS = (
+    *("conductivity", "conductivity_std", "conductivity_fem", "truth"),
+    *("susceptivity", "susceptivity_std", "susceptivity_fem", "truth_susceptivity"),
+)
 
 
 def write_mat(path: Path, result: Result) -> None:

@@ -35,6 +35,10 @@ class Result:
     truth_slices: Floats | None = None
     frame_times: Floats | None = None
     extras: dict[str, Any] = field(default_factory=dict)
+    susceptivity: Floats | None = None
+    susceptivity_std: Floats | None = None
+    susceptivity_fem: Floats | None = None
+    truth_susceptivity: Floats | None = None
 
     def arrays(self) -> dict[str, Any]:
         """Return the mesh's arrays and the images under their stored names."""

@@ -76,6 +76,10 @@ def score(
         truth_slices=truth.slices,
         frame_times=None if times is None else times - times[0],
         extras=extras,
+        susceptivity=series.susceptivity,
+        susceptivity_std=series.susceptivity_std,
+        susceptivity_fem=None if full is None else full.susceptivity,
+        truth_susceptivity=None if series.susceptivity is None else truth.susceptivity,
     )
     per_frame: dict[str, Floats] = {
         "time.online_s": series.seconds,
@@ -84,6 +88,7 @@ def score(
         "misfit.chi2_per_datum": series.chi2,
         "misfit.log_evidence": series.log_evidence,
         **_against_truth(result, truth.background),
+        **_of_susceptivity(result),
         **_stacked([each.metrics() for each in series.findings]),
     }
     if full is not None:
@@ -139,6 +144,22 @@ def _against_truth(result: Result, background: float | None) -> dict[str, Floats
     if result.labels is not None and result.truth_labels is not None:
         pairs = zip(result.truth_labels, result.labels, strict=True)
         values["ktc.score"] = np.array([ktc_score(*pair) for pair in pairs])
+    return values
+
+
+def _of_susceptivity(result: Result) -> dict[str, Floats]:
+    mesh, truth, estimate = result.mesh, result.truth_susceptivity, result.susceptivity
+    values: dict[str, Floats] = {}
+    if estimate is None:
+        return values
+    if (full := result.susceptivity_fem) is not None:
+        values["error.susceptivity_vs_fem"] = metrics.relative_l2(mesh, estimate, full)
+    if truth is not None:
+        values["error.susceptivity_l2"] = metrics.relative_l2(mesh, estimate, truth)
+        if (std := result.susceptivity_std) is not None:
+            values["coverage.susceptivity_2std"] = metrics.coverage(
+                mesh, estimate, std, truth, logarithmic=False
+            )
     return values
 
 
