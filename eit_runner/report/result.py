@@ -47,10 +47,25 @@ class Result:
         return {name: value for name, value in (self.extras | named).items() if value is not None}
 
     def strongest_frame(self) -> int:
-        """Return the frame that differs most from the background."""
+        """Return the frame that differs most from the background, in either part."""
         weights = self.mesh.node_weights
-        sizes = [weights @ np.abs(frame - self.background) for frame in self.conductivity]
+        sizes = np.array([weights @ np.abs(frame - self.background) for frame in self.conductivity])
+        if self.susceptivity is not None:
+            sizes += self._balance() * np.array([weights @ np.abs(f) for f in self.susceptivity])
         return int(np.argmax(sizes))
+
+    def _balance(self) -> float:
+        """Return the susceptivity's weight: each part counts in its own standard deviations.
+
+        Otherwise the conductivity's noise would outweigh a clear object of small phase.
+        """
+        if self.conductivity_std is None or self.susceptivity_std is None:
+            return 1.0
+        real, imaginary = (
+            float(np.median(np.nan_to_num(std.mean(axis=1))))
+            for std in (self.conductivity_std, self.susceptivity_std)
+        )
+        return real / imaginary if real > 0 and imaginary > 0 else 1.0
 
 
 def save_result(path: Path, result: Result) -> None:

@@ -92,22 +92,36 @@ def colour_bar(scale: Scale, width: int) -> Image.Image:
 
 
 class Sheet:
-    """``rows`` by ``columns`` panels, under a heading and warnings, over colour bars."""
+    """``rows`` by ``columns`` panels, under a heading and warnings, over colour bars.
+
+    Several ``blocks`` of panels and bars lie one under another, and their rows are counted through.
+    """
 
     def __init__(
-        self, rows: int, columns: int, heading: str = "", warnings: Sequence[str] = ()
+        self,
+        rows: int,
+        columns: int,
+        heading: str = "",
+        warnings: Sequence[str] = (),
+        blocks: int = 1,
     ) -> None:
         width = columns * _PANEL
         notes = [
             line for text in warnings[:4] for line in textwrap.wrap(f"Warning: {text}", width // 8)
         ]
         self._top = (30 if heading else 4) + 19 * len(notes)
-        self._bottom = self._top + rows * (_TITLE + _PANEL)
-        self.image = Image.new("RGB", (width, self._bottom + _BAR), "white")
+        self._rows = rows
+        self.image = Image.new("RGB", (width, self._row_top(blocks * rows)), "white")
         self._draw = ImageDraw.Draw(self.image)
         self._draw.text((width / 2, 8), heading, _INK, _font(15), anchor="mt")
         for index, line in enumerate(notes[::-1], start=1):
             self._draw.text((10, self._top - 19 * index), line, _ALARM, _font(14))
+
+    def _row_top(self, row: int) -> int:
+        return self._top + row * (_TITLE + _PANEL) + row // self._rows * _BAR
+
+    def _bar_top(self, block: int) -> int:
+        return self._row_top((block + 1) * self._rows) - _BAR
 
     def panel(
         self, row: int, column: int, view: View, values: Floats, scale: Scale, title: str
@@ -117,7 +131,7 @@ class Sheet:
 
     def picture(self, row: int, column: int, image: Image.Image, title: str) -> None:
         """Put a square ``image`` in the place of a panel."""
-        left, top, title = column * _PANEL, self._top + row * (_TITLE + _PANEL), one_line(title)
+        left, top, title = column * _PANEL, self._row_top(row), one_line(title)
         size = next((s for s in (16, 14, 12) if _font(s).getlength(title) < _PANEL - 8), 10)
         self._draw.rectangle((left, top, left + _PANEL - 1, top + _TITLE), "white")
         self._draw.text(
@@ -133,21 +147,22 @@ class Sheet:
         for line in contour_generator(z=image).lines(0.0):
             points = _ZOOM * (_MARGIN + (np.asarray(line) + 0.5) * _IMAGE / len(image))
             ImageDraw.Draw(overlay).line(points.ravel().tolist(), 255, 2 * _ZOOM, "curve")
-        corner = (column * _PANEL, self._top + row * (_TITLE + _PANEL) + _TITLE)
+        corner = (column * _PANEL, self._row_top(row) + _TITLE)
         self.image.paste(_OUTLINE, corner, overlay.reduce(_ZOOM))
 
     def mark(self, row: int, column: int, text: str) -> None:
         """Frame a panel that has been drawn in the colour of warnings, with ``text`` inside."""
-        left, top = column * _PANEL, self._top + row * (_TITLE + _PANEL) + _TITLE
+        left, top = column * _PANEL, self._row_top(row) + _TITLE
         self._draw.rectangle((left, top, left + _PANEL - 1, top + _PANEL - 1), None, _ALARM, 3)
         self._draw.multiline_text((left + 7, top + 6), "\n".join(text.split()), _ALARM, _font(14))
 
-    def bar(self, first_column: int, columns: int, scale: Scale) -> None:
-        self.image.paste(colour_bar(scale, columns * _PANEL), (first_column * _PANEL, self._bottom))
+    def bar(self, first_column: int, columns: int, scale: Scale, block: int = 0) -> None:
+        corner = (first_column * _PANEL, self._bar_top(block))
+        self.image.paste(colour_bar(scale, columns * _PANEL), corner)
 
     def note(self, first_column: int, columns: int, text: str) -> None:
         """Write ``text`` where a colour bar would be."""
-        position = ((first_column + columns / 2) * _PANEL, self._bottom + 10)
+        position = ((first_column + columns / 2) * _PANEL, self._bar_top(0) + 10)
         self._draw.text(position, text, _INK, _font(14), anchor="mt")
 
     def save(self, path: Path) -> Path:

@@ -12,8 +12,9 @@ from eit_runner.arrays import Floats
 from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import View, label_view, views
-from eit_runner.report.figures import image_noise, object_views
+from eit_runner.report.figures import image_noise, leading_views
 from eit_runner.report.result import Result, load_result
+from eit_runner.report.scales import susceptivity_noise, susceptivity_scale
 from eit_runner.report.sheet import colour_bar, panel_image
 from eit_runner.report.sweep_ranking import grouped, is_seed, is_setting, label, ordered
 from eit_runner.report.sweep_rows import Row, varied_keys
@@ -80,19 +81,29 @@ def _embedded(image: Image.Image) -> str:
     return data_uri(buffer.getvalue())
 
 
+def _panel(view: View, values: Floats, scale: Scale) -> str:
+    panel = panel_image(view, values, scale)
+    return _embedded(panel.quantize(method=Image.Quantize.FASTOCTREE))
+
+
 class Painter:
-    """Draws one image at a time on one scale, so that a report is never in memory whole."""
+    """Draws one image at a time on its part's scale, so that a report is never in memory whole."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
         extremes, backgrounds, noises, logarithmic = [], [], [], False
         self._mesh: Mesh | None = None
         self._frames = {}
+        peaks, imaginary_noises = [], []
         for row in rows:
             result = load_result(row.folder / "result.npz")
             frame = self._frames[row.folder] = result.strongest_frame()
             for images in (result.conductivity, result.truth):
                 if images is not None:
                     extremes += [images[frame].min(), images[frame].max()]
+            for images in (result.susceptivity, result.truth_susceptivity):
+                if images is not None:
+                    peaks.append(np.abs(images[frame]).max())
+            imaginary_noises.append(susceptivity_noise(result, row.metrics))
             backgrounds.append(result.background)
             noises.append(image_noise(result, row.metrics))
             logarithmic |= result.logarithmic
@@ -101,41 +112,57 @@ class Painter:
         self._scale: Scale = conductivity_scale(
             [np.array(extremes)], background, logarithmic, noise
         )
+        noise = max((known for known in imaginary_noises if known is not None), default=None)
+        self._second = susceptivity_scale([np.array(peaks)], background, noise) if peaks else None
 
     def bar(self) -> str:
         return _embedded(colour_bar(self._scale, 620))
 
-    def estimate(self, row: Row, block: Block) -> tuple[str, str]:
-        """Return a job's image, and which frame and slice it shows."""
-        result, frame, view, note = self._open(row, block)
-        return self._panel(view, result.conductivity[frame]), note
+    def susceptivity_bar(self) -> str:
+        return "" if self._second is None else _embedded(colour_bar(self._second, 620))
 
-    def truth(self, block: Block) -> tuple[str, str] | None:
+    def estimate(self, row: Row, block: Block) -> tuple[str, str, str]:
+        """Return a job's image, which frame and slice it shows, and any susceptivity's image."""
+        result, frame, view, lower, note = self._open(row, block)
+        second = self._susceptivity(lower, result.susceptivity, frame)
+        return _panel(view, result.conductivity[frame], self._scale), note, second
+
+    def truth(self, block: Block) -> tuple[str, str, str] | None:
         """Return the same for the truth, or for the true labels, if either is known."""
-        result, frame, view, note = self._open(block.first, block)
+        result, frame, view, lower, note = self._open(block.first, block)
         if result.truth is not None:
             sharp = result.truth_slices if result.mesh.dimension == 2 else None
-            return self._panel(view, result.truth[frame] if sharp is None else sharp[0]), note
+            first = _panel(view, result.truth[frame] if sharp is None else sharp[0], self._scale)
+            return first, note, self._susceptivity(lower, result.truth_susceptivity, frame)
         if result.truth_labels is not None:
             view = label_view(result.mesh)
             signs = np.array([0.0, -1.0, 1.0])[result.truth_labels[frame]]
             panel = panel_image(view, np.where(view.inside, signs, np.nan), Scale(-1.3, 1.3, ""))
-            return _embedded(panel), "blue resistive, red conductive"
+            return _embedded(panel), "blue resistive, red conductive", ""
         return None
 
-    def _panel(self, view: View, values: Floats) -> str:
-        panel = panel_image(view, values, self._scale)
-        return _embedded(panel.quantize(method=Image.Quantize.FASTOCTREE))
+    def _susceptivity(self, view: View, images: Floats | None, frame: int) -> str:
+        if images is None or self._second is None:
+            return ""
+        return _panel(view, images[frame], self._second)
 
-    def _open(self, row: Row, block: Block) -> tuple[Result, int, View, str]:
-        """All images of a block show one frame, and in 3D the slice through the true object."""
+    def _open(self, row: Row, block: Block) -> tuple[Result, int, View, View, str]:
+        """All images of a block show one frame, and in 3D each part's slice through its object."""
         result = load_result(row.folder / "result.npz")
         if self._mesh is None or not np.array_equal(self._mesh.nodes, result.mesh.nodes):
             self._mesh = result.mesh  # its views are cached
         result, count = replace(result, mesh=self._mesh), len(result.conductivity)
         frame = min(self._frames[block.first.folder], count - 1)
-        guide = result if result.truth is None else replace(result, conductivity=result.truth)
-        noise = image_noise(result, row.metrics) if result.truth is None else None
-        view = (object_views(guide, frame, noise, most=1) or views(self._mesh)[-1:])[0]
-        notes = (f"frame {frame + 1} of {count}" if count > 1 else "", view.caption)
-        return result, frame, view, ", ".join(filter(None, notes))
+        if result.truth is None:
+            noises = image_noise(result, row.metrics), susceptivity_noise(result, row.metrics)
+            found = leading_views(result, frame, *noises)
+        else:
+            true = replace(
+                result, conductivity=result.truth, susceptivity=result.truth_susceptivity
+            )
+            found = leading_views(true, frame, None, None)
+        view, lower = ((planes or views(self._mesh)[-1:])[0] for planes in found)
+        notes = [f"frame {frame + 1} of {count}" if count > 1 else "", view.caption]
+        if lower.caption != view.caption:
+            notes.append(f"ωε at {lower.caption}")
+        return result, frame, view, lower, ", ".join(filter(None, notes))

@@ -22,13 +22,19 @@ _DATA_CASES = (
 )  # fmt: skip
 _HIGHER = ("ktc.score", "misfit.log_evidence", "speedup", "solver.converged", "mcmc.ess_min")
 _LOWER = (
+    "error.susceptivity_l2", "error.susceptivity_vs_fem",
     "error.contrast_l2", "error.relative_l2", "error.vs_fem", "error.fem_contrast_l2",
     "time.online_s", "time.offline_s", "time.total_s", "time.fem_s", "solver.iterations",
     "calibration.misfit", "greit.resolution", "greit.shape_deformation", "greit.ringing",
     "mcmc.rhat_max", "mcmc.divergences", "pod.n_sigma", "pod.n_u",
 )  # fmt: skip
 # A misfit below 1 fits the noise, and a Gaussian has 95.45 % within two standard deviations.
-_IDEALS = {"misfit.chi2_per_datum": 1.0, "coverage.2std": 0.9545, "greit.position_error": 0.0}
+_IDEALS = {
+    "misfit.chi2_per_datum": 1.0,
+    "coverage.2std": 0.9545,
+    "coverage.susceptivity_2std": 0.9545,
+    "greit.position_error": 0.0,
+}
 
 
 @dataclass(frozen=True)

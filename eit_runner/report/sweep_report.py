@@ -22,6 +22,7 @@ from eit_runner.report.sweep_rows import Row, varied_keys
 
 _COLUMNS = (
     "ktc.score", "error.contrast_l2", "error.relative_l2", "error.vs_fem", "coverage.2std",
+    "error.susceptivity_l2", "error.susceptivity_vs_fem", "coverage.susceptivity_2std",
     "misfit.chi2_per_datum", "misfit.log_evidence", "time.online_s", "speedup",
     "solver.iterations", "solver.converged", "pod.n_sigma", "pod.n_u",
 )  # fmt: skip

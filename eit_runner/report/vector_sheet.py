@@ -1,4 +1,4 @@
-"""A ``Sheet`` drawn by Matplotlib, for PDF and SVG. Only the conductivity is a raster."""
+"""A ``Sheet`` drawn by Matplotlib, for PDF and SVG. Only the images are rasters."""
 
 import textwrap
 from collections.abc import Sequence
@@ -39,10 +39,18 @@ def _printable(text: str) -> str:
 
 
 class VectorSheet:
-    """``rows`` by ``columns`` panels, under a heading and warnings, over colour bars."""
+    """``rows`` by ``columns`` panels, under a heading and warnings, over colour bars.
+
+    Several ``blocks`` of panels and bars lie one under another, and their rows are counted through.
+    """
 
     def __init__(
-        self, rows: int, columns: int, heading: str = "", warnings: Sequence[str] = ()
+        self,
+        rows: int,
+        columns: int,
+        heading: str = "",
+        warnings: Sequence[str] = (),
+        blocks: int = 1,
     ) -> None:
         texts = [(heading, _INK), *((f"Warning: {text}", _ALARM) for text in warnings)]
         lines = [
@@ -51,7 +59,8 @@ class VectorSheet:
             for line in textwrap.wrap(_printable(text), columns * _CHARACTERS_PER_PANEL)
         ]
         self._rows, self._width = rows, columns * _PANEL
-        self._height = _BAR + rows * (_PANEL + _TITLE) + (len(lines) + 0.5) * _LINE
+        self._blocks, self._block_height = blocks, _BAR + rows * (_PANEL + _TITLE)
+        self._height = blocks * self._block_height + (len(lines) + 0.5) * _LINE
         self._figure = Figure((self._width, self._height))
         self._panels: dict[tuple[int, int], Axes] = {}
         for index, (line, colour) in enumerate(lines, start=1):
@@ -65,10 +74,14 @@ class VectorSheet:
         across, up = self._width, self._height
         return self._figure.add_axes((left / across, bottom / up, width / across, height / up))
 
+    def _bar_top(self, block: int) -> float:
+        return _BAR + (self._blocks - 1 - block) * self._block_height
+
     def panel(
         self, row: int, column: int, view: View, values: Floats, scale: Scale, title: str
     ) -> None:
-        x, y = column * _PANEL, _BAR + (self._rows - 1 - row) * (_PANEL + _TITLE)
+        block, within = divmod(row, self._rows)
+        x, y = column * _PANEL, self._bar_top(block) + (self._rows - 1 - within) * (_PANEL + _TITLE)
         ax = self._panels[row, column] = self._axes(x, y, _PANEL, _PANEL)
         title = _printable(", ".join(filter(None, (title, view.caption))))
         size = min(8.0, 7 * _CHARACTERS_PER_PANEL / max(len(title), 1))
@@ -103,10 +116,13 @@ class VectorSheet:
         ax.add_patch(Rectangle((0, 0), 1, 1, fill=False, linewidth=2, **style))
         ax.text(0.02, 0.98, "\n".join(text.split()), size=7, va="top", **style)
 
-    def bar(self, first_column: int, columns: int, scale: Scale) -> None:
+    def bar(self, first_column: int, columns: int, scale: Scale, block: int = 0) -> None:
         length = min(columns * _PANEL - 0.6, 3.4)
         ax = self._axes(
-            (first_column + columns / 2) * _PANEL - length / 2, _BAR - 0.12, length, 0.1
+            (first_column + columns / 2) * _PANEL - length / 2,
+            self._bar_top(block) - 0.12,
+            length,
+            0.1,
         )
         norm = (LogNorm if scale.logarithmic else Normalize)(scale.low, scale.high)
         bar = self._figure.colorbar(ScalarMappable(norm, scale.colours), ax, location="bottom")
@@ -120,7 +136,7 @@ class VectorSheet:
 
     def note(self, first_column: int, columns: int, text: str) -> None:
         """Write ``text`` where a colour bar would be."""
-        self._text((first_column + columns / 2) * _PANEL, _BAR - 0.15, text, 7.5)
+        self._text((first_column + columns / 2) * _PANEL, self._bar_top(0) - 0.15, text, 7.5)
 
     def save(self, path: Path) -> Path:
         # Text stays editable, and publishers refuse Matplotlib's default Type 3 fonts.

@@ -2,22 +2,32 @@
 
 from dataclasses import replace
 from types import SimpleNamespace
+from xml.etree import ElementTree
 
 import meshio
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.io import loadmat
 
+from eit_runner import box_mesh
 from eit_runner.data.measurements import Truth
 from eit_runner.data.truth import read_truth
 from eit_runner.errors import InputError
 from eit_runner.geometry.disk import disk_mesh
 from eit_runner.geometry.ring import electrode_ring
 from eit_runner.report.exports import write_mat, write_vtu
-from eit_runner.report.result import load_result, save_result
+from eit_runner.report.figures import draw_animation, draw_reconstruction, object_views, shown_frame
+from eit_runner.report.result import Result, load_result, save_result
+from eit_runner.report.scales import susceptivity_noise, susceptivity_scale
 from eit_runner.report.scoring import score
+from eit_runner.report.sweep_report import write_report
+from eit_runner.report.sweep_rows import Row
 
 DISK = disk_mesh(electrode_ring(0.1, 8, 0.03), 0.05, 500)
+BOX = box_mesh([0.2, 0.3, 0.2], [[0.1, 0, 0.07], [0.05, 0, -0.1]], 0.04, 0.04, 5000)
+A, B = np.array([0.05, -0.09, -0.05]), np.array([-0.05, 0.08, 0.04])
+METRICS = {"time.online_s": 1.0, "misfit.chi2_per_datum": 1.0}
 ONES = np.ones((2, DISK.n_nodes))
 TRUE = ONES * [[0.2], [-0.4]]
 
@@ -67,3 +77,81 @@ def test_a_result_serves_as_the_truth_of_both_parts(tmp_path):
         save_result(both, replace(result, truth_susceptivity=wrong))
         with pytest.raises(InputError, match=r"both\.npz.*truth_susceptivity"):
             read_truth([both], DISK, np.arange(2), 2)
+
+
+def blob(mesh, centre):
+    return np.exp(-np.sum((mesh.nodes - centre) ** 2, axis=1) / 0.03**2)
+
+
+def complex_result(mesh, changes, susceptivity, std=0.01, imaginary_std=0.001):
+    changes, count = np.array(changes), len(changes)
+    names, ones = tuple(map(str, range(count))), np.ones_like(changes)
+    result = Result(mesh, 1 + changes, 1.0, False, names, np.ones(count, bool), np.ones(2))
+    stds = {"conductivity_std": std * ones, "susceptivity_std": imaginary_std * ones}
+    return replace(result, susceptivity=np.array(susceptivity), **stds)
+
+
+def orange(image):
+    """Mark what lies in the upper third of the susceptivity's scale, and on no other scale."""
+    pixels = np.asarray(image.convert("RGB"), dtype=int)
+    red, green, blue = np.moveaxis(pixels, 2, 0)
+    return (red > green + 40) & (green > blue + 40)
+
+
+@pytest.mark.parametrize("peak", [0.0, -0.02])
+def test_a_faint_susceptivity_fills_its_scale_and_noise_does_not(rng, peak):
+    image = peak * blob(DISK, [0.05, 0]) + 0.001 * rng.normal(size=DISK.n_nodes)
+    result = complex_result(DISK, [0.5 * blob(DISK, [-0.05, 0])], [image])
+    scale = susceptivity_scale([image], 1.0, susceptivity_noise(result, METRICS))
+    assert scale.low == -scale.high
+    assert scale.high == pytest.approx(np.abs(image).max() if peak else 0.006)
+
+
+def test_the_frame_and_the_planes_follow_a_faint_susceptivity(rng):
+    noise = rng.uniform(-1, 1, (3, BOX.n_nodes)) * [[0.012], [0.01], [0.01]]
+    result = complex_result(BOX, noise, np.outer([0, 0.03, 1], blob(BOX, A)))
+    assert shown_frame(result, ["", "", "dropout"])[0] == 1
+
+    def levels(result, frame):
+        return [view.level for view in object_views(result, frame, 0.01, imaginary_noise=0.001)]
+
+    assert levels(result, 0) == []
+    assert levels(result, 1) == pytest.approx(A[::-1], abs=0.01)
+    result = complex_result(BOX, [blob(BOX, B), blob(BOX, A)], [0.03 * blob(BOX, A)] * 2)
+    assert levels(result, 0) == pytest.approx([B[2], A[2], B[1], A[1]], abs=0.01)
+    assert levels(result, 1) == pytest.approx(A[::-1], abs=0.01)
+
+
+def test_the_figures_show_the_susceptivity_under_the_conductivity(tmp_path):
+    images = [0.5 * blob(BOX, A), 0.45 * blob(BOX, B)]
+    result = complex_result(BOX, np.zeros((2, BOX.n_nodes)), images)
+    draw_reconstruction(tmp_path / "a.png", result, METRICS, "Reduced", [])
+    marked = orange(Image.open(tmp_path / "a.png"))
+    upper, lower = np.array_split(marked[:-72], 2)
+    assert not upper.any() and all(row.sum() > 200 for row in np.array_split(lower, 3))
+    result = replace(result, conductivity=1 - 0.95 * np.array([blob(BOX, A)] * 2))
+    draw_animation(tmp_path / "a.gif", result, [], METRICS)
+    with Image.open(tmp_path / "a.gif") as animation:
+        animation.seek(1)
+        assert all(panel.sum() > 200 for panel in np.hsplit(orange(animation)[470:-72], 3))
+
+
+def test_the_vector_figure_has_a_second_block(tmp_path):
+    result = complex_result(DISK, [blob(DISK, [0, 0])], [blob(DISK, [0.05, 0])])
+    draw_reconstruction(tmp_path / "a.svg", result, METRICS, "Reduced", [])
+    texts = ElementTree.parse(tmp_path / "a.svg").findall(".//{*}text")
+    depth = {each.text: float(each.get("y", "nan")) for each in texts}
+    assert depth["Conductivity (S/m)"] < depth["Reduced, ωε"] < depth["Susceptivity ωε (S/m)"]
+
+
+def test_a_sweep_shows_the_susceptivity_of_the_jobs_that_have_one(tmp_path):
+    rows = []
+    for name, values in (("complex", TRUE), ("real", None)):
+        (tmp_path / name).mkdir()
+        save_result(tmp_path / name / "result.npz", outcome_of(values).result)
+        rows.append(Row(tmp_path / name, "", "FINISHED", "", {"data.complex": name}, METRICS, ""))
+    for shown, count in ((rows, 1), (rows[1:], 0)):
+        write_report(tmp_path / "report.html", "title", shown, [])
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        for text in ("Susceptivity of job", "The true susceptivity", "scale of the susceptivity"):
+            assert page.count(text) == count

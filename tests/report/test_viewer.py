@@ -128,6 +128,24 @@ def test_a_series_is_played_probed_and_flagged(view):
     page.get_by_role("button", name="Pause").click()
 
 
+def test_a_complex_series_shows_both_parts_at_one_point(view):
+    images, ones = -0.3 * circling(4) * [[1], [1.2], [1], [1]], np.ones((4, DISK.n_nodes))
+    result = result_of(DISK, 0 * ones, susceptivity=images, susceptivity_std=0.02 * ones)
+    page = view(replace(result, conductivity_std=0.1 * ones))
+    first, second = page.locator("#reading").all()
+    assert page.evaluate("viewer.point") == pytest.approx([0, 0.06], abs=0.015)
+    expect(first).to_contain_text("m: 1 (2 std: 0.819 to 1.22)")
+    expect(second).to_contain_text("m: -0.3")
+    click(page, -0.3, 0, panel=1)
+    page.get_by_label("Frame", exact=True).fill("3")
+    expect(second).to_contain_text("m: -0.2")
+    curve, band = page.evaluate("[[...viewer.twin.curve], viewer.twin.band]")
+    assert curve == pytest.approx([0, 0, -0.3, 0], abs=0.03)
+    assert band[2] == pytest.approx([curve[2] - 0.04, curve[2] + 0.04], abs=1e-3)
+    page.get_by_label("Second view").select_option("Susceptivity's standard deviation")
+    expect(second).to_contain_text("m: 0.02")
+
+
 def test_three_slices_meet_in_the_object_and_move(view):
     box = box_mesh([0.2, 0.3, 0.2], [[0.1, 0, 0.07], [0.05, 0, -0.1]], 0.04, 0.04, 3000)
     centre = np.array([0.05, -0.09, -0.04])

@@ -14,6 +14,7 @@ from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.report.figures import image_noise, part, shown_frame, std_image, trusted_frames
 from eit_runner.report.result import Result
+from eit_runner.report.scales import std_scale, susceptivity_noise, susceptivity_scale
 from eit_runner.report.viewer.packing import pack_images, pack_integers, pack_text
 
 FORMAT_VERSION = 1
@@ -59,6 +60,16 @@ def fields_of(result: Result, metrics: Mapping[str, float], flags: Sequence[str]
         fields.append(Field("Standard deviation", std, own, "Conductivity", result.logarithmic))
     if result.truth is not None:
         fields.append(Field("Truth", result.truth, scale))
+    if result.susceptivity is not None and trusted.susceptivity is not None:
+        truth, noise = result.truth_susceptivity, susceptivity_noise(trusted, metrics)
+        shown = [trusted.susceptivity] + ([] if truth is None else [truth[good]])
+        scale = susceptivity_scale(shown, result.background, noise)
+        fields.append(Field("Susceptivity", result.susceptivity, scale))
+        if (spread := result.susceptivity_std) is not None:
+            own = std_scale(spread, "Standard deviation of ωε (S/m)", good)
+            fields.append(Field("Susceptivity's standard deviation", spread, own, "Susceptivity"))
+        if truth is not None:
+            fields.append(Field("True susceptivity", truth, scale))
     return fields
 
 
@@ -73,7 +84,8 @@ def write_viewer(
     count, times = len(result.conductivity), result.frame_times
     frame = shown_frame(result, flags)[0]
     fields = fields_of(result, metrics, flags)
-    change = np.abs(_centred(fields[0].values[frame], fields[0].scale))
+    parts = [field for field in fields if field.name in ("Conductivity", "Susceptivity")]
+    change = np.fmax.reduce([np.abs(_centred(each.values[frame], each.scale)) for each in parts])
     texts = {
         "solver": solver,
         "warnings": list(warnings),
@@ -98,7 +110,8 @@ def write_viewer(
 
     folder = Path(__file__).parent
     page = (folder / "page.html").read_text(encoding="utf-8")
-    scripts = [(folder / f"{name}.js").read_text("utf-8") for name in ("unpack", "slice", "page")]
+    names = ["unpack", "slice", "page"] + ["second_view"] * (len(parts) > 1)
+    scripts = [(folder / f"{name}.js").read_text("utf-8") for name in names]
     page = page.replace("/* scripts */", "\n".join(scripts))
     data = json.dumps(content, allow_nan=False).replace("<", "\\u003c")
     path.write_text(page.replace("/* content */", data), encoding="utf-8")
