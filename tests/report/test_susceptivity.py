@@ -46,7 +46,7 @@ def outcome_of(susceptivity, std=None, full=None):
 
 
 def test_the_susceptivity_is_scored_on_a_linear_scale():
-    outcome = outcome_of(0.75 * TRUE, 0.04 * ONES, 0.5 * TRUE)
+    outcome = outcome_of(0.75 * TRUE, 0.048 * ONES, 0.5 * TRUE)
     assert outcome.metrics["error.susceptivity_l2"] == pytest.approx(0.25)
     assert outcome.metrics["error.susceptivity_vs_fem"] == pytest.approx(0.5)
     assert outcome.per_frame["coverage.susceptivity_2std"] == pytest.approx([1, 0])
