@@ -22,8 +22,9 @@ _ALIKE = 10.0
 _RELATIVE = 0.005
 # Objects in the tank turn a reading by about this much, rad.
 _OBJECTS = 0.3
-# If those terms leave a typical phase above this, rad, each reading has a delay of its own.
-_OWN_DELAYS = 0.03
+# If those terms leave a typical phase above this, rad, and above this share of what there was, each
+# reading has a delay of its own.
+_OWN_DELAYS, _UNEXPLAINED = 0.03, 0.4
 # A reading's own phase is trusted where it exceeds this share of the median size.
 _CLEAR = 0.1
 # The regression is linear in the phases, so it is repeated.
@@ -91,11 +92,11 @@ def learn_turn(
     for _ in range(_ROUNDS):
         fit = fit_imaginary(ideal, scale * resistance, voltages * turn, empty)
         turn *= np.exp(-1j * np.arctan((fit.weights * stated).sum(1) / (stated**2).sum(1)))
-    rest = (
-        values * turn
-        - 1j * fit_imaginary(ideal, scale * resistance, voltages * turn, empty).readings
-    )
-    floor = (_CLEAR * np.median(np.abs(values))) ** 2
-    if empty and np.median(np.abs(np.angle(rest**2 + floor))) / 2 > _OWN_DELAYS:
-        turn *= np.exp(-0.5j * np.angle((values * turn) ** 2 + floor))
+    turned, floor = values * turn, (_CLEAR * np.median(np.abs(values))) ** 2
+    rest = turned - 1j * fit_imaginary(ideal, scale * resistance, voltages * turn, empty).readings
+    whole, left = (np.angle(each**2 + floor) / 2 for each in (turned, rest))
+    if empty and np.median(np.abs(left)) > max(
+        _OWN_DELAYS, _UNEXPLAINED * np.median(np.abs(whole))
+    ):
+        turn *= np.exp(-1j * whole)
     return np.asarray(turn)

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 
 METRICS_VERSION = 1
 _SUMMARY = (
-    "ktc.score", "error.contrast_l2", "error.vs_fem", "coverage.2std", "misfit.chi2_per_datum",
+    "ktc.score", "error.contrast_l2", "error.susceptivity_l2", "error.vs_fem", "coverage.2std",
+    "coverage.susceptivity_2std", "misfit.chi2_per_datum",
     "solver.iterations", "solver.converged", "mcmc.ess_min", "mcmc.rhat_max", "mcmc.divergences",
     "outline.objects", "pod.n_sigma", "pod.n_u", "time.offline_s", "time.online_s", "time.fem_s",
     "speedup",
