@@ -22,6 +22,7 @@ PARTS = {
     "learning": "the cost of noise=auto, and its posterior's width (1 min)",
     "ktc": "KTC2023 at seven levels, with and without a reference (5 min)",
     "outlines": "solver=outline on KTC2023 and on phantoms (5 min)",
+    "admittivity": "a complex frame against a real one, and its error bars (2 min)",
     "solvers": "the sparse solvers (1 min)",
     "cylinder": "the 3D experiment (2 min)",
     "sampling": "solver=mcmc on a real frame, and the paper's 2 std limits (6 min)",

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, Phasors
 from eit_runner.data.dataset import Dataset
 from eit_runner.inverse.posterior import Posterior
 from eit_runner.inverse.reconstructor import Reconstructor
@@ -57,7 +57,7 @@ class Case:
     dataset: Dataset
     posterior: Posterior
     solver: Reconstructor
-    frames: Floats
+    frames: Phasors
     offline_seconds: float
 
     def image(self) -> Floats:
@@ -81,7 +81,7 @@ def prepare(scratch: Path, *overrides: str) -> Case:
     with contextlib.redirect_stdout(io.StringIO()):
         config = compose_config(f"output_root={scratch}", *overrides)
         setup = set_up(open_workspace(config, None))
-        frames: Floats = setup.dataset.measurements.voltages.real
+        frames = setup.dataset.measurements.voltages
         started, solver = time.perf_counter(), config.solver.build(setup.problem)
         posterior = setup.problem.reduce() if config.solver.reduced else setup.problem.full()
         seconds = time.perf_counter() - started

@@ -59,12 +59,13 @@ class Likelihood:
         shared = -np.log1p(-np.sum(self.woodbury**2, axis=0).clip(max=1 - 1e-15)).sum()
         return float(np.log(2 * np.pi * self.std**2).sum() + shared + np.log(self.inflation).sum())
 
-    def rescaled(self, noise: float, model: float) -> "Likelihood":
+    def rescaled(self, noise: float, model: float, white: float = 0.0) -> "Likelihood":
         """Multiply the variance of the ``noise``, and that of the ``model``'s error.
 
-        Both are diagonal in the rows' basis, so that only scales the rows.
+        Both are diagonal in the rows' basis, so that only scales the rows. ``white`` is a further
+        model error in every row, in units of the former noise's variance.
         """
-        inflation = noise + model * (self.inflation - 1)
+        inflation = noise + model * (self.inflation - 1) + white
         rows = np.sqrt(self.inflation / inflation)
         return replace(
             self,

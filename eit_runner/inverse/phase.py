@@ -46,11 +46,16 @@ class ImaginaryFit(NamedTuple):
 
 
 def fit_imaginary(
-    instrument: Instrument, resistance: Floats, voltages: Complexes, empty: bool
+    instrument: Instrument,
+    resistance: Floats,
+    voltages: Complexes,
+    empty: bool,
+    noise: Floats | None = None,
 ) -> ImaginaryFit:
     """Regress the imaginary part of ``voltages`` on the instrument's terms, with a ridge.
 
-    Unless the tank was ``empty``, what a body could cause counts for less.
+    Unless the tank was ``empty``, what a body could cause counts for less. ``noise`` is each
+    reading's, V, once that is known.
     """
     protocol, columns = instrument.protocol, instrument.columns(resistance)
     contacts, count = columns["contact_drift"], protocol.n_electrodes
@@ -63,6 +68,8 @@ def fit_imaginary(
     known, design = np.isfinite(voltages), np.hstack([std * block for std, block in blocks])
     sizes = np.abs(voltages[known])
     std = _RELATIVE * np.hypot(sizes, np.median(sizes))
+    if noise is not None:
+        std = np.hypot(_RELATIVE * sizes, noise[known])
     scaled = design[known] / std[:, None]
     weighted = scaled
     if not empty:

@@ -31,6 +31,8 @@ class Quadrature:
         coupling: That of ``ComplexModel``.
         noise: The noise's variance over the real part's.
         model_error: The same for the model's error, which follows the size of each part's prior.
+        stray: The variance of reciprocal errors that no smooth body gives, such as those of stray
+            capacitances, over that of the real part's noise.
     """
 
     turn: Complexes
@@ -40,6 +42,7 @@ class Quadrature:
     coupling: Floats
     noise: float = 1.0
     model_error: float = 1.0
+    stray: float = 0.0
 
     def select(self, keep: Mask) -> "Quadrature":
         parts = {name: getattr(self, name)[keep] for name in ("turn", "weights", "empty")}
@@ -51,7 +54,7 @@ class Quadrature:
 
     def imaginary(self, real: Likelihood, measured: Mask) -> Likelihood:
         """Return the likelihood of the imaginary parts by themselves."""
-        own, empty = real.rescaled(self.noise, self.model_error), self.empty[measured]
+        own, empty = real.rescaled(self.noise, self.model_error, self.stray), self.empty[measured]
         return replace(own, offset=empty, shift=own.whitener @ empty, mean_error=0 * own.shift)
 
 

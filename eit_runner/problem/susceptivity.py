@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from eit_runner.arrays import Complexes, Floats
 from eit_runner.data.measurements import Measurements
@@ -25,6 +26,10 @@ from eit_runner.problem.baseline import Baseline
 _USUAL_STD = 0.2
 # The standard deviations that are tried.
 _STDS = 2.0 ** np.arange(-13, 0.1, 0.5)
+# The variances of the stray error that are tried, over the noise's.
+_STRAYS = np.append(0.0, 2.0 ** np.arange(-1, 14))
+# The strongest object shows the sign if it exceeds the strongest of the other sign by this factor.
+_DOMINANT = 1.5
 # A signal must raise twice the log evidence by this much. One with no such frame is noise.
 _SIGNIFICANT = 20.0
 # The susceptivity keeps the modes that hold this share of its variance.
@@ -58,6 +63,7 @@ class Learned(NamedTuple):
 
     std: float
     noise: float = 1.0
+    stray: float = 0.0
     only_noise: bool = False
     sign: int = 1
     basis: str = ""
@@ -92,7 +98,7 @@ class ImaginaryPart:
         if calibrated and (fitted := reference or frames) is not None:
             resistance = resistance_matrix(baseline.body.response, ideal.protocol.n_electrodes)
             weights, empty, self._reactance = fit_imaginary(
-                ideal, resistance, fitted.mean() * turn, bool(reference)
+                ideal, resistance, fitted.mean() * turn, bool(reference), baseline.errors.std
             )
         if reference is not None:
             empty = (reference.mean() * turn).imag
@@ -121,6 +127,7 @@ class ImaginaryPart:
             self._quadrature,
             coupling=learned.std * coupling,
             noise=learned.noise,
+            stray=learned.stray,
             model_error=_model_error(real, learned.std),
         )
         variance = learned.std**2 * variance
@@ -141,52 +148,66 @@ class ImaginaryPart:
 
     def _learn(self, real: Posterior) -> Learned:
         """Maximise the evidence to first order in the phase, about the real part's estimate."""
-        wanted = self.prior
         if (frame := self._strong_frame()) is None:
-            return Learned(wanted.std or _USUAL_STD, sign=wanted.sign or 1)
-        unit = self._posterior(real, Learned(math.sqrt(real.prior.modes.total_variance)))
+            return Learned(self.prior.std or _USUAL_STD, sign=self.prior.sign or 1)
+        size = math.sqrt(real.prior.modes.total_variance)
+        unit, count = self._posterior(real, Learned(size)), real.n_parameters
         voltages, measured = unit.frame(frame)
-        objective, count = unit.objectives(voltages, measured)[0], real.n_parameters
+        objective = unit.objectives(voltages, measured)[0]
         both = objective.likelihood
-        assert isinstance(both, ComplexLikelihood)
         a = GaussNewton().estimate(real, (frame * self._quadrature.turn).real).parameters
-        assert a is not None
+        assert a is not None and isinstance(both, ComplexLikelihood)
         point = objective.point(np.pad(a, (0, unit.n_parameters - count)))
         assert point is not None
-        noise = 1.0
-        if self._baseline.errors.growth is not None:
+        noise, strays = 1.0, _STRAYS[:1]
+        if self._baseline.errors.growth is not None:  # the noise is not stated
             noise = _noise_ratio(both, both.unmixed(voltages, point.state.response))
+            strays = noise * _STRAYS
         rows, inflation = slice(len(both.real.operator), None), both.imaginary.inflation
         data = (both.whiten(voltages) - point.prediction)[rows]
-        slopes = objective.jacobian(point)[rows, count:] / math.sqrt(
-            real.prior.modes.total_variance
-        )
+        slopes = objective.jacobian(point)[rows, count:] / size
 
-        def fit(std: float) -> tuple[float, float, Floats]:
-            """Return minus twice the log evidence, the part that the signal adds, and b."""
-            variances = (noise + _model_error(real, std) * (inflation - 1)) / inflation
-            weighted = std * slopes / variances[:, None]
-            precision = np.eye(slopes.shape[1]) + std * slopes.T @ weighted
-            mean, volume = (
-                np.linalg.solve(precision, data @ weighted),
-                np.linalg.slogdet(precision)[1],
-            )
-            value = data @ (data / variances - weighted @ mean) + np.log(variances).sum()
-            return value + volume, volume, mean
+        def fit(std: float, stray: float) -> _Fit:
+            variances = (noise + stray + _model_error(real, std) * (inflation - 1)) / inflation
+            return _linear_fit(data, std * slopes, variances)
 
-        values, volumes, _ = zip(*map(fit, _STDS), strict=True)
-        only_noise = min(values) > values[0] - _SIGNIFICANT
+        table = np.array([[fit(std, stray)[:2] for std in _STDS] for stray in strays])
+        costs, volumes = table[..., 0], table[..., 1]
+        row, best = np.unravel_index(np.argmin(costs), costs.shape)
+        only_noise = bool(costs.min() > costs[:, 0].min() - _SIGNIFICANT)
+        if only_noise:
+            row, best = np.argmin(costs[:, 0]), np.intp(0)
         # A narrower prior than the noise can test would claim to know that there is nothing.
-        testable = min(int(np.searchsorted(volumes, _SIGNIFICANT)), len(_STDS) - 1)
-        std = wanted.std or float(_STDS[max(int(np.argmin(values)), testable)])
-        image = unit.expansion.susceptivity(np.append(a, fit(std)[2]))
-        assert image is not None
-        sign, basis = wanted.sign or 1, ""
-        if wanted.sign is None and abs(self._reactance) > _CLEAR_REACTANCE:
-            sign, basis = 1 if self._reactance < 0 else -1, "the contacts"
-        elif wanted.sign is None and not only_noise:
-            sign, basis = 1 if image.max() > -image.min() else -1, "the strongest object"
-        return Learned(std, noise, bool(only_noise), sign, basis)
+        testable = min(int(np.searchsorted(volumes[row], _SIGNIFICANT)), len(_STDS) - 1)
+        std, stray = self.prior.std or float(_STDS[max(int(best), testable)]), float(strays[row])
+        image = None if only_noise else unit.susceptivity(np.append(a, fit(std, stray).mean))
+        return Learned(std, noise, stray, only_noise, *self._sign(image))
+
+    def _sign(self, image: Floats | None) -> tuple[int, str]:
+        if self.prior.sign is not None:
+            return self.prior.sign, ""
+        if abs(self._reactance) > _CLEAR_REACTANCE:
+            return 1 if self._reactance < 0 else -1, "which makes the contacts capacitive"
+        for sign in (1, -1):
+            if image is not None and (sign * image).max() > _DOMINANT * (-sign * image).max():
+                return sign, "which makes the strongest object capacitive"
+        return 1, "which the data neither shows nor rules out"
+
+
+class _Fit(NamedTuple):
+    """Minus twice the log evidence, its log determinant, and the posterior mean."""
+
+    cost: float
+    volume: float
+    mean: Floats
+
+
+def _linear_fit(data: Floats, slopes: Floats, variances: Floats) -> _Fit:
+    weighted = slopes / variances[:, None]
+    factor = cho_factor(np.eye(slopes.shape[1]) + slopes.T @ weighted, check_finite=False)
+    mean, volume = cho_solve(factor, data @ weighted), 2 * np.log(factor[0].diagonal()).sum()
+    misfit = data @ (data / variances - weighted @ mean)
+    return _Fit(misfit + np.log(variances).sum() + volume, volume, mean)
 
 
 def _model_error(real: Posterior, std: float) -> float:

@@ -91,12 +91,11 @@ def _tell_of_phase(problem: Problem, workspace: Workspace) -> None:
         workspace.tags["susceptivity.sign"] = str(learned.sign)
         convention = "exp(iwt)" if learned.sign > 0 else "exp(-iwt)"
         console.say(
-            f"Read as: susceptivity.sign={learned.sign}, the convention {convention}, which "
-            f"makes {learned.basis} capacitive"
+            f"Read as: susceptivity.sign={learned.sign}, meaning {convention}, {learned.basis}"
         )
     if learned.only_noise:
         workspace.warn(
-            "the imaginary part holds only noise, so the susceptivity image shows no object: "
+            "the imaginary part holds only noise, so do not read objects into the susceptivity: "
             "measure at a higher frequency, or set data.complex=false"
         )
 

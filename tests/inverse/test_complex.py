@@ -132,7 +132,7 @@ def test_either_sign_convention_is_recognised(build, contact, basis):
         assert_apart(
             eit.GaussNewton().estimate(problem.reduce(), convert(frame)), problem.background
         )
-        assert problem.imaginary.learned[3:] == (sign, basis)
+        assert problem.imaginary.learned.sign == sign and basis in problem.imaginary.learned.basis
 
 
 def test_an_imaginary_part_of_noise_is_named(build):
