@@ -90,10 +90,12 @@ def learn_turn(
     """Return the unit factors that take the instrument's phase out of the readings.
 
     A difference of two electrodes is turned by their mean phase. What their unequal phases make of
-    the common mode is no delay, and stays. ``empty`` is whether the tank was.
+    the common mode is no delay, and stays. Unless the tank was ``empty``, all share one factor.
     """
     values = np.nan_to_num(voltages)
     turn = np.full(len(values), np.exp(-0.5j * np.angle(np.sum(values * np.sign(values)))))
+    if not empty:
+        return turn
     model, stated = ideal.voltages(resistance), ideal.weights
     scale = (values * turn).real @ model / (model @ model)
     for _ in range(_ROUNDS):
@@ -102,8 +104,6 @@ def learn_turn(
     turned, floor = values * turn, (_CLEAR * np.median(np.abs(values))) ** 2
     rest = turned - 1j * fit_imaginary(ideal, scale * resistance, voltages * turn, empty).readings
     whole, left = (np.angle(each**2 + floor) / 2 for each in (turned, rest))
-    if empty and np.median(np.abs(left)) > max(
-        _OWN_DELAYS, _UNEXPLAINED * np.median(np.abs(whole))
-    ):
+    if np.median(np.abs(left)) > max(_OWN_DELAYS, _UNEXPLAINED * np.median(np.abs(whole))):
         turn *= np.exp(-1j * whole)
     return np.asarray(turn)

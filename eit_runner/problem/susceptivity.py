@@ -94,7 +94,8 @@ class ImaginaryPart:
     ) -> None:
         self.prior, self._baseline, self._frames = prior, baseline, frames
         self.learned: Learned | None = None
-        weights, empty, self._reactance = 0 * ideal.weights, np.zeros(len(turn)), 0.0
+        empty: Floats = np.zeros(len(turn))
+        weights, self._reactance = 0 * ideal.weights, 0.0
         if calibrated and (fitted := reference or frames) is not None:
             resistance = resistance_matrix(baseline.body.response, ideal.protocol.n_electrodes)
             weights, empty, self._reactance = fit_imaginary(
@@ -116,7 +117,7 @@ class ImaginaryPart:
         modes, count = real.prior.modes, real.n_sigma
         if self.prior.correlation_length is None:
             kept = min(count, int(np.searchsorted(modes.retained, _RETAINED)) + 1)
-            coupling = np.eye(count, kept) / math.sqrt(modes.total_variance)
+            coupling: Floats = np.eye(count, kept) / math.sqrt(modes.total_variance)
             variance = modes.nodal_variance / modes.total_variance
         else:  # as far as the conductivity's modes can hold it
             own = smooth_prior(real.mesh, correlation_length=self.prior.correlation_length).modes

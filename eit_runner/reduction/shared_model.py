@@ -63,7 +63,8 @@ class SharedModel(ResistanceOutput):
         matrix += self.constant
         if dpotrf(matrix)[1]:
             return None
-        fields = np.linalg.solve(matrix + 1j * self.stiffness.linear_matrix(imaginary), self.loads)
+        system = matrix + 1j * self.stiffness.linear_matrix(imaginary)
+        fields: Complexes = np.linalg.solve(system, self.loads.astype(complex))
         return (self.loads.T @ fields).take(flat_pairs(fields.shape[1])), fields, slopes
 
     def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:

@@ -19,6 +19,7 @@ from eit_runner.inverse.checks import Flag, misfit_flags
 from eit_runner.inverse.estimate import Estimate
 from eit_runner.inverse.findings import Findings
 from eit_runner.inverse.gauss_newton import CONVERGED
+from eit_runner.inverse.likelihood import Likelihood
 from eit_runner.inverse.outlines.bodies import BodyModel
 from eit_runner.inverse.outlines.fitting import Fit
 from eit_runner.inverse.outlines.level_set import LevelSets
@@ -129,6 +130,7 @@ class Outlines(Solver):
         full, mesh, model = self.full, self.full.mesh, search.moves.model
         voltages, measured = full.frame(frame)
         smooth, likelihood = first(frame), full.objectives(voltages, measured)[0].likelihood
+        assert isinstance(likelihood, Likelihood)
         started, data = time.perf_counter() - smooth.seconds, likelihood.whiten(voltages)
         ratio = np.maximum(smooth.conductivity / model.background, _LEAST_RATIO)
         contrast = math.sqrt(mesh.node_weights @ ((ratio - 1) / (ratio + 1)) ** 2)

@@ -23,6 +23,7 @@ Along = Literal["rows", "columns"] | list[Annotated[int, Range(1, 3)]] | None
 @dataclass(frozen=True)
 class DataConfig(Kind):
     calibrate_impedance: Literal["each", "common", "fixed", "none"]
+    complex: bool
 
     measured: ClassVar[bool]
     """Whether the background is unknown, and so fitted even without a reference."""
@@ -47,7 +48,6 @@ class SimulatedConfig(DataConfig):
     reference_repeats: Annotated[int, Range(1, 1000)]
     current_error: UnitInterval
     gain_error: UnitInterval
-    complex: bool
     phase_error: UnitInterval
     contact_phase: Annotated[float, Range(-1.57, 1.57)]  # within ±π/2, as in any passive contact
     level: Level | list[Level]
@@ -79,7 +79,6 @@ class TankConfig(DataConfig):
     clip_level: Positive | None
     polarity: Literal[1, -1] | None
     magnitudes: bool | None
-    complex: bool
     order: Literal["fixed", "rotating"] | None
     potentials: bool | None
     values: Count | None
