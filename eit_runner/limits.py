@@ -4,6 +4,7 @@ from eit_runner.errors import InputError
 
 ELECTRODES = 128
 FRAMES = 100_000
+FREQUENCIES = 256
 MEASUREMENTS = 32_768
 VALUES = 100_000_000
 """Frames times measurements, and frames times nodes."""

@@ -26,7 +26,9 @@ leading: null  # 1 if a number that is no voltage comes first
 pattern: null  # a file of a, b, m, n for each bare value, from 0 or 1; or of the currents
 channel_group: null  # Sciospec: differential pairs wrap round within this many channels; null finds it
 background: 1.0  # S/m; assumed for bare values in arbitrary units
-frequency: null  # Hz; for Sciospec frames and tables; null is the first
+frequency: null  # Hz, a list, or all; for Sciospec frames and tables; null is the first
+frequency_base: null  # Hz; of several, the one that differences are taken from; null is the first
+frequency_region: null  # [x,y,radius] or [x,y,z,radius], m, for the spectrum; null finds an object
 variable: null  # the array of voltages in a .mat or .npz; null finds it
 reference_variable: null  # the same for the empty tank
 currents_variable: null  # the array of currents, electrodes by injections

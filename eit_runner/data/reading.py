@@ -11,9 +11,10 @@ from eit_runner.data.formats.block import Block
 from eit_runner.data.formats.clinical import read_goe, read_sheffield
 from eit_runner.data.formats.foreign import refuse_foreign
 from eit_runner.data.formats.named_arrays import holds_reference, read_named
-from eit_runner.data.formats.options import ReadOptions
+from eit_runner.data.formats.options import ReadOptions, Several
 from eit_runner.data.formats.sciospec import is_sciospec, read_sciospec
 from eit_runner.data.formats.sheets import read_text, read_workbook
+from eit_runner.data.formats.sweep import Content, Sweep
 from eit_runner.data.formats.text import read_lines
 from eit_runner.data.formats.variables import container_kind, read_variables, zip_members
 from eit_runner.data.matching import align, describe_mismatch
@@ -21,8 +22,8 @@ from eit_runner.data.measurements import Measurements
 from eit_runner.data.paths import family
 from eit_runner.errors import InputError
 
-Content = Measurements | Block
 Interpreter = Callable[[Path, Block], Measurements]
+FileReader = Callable[[Path, ReadOptions], Content]
 
 # Files without a header can be known only by their suffix.
 _HEADERLESS = {".get": "goe", ".raw": "sheffield"}
@@ -56,7 +57,7 @@ def has_own_reference(path: Path) -> bool:
     return kind in _CONTAINERS and holds_reference(read_variables(path, kind))
 
 
-def _read_text(path: Path, options: ReadOptions) -> Content:
+def _read_text(path: Path, options: ReadOptions) -> Content | Sweep:
     lines = read_lines(path)
     return (read_sciospec if is_sciospec(lines) else read_text)(path, lines, options)
 
@@ -65,7 +66,7 @@ def _read_container(path: Path, options: ReadOptions) -> Content:
     return read_named(path, read_variables(path, file_kind(path)), options)
 
 
-READERS: dict[str, Callable[[Path, ReadOptions], Content]] = {
+READERS: dict[str, Callable[[Path, ReadOptions], Content | Sweep]] = {
     "text": _read_text,
     "xlsx": read_workbook,
     "goe": read_goe,
@@ -74,9 +75,18 @@ READERS: dict[str, Callable[[Path, ReadOptions], Content]] = {
 }
 
 
-def read_file(path: Path, options: ReadOptions) -> Content:
+def _read(path: Path, options: ReadOptions) -> Content | Sweep:
     with np.errstate(all="ignore"):
-        content = READERS[file_kind(path)](path, options)
+        return READERS[file_kind(path)](path, options)
+
+
+def read_file(path: Path, options: ReadOptions) -> Content:
+    content = _read(path, options)
+    assert not isinstance(content, Sweep)
+    return _checked(path, content)
+
+
+def _checked(path: Path, content: Content) -> Content:
     if isinstance(content, Measurements):
         return content
     values = np.atleast_1d(np.squeeze(content.values))
@@ -88,11 +98,59 @@ def read_file(path: Path, options: ReadOptions) -> Content:
     return replace(content, values=values)
 
 
+class Sweeps:
+    """Reads each file once for ``several`` frequencies, and hands them out one at a time.
+
+    Attributes:
+        frequencies: Hz, as the first readable file has them. All others must have them too.
+    """
+
+    def __init__(self, several: Several) -> None:
+        self._several = several
+        self._files: dict[tuple[Path, ReadOptions], list[Content] | str] = {}
+        self.frequencies: tuple[float, ...] = ()
+        self._values = 0
+
+    def read_file(self, path: Path, options: ReadOptions) -> Content:
+        """Return the content at the frequency of ``options``, by default at the first."""
+        key = path, replace(options, frequency=None)
+        if key not in self._files:
+            try:
+                self._files[key] = self._parse(*key)
+            except InputError as error:
+                self._files[key] = str(error)
+        if isinstance(contents := self._files[key], str):
+            raise InputError(contents)
+        return contents[self.frequencies.index(options.frequency) if options.frequency else 0]
+
+    def _parse(self, path: Path, options: ReadOptions) -> list[Content]:
+        self.check_size()
+        sweep = _read(path, replace(options, several=self.frequencies or self._several))
+        if not isinstance(sweep, Sweep):
+            raise InputError(
+                f"{path} states no frequencies: set data.frequency=null, or give Sciospec frames "
+                "or a table with a frequency column"
+            )
+        self.frequencies = self.frequencies or tuple(sweep.contents)
+        contents = [_checked(path, content) for content in sweep.contents.values()]
+        self._values += sum(
+            (c.values if isinstance(c, Block) else c.voltages).size for c in contents
+        )
+        return contents
+
+    def check_size(self) -> None:
+        """Refuse a recording that is too large. No further file of it is parsed."""
+        cure = "list fewer, or split the recording"
+        limits.check(self._values, limits.VALUES, "values", "data.frequency", cure)
+
+
 class Recording:
     """Files that are one series. The opening ones are parsed only once."""
 
-    def __init__(self, paths: Sequence[Path], options: ReadOptions) -> None:
-        self.paths, self.options = paths, options
+    def __init__(
+        self, paths: Sequence[Path], options: ReadOptions, read: FileReader = read_file
+    ) -> None:
+        self.paths, self.options, self._read = paths, options, read
         self._parsed: dict[Path, Content | str] = {}
         readable: list[Path] = []
         for path in paths:
@@ -107,6 +165,10 @@ class Recording:
         assert not isinstance(first, str)
         self.first: Content = first
 
+    def at(self, frequency: float) -> "Recording":
+        """Return the same files at another frequency."""
+        return Recording(self.paths, replace(self.options, frequency=frequency), self._read)
+
     def _size(self, path: Path) -> int:
         content = self._parsed[path]
         if isinstance(content, Measurements):
@@ -115,7 +177,7 @@ class Recording:
 
     def _parse(self, path: Path) -> Content | str:
         try:
-            return self._parsed.get(path) or read_file(path, self.options)
+            return self._parsed.get(path) or self._read(path, self.options)
         except InputError as error:
             return str(error)
 

@@ -3,25 +3,33 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from eit_runner import limits
 from eit_runner.arrays import Floats
 from eit_runner.data.checkup import Checkup, Fault
 from eit_runner.data.choosing import LAYOUT_KEYS, Chooser, interpreter
 from eit_runner.data.dataset import Dataset
 from eit_runner.data.formats.block import Block
-from eit_runner.data.formats.options import ReadOptions
+from eit_runner.data.formats.options import ReadOptions, Several
 from eit_runner.data.formats.pattern import pattern_wiring
 from eit_runner.data.layouts.layout import Wiring
 from eit_runner.data.layouts.likeness import ring_resistance
 from eit_runner.data.layouts.search import GOOD_FIT, Reading, rival
 from eit_runner.data.measurements import Measurements
 from eit_runner.data.preparing import Stored, prepare, select_frames, unit_response
-from eit_runner.data.reading import Interpreter, Recording, has_own_reference, read_file
+from eit_runner.data.reading import (
+    FileReader,
+    Interpreter,
+    Recording,
+    Sweeps,
+    has_own_reference,
+    read_file,
+)
 from eit_runner.data.sources import Files, input_files
 from eit_runner.data.tank_options import Paths, Settings, TankOptions, as_overrides
 from eit_runner.errors import InputError
@@ -43,6 +51,7 @@ class Tank:
         chosen: What the user left open and the data decided.
         stored: The frames as the files hold them.
         layout: That of bare values, in words.
+        at: Reads the same files in the same way at another frequency, Hz.
     """
 
     mesh: Mesh
@@ -52,6 +61,7 @@ class Tank:
     stored: Stored
     chosen: Settings
     layout: str
+    at: "Callable[[float], Tank]"
 
     @property
     def notices(self) -> list[str]:
@@ -64,9 +74,15 @@ class Tank:
 class TankReader:
     """``mesh_for(count)`` builds the tank's mesh with that many electrodes, or refuses to."""
 
-    def __init__(self, files: Files, mesh_for: Callable[[int], Mesh], store: Store) -> None:
+    def __init__(
+        self,
+        files: Files,
+        mesh_for: Callable[[int], Mesh],
+        store: Store,
+        read: FileReader = read_file,
+    ) -> None:
         self._files, self._mesh_for, self._store = files, cache(mesh_for), store
-        self._recording = cache(Recording)
+        self._recording = cache(partial(Recording, read=read))
 
     def read(self, options: TankOptions) -> Tank:
         """Read the files. A fault is in the checkup, with a cure only if that was seen to work."""
@@ -109,7 +125,24 @@ class TankReader:
         chosen: Settings = {k: v for k, v in found.items() if getattr(options, k) is None}
         options = replace(options, **chosen)
         mesh = self._mesh_for(found["n_electrodes"])
-        stored = select_frames(options, chooser.data, chooser.reference, *interpreters)
+
+        def at(frequency: float | None) -> Tank:
+            data, empty = chooser.data, chooser.reference
+            if frequency is not None:
+                data, empty = data.at(frequency), empty and empty.at(frequency)
+            stored = select_frames(options, data, empty, *interpreters)
+            dataset, checkup, own = self._prepare(options, stored, mesh, fault)
+            settled = {} if fault else chosen | own
+            return Tank(
+                mesh, dataset, checkup, replace(options, **own), stored, settled, layout, at
+            )
+
+        return at(None)
+
+    def _prepare(
+        self, options: TankOptions, stored: Stored, mesh: Mesh, fault: Fault | None
+    ) -> tuple[Dataset, Checkup, Settings]:
+        chosen: Settings = {}
         dataset, checkup = prepare(options, stored, mesh, self._files["truth"], self._store)
         # A finding about something that the user left open is no fault, but a choice.
         while (own := checkup.fault) and own.cure and fault is None:
@@ -117,8 +150,7 @@ class TankReader:
                 break
             chosen, options = chosen | own.cure, replace(options, **own.cure)
             dataset, checkup = prepare(options, stored, mesh, self._files["truth"], self._store)
-        checkup = replace(checkup, fault=fault or checkup.fault)
-        return Tank(mesh, dataset, checkup, options, stored, {} if fault else chosen, layout)
+        return dataset, replace(checkup, fault=fault or checkup.fault), chosen
 
     def _chooser(self, options: TankOptions) -> Chooser:
         files, read = self._files, options.read_options()
@@ -259,6 +291,40 @@ def _refuse_bare(path: Path, block: Block) -> Measurements:
     )
 
 
+def read_frequencies(
+    files: Files,
+    mesh_for: Callable[[int], Mesh],
+    store: Store,
+    options: TankOptions,
+    several: Several,
+) -> dict[float, Tank]:
+    """Read the tank at ``several`` frequencies, by Hz. The first one settles the layout."""
+    sweeps = Sweeps(several)
+    first = TankReader(files, mesh_for, store, sweeps.read_file).read(options)
+    sweeps.check_size()
+    images, cure = (
+        len(sweeps.frequencies) * len(first.stored.places),
+        "list fewer, or set data.frames",
+    )
+    limits.check(images, limits.FRAMES, "images", "data.frequency", cure)
+    width = max(first.mesh.n_nodes, first.dataset.protocol.n_measurements)
+    limits.check(images * width, limits.VALUES, "image values", "data.frequency", cure)
+    tanks = {sweeps.frequencies[0]: first}
+    for frequency in sweeps.frequencies[1:]:
+        try:
+            tank = first.at(frequency)
+        except InputError as error:
+            raise InputError(f"at {frequency:.7g} Hz, {error}") from error
+        if (fault := tank.checkup.fault) is not None:
+            # A cure would change every frequency, and has not been tried on them.
+            fault = Fault(
+                f"at {frequency:.7g} Hz, which data.frequency can leave out, {fault.text}"
+            )
+            tank = replace(tank, checkup=replace(tank.checkup, fault=fault))
+        tanks[frequency] = tank
+    return tanks
+
+
 def read_tank(
     path: Paths,
     mesh: Mesh,
@@ -283,6 +349,8 @@ def read_tank(
         mesh.require_electrodes(count)
         return mesh
 
+    if np.ndim(options.get("frequency")) or isinstance(options.get("frequency"), str):
+        raise InputError("read_tank reads one frequency: give it in Hz, and call it for each")
     if protocol is not None:
         options = {"current": float(np.abs(protocol.currents).max()), **options}
     given = TankOptions(mesh.n_electrodes, protocol, path=path, reference=reference, **options)

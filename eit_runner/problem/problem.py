@@ -241,6 +241,28 @@ class Problem:
         part.baseline = replace(self.baseline, errors=part.errors, example=example)
         return part
 
+    def against(self, reference: Measurements, frames: Measurements, noise: Noise) -> "Problem":
+        """Return the problem of ``frames`` against another ``reference``, on the same body.
+
+        The noise and the instrument are learned anew. The offline stages are this problem's.
+        """
+        other = Problem(
+            self.mesh,
+            self._nominal_prior,
+            self.protocol,
+            reference,
+            frames=frames,
+            noise=noise,
+            contact_impedance=self.contact_impedance,
+            calibrate_impedance="none",
+            estimate_impedance=bool(self._impedance_std),
+            model_errors=self._model_errors,
+            pod=self.pod,
+            store=self._store,
+        )
+        other.misfit = self.misfit  # the body is a calibrated one if this is
+        return other
+
     @cached_property
     def _operator(self) -> Floats:
         return measurement_operator(self.errors.applied_to(self.protocol))

@@ -15,6 +15,7 @@ from eit_runner.inverse.solvers.map_estimate import GaussNewton
 from eit_runner.problem.live import live_model
 from eit_runner.runner.app import COMPOSITION_ERRORS, composition_error
 from eit_runner.runner.arguments import config_folder
+from eit_runner.runner.config.data import TankConfig
 from eit_runner.runner.config.defaults import CONF
 from eit_runner.runner.config.loading import complete, load_config
 from eit_runner.runner.config.own_yaml import reading_own_yaml
@@ -59,6 +60,8 @@ def build_model(*overrides: str) -> ReducedModel:
         overrides: Each as typed on the command line, such as ``"experiment=kit4"``.
     """
     config = compose_config(*overrides)
+    if isinstance(config.data, TankConfig) and config.data.several:
+        raise InputError("a live model holds for one frequency: give one data.frequency")
     with single_threaded_blas():
         setup = set_up(open_workspace(config, None))
         if not config.solver.saveable:

@@ -11,6 +11,7 @@ from eit_runner.inverse.noise import Noise
 from eit_runner.inverse.solvers.kalman import KalmanFilter
 from eit_runner.inverse.solvers.map_estimate import GaussNewton
 from eit_runner.problem.doubts import doubts
+from eit_runner.problem.frequencies import Levelled, levelled
 from eit_runner.problem.live import live_model
 from eit_runner.problem.model_errors import ModelErrors
 from eit_runner.problem.problem import Problem
@@ -22,6 +23,7 @@ from eit_runner.report.segmentation import Segmenter
 from eit_runner.runner import console
 from eit_runner.runner.config.mesh import DiskConfig, MeshConfig
 from eit_runner.runner.config.schema import Config
+from eit_runner.runner.frequencies import add_frequencies
 from eit_runner.runner.outputs import write_outputs
 from eit_runner.runner.workspace import Workspace
 from eit_runner.stages import SAMPLING_STAGES
@@ -43,6 +45,7 @@ def set_up(workspace: Workspace) -> Setup:
         workspace.warn(warning)  # before the data, which such a mesh may fail to explain
     dataset = workspace.config.data.build(workspace)  # first, since it may settle the mesh
     config, mesh, prior = workspace.config, workspace.meshes.coarse, workspace.prior
+    dataset = levelled(dataset, mesh, prior, workspace.cache)
     config.solver.check_size(dataset.measurements.n_frames, prior)
     pod = config.pod.build()
     if config.solver.reduced:
@@ -153,6 +156,8 @@ def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: 
 
         outcome = score(problem, dataset, series, full, segmenter)
         warn_of_doubts(problem, frames.names, series, full, workspace.warn)
+        if isinstance(dataset, Levelled):
+            outcome = add_frequencies(workspace, problem, dataset, outcome)
         metrics = outcome.metrics | {"time.offline_s": offline_seconds + series.setup_seconds}
         metrics |= _learned(problem, config.noise.build())
         if posterior.n_u is not None:

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from eit_runner.data.formats.sweep import listing
 from eit_runner.data.measurements import Measurements
 from eit_runner.data.tank import Tank
 from eit_runner.errors import InputError
 from eit_runner.runner import console
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.config.data import TankConfig
-from eit_runner.runner.tank import accept, open_tank
+from eit_runner.runner.tank import accept, open_tanks, telling
 from eit_runner.runner.workspace import open_workspace
 
 
@@ -23,9 +24,10 @@ def inspect(overrides: list[str], config_dir: str | None) -> int:
         raise InputError("inspect shows a tank's files: give data.path, with experiment=tank")
     folder = Path(config.output_root) / "inspections" / f"{datetime.now():%Y-%m-%d_%H-%M-%S_%f}"
     workspace = open_workspace(config, folder)
-    tank = open_tank(config.data, workspace)
-    console.table([*_rows(tank), ("Figure", str(folder / "diagnosis.png"))])
-    accept(tank, workspace)
+    tanks = open_tanks(config.data, workspace)
+    rows = _rows(telling(tanks)) + (_frequency_rows(tanks) if config.data.several else [])
+    console.table([*rows, ("Figure", str(folder / "diagnosis.png"))])
+    accept(tanks, config.data, workspace)
     return 0
 
 
@@ -55,6 +57,15 @@ def _rows(tank: Tank) -> list[tuple[str, str]]:
             "Misfit",
             f"{tank.checkup.fit.misfit:.1%} from homogeneous, in {tank.checkup.frame.names[0]}",
         ),
+    ]
+
+
+def _frequency_rows(tanks: dict[float, Tank]) -> list[tuple[str, str]]:
+    misfits = {frequency: tank.checkup.fit.misfit for frequency, tank in tanks.items()}
+    worst = max(misfits, key=misfits.__getitem__)
+    return [
+        ("Frequencies", f"{len(tanks)}: {listing(np.array(list(tanks)))} Hz"),
+        ("Worst misfit", f"{misfits[worst]:.1%}, at {worst:.7g} Hz"),
     ]
 
 

@@ -15,7 +15,7 @@ from eit_runner.data.formats.column_names import Column, parse_column
 from eit_runner.data.formats.complex_parts import join_parts
 from eit_runner.data.formats.grid import Grid
 from eit_runner.data.formats.options import ReadOptions
-from eit_runner.data.formats.row_keys import STAMP, in_seconds, one_frequency, parse_times
+from eit_runner.data.formats.row_keys import STAMP, in_hertz, in_seconds, one_frequency, parse_times
 from eit_runner.data.formats.text import shorten
 from eit_runner.data.formats.units import unit_factor
 from eit_runner.errors import InputError
@@ -30,12 +30,20 @@ _UNIX_TIME = 1e9
 _LEADING_COLUMNS = 3
 
 
+def row_frequencies(path: Path, grid: Grid) -> Floats | None:
+    """Return the frequency of each row, Hz, if a column gives it."""
+    for k, column in enumerate(_name_columns(replace(grid, notes=[]))):
+        if column.role == "frequency":
+            return in_hertz(path, grid.values[:, k].real, column.title)
+    return None
+
+
 def to_block(
     path: Path, grid: Grid, kind: str, options: ReadOptions
 ) -> tuple[Block, list[Column], dict[str, Floats]]:
     """Return the values of ``grid``, the names of their columns, and any currents in A by name."""
-    values, notes = grid.values, grid.notes
-    columns = _name_columns(grid)
+    values, notes = grid.values, list(grid.notes)
+    columns = _name_columns(replace(grid, notes=notes))
     rows = np.arange(len(values))
     times, labels, timed = None, None, False
     stamps = [k for k, column in enumerate(columns) if column.role == "time" and k in grid.texts]
@@ -48,7 +56,8 @@ def to_block(
         numbers = values[:, k].real
         timed = timed or column.role in ("time", "frame", "clock")
         if column.role == "frequency":
-            rows = rows[one_frequency(path, numbers[rows], column.title, options.frequency, notes)]
+            hertz = in_hertz(path, numbers[rows], column.title)
+            rows = rows[one_frequency(path, hertz, options, notes)]
         elif column.role == "label" and k in grid.texts and labels is None and all(grid.texts[k]):
             labels = grid.texts[k]
         elif column.role == "time" and times is None and np.isfinite(numbers).all():

@@ -1,6 +1,9 @@
 """What a reader may need to be told, because the file does not say it."""
 
 from dataclasses import dataclass
+from typing import Literal
+
+Several = tuple[float, ...] | Literal["all"]
 
 
 @dataclass(frozen=True)
@@ -10,11 +13,13 @@ class ReadOptions:
     Attributes:
         n_electrodes: The mesh's electrode count; ``None`` takes the file's.
         as_reference: Whether the empty tank is wanted from a file that holds it beside the data.
+        several: The frequencies of a ``Sweep``, which is then read in place of one ``frequency``.
     """
 
     n_electrodes: int | None = None
     as_reference: bool = False
     frequency: float | None = None
+    several: Several | None = None
     variable: str | None = None
     currents_variable: str | None = None
     pattern_variable: str | None = None

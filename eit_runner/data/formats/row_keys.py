@@ -9,6 +9,8 @@ import numpy as np
 
 from eit_runner.arrays import Floats, Mask
 from eit_runner.data.formats.column_names import name_words
+from eit_runner.data.formats.options import ReadOptions
+from eit_runner.data.formats.sweep import listing, nearest
 from eit_runner.errors import InputError
 
 _DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})"
@@ -20,8 +22,6 @@ _SECONDS |= {"ns": 1e-9, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 360
 _SPREADSHEET_DAYS = (30_000, 70_000)  # spreadsheets count days from 1900: the years 1982 to 2091
 _HERTZ = {"khz": 1e3, "mhz": 1e6}
 _DAY = 86_400
-# Instruments round their frequencies, so a request matches within this share.
-_FREQUENCY_TOLERANCE = 0.01
 
 
 def in_seconds(times: Floats, title: str) -> Floats:
@@ -70,18 +70,22 @@ def _moment(text: str, day_first: bool) -> float:
     return seconds
 
 
-def one_frequency(
-    path: Path, column: Floats, title: str, wanted: float | None, notes: list[str]
-) -> Mask:
-    """Return which rows have the ``wanted`` frequency in Hz, by default the first row's."""
+def in_hertz(path: Path, column: Floats, title: str) -> Floats:
+    """Apply the unit in a frequency column's name."""
     hertz = column * next((_HERTZ[word] for word in name_words(title) if word in _HERTZ), 1.0)
     if not np.isfinite(hertz).all():
         raise InputError(f"{path}: a cell of the column '{title}' is missing: fill it in")
-    present = np.unique(hertz)
-    listed = ", ".join(f"{value:g}" for value in present[:12]) + ", ..." * (len(present) > 12)
-    chosen = hertz[0] if wanted is None else present[np.argmin(np.abs(present - wanted))]
-    if wanted is not None and abs(chosen - wanted) > _FREQUENCY_TOLERANCE * abs(wanted):
-        raise InputError(f"{path} has no rows at {wanted:g} Hz: set data.frequency to {listed}")
-    if len(present) > 1:
+    return hertz
+
+
+def one_frequency(path: Path, hertz: Floats, options: ReadOptions, notes: list[str]) -> Mask:
+    """Return which rows have the frequency of ``options``, by default the first row's."""
+    present, wanted, chosen = np.unique(hertz), options.frequency, hertz[0]
+    listed = listing(present)
+    if wanted is not None:
+        if (place := nearest(present, wanted)) is None:
+            raise InputError(f"{path} has no rows at {wanted:g} Hz: set data.frequency to {listed}")
+        chosen = present[place]
+    if len(present) > 1 and options.several is None:
         notes.append(f"all rows but those at {chosen:g} Hz: data.frequency chooses from {listed}")
     return np.asarray(hertz == chosen)

@@ -8,6 +8,7 @@ import numpy as np
 
 from eit_runner import limits
 from eit_runner.data.formats.options import ReadOptions
+from eit_runner.data.formats.sweep import Sweep, nearest, read_sweep
 from eit_runner.data.formats.text import shorten, to_number
 from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
@@ -28,7 +29,7 @@ def is_sciospec(lines: list[str]) -> bool:
     return dated and head[0].isdecimal()
 
 
-def read_sciospec(path: Path, lines: list[str], options: ReadOptions) -> Measurements:
+def read_sciospec(path: Path, lines: list[str], options: ReadOptions) -> Measurements | Sweep:
     numbered = [(n, line.strip()) for n, line in enumerate(lines, start=1) if line.strip()]
     length = int(numbered[0][1][:6])
     if not 9 <= length < len(numbered):
@@ -73,33 +74,35 @@ def read_sciospec(path: Path, lines: list[str], options: ReadOptions) -> Measure
     if len(body) % block:
         raise InputError(f"{path}, line {body[-1][0]}: the frame is truncated: copy it again")
     spacing = np.geomspace if numbers(header[_LOGARITHMIC])[0] else np.linspace
-    row = 1 + _frequency(path, spacing(setting(_LOWEST), setting(_HIGHEST), block - 1), options)
+    frequencies = spacing(setting(_LOWEST), setting(_HIGHEST), block - 1)
 
-    currents, readings = np.zeros((len(body) // block, count)), []
-    for current, drive, line in zip(currents, body[::block], body[row::block], strict=True):
-        pair, values = numbers(drive), numbers(line)
+    currents = np.zeros((len(body) // block, count))
+    for current, drive in zip(currents, body[::block], strict=True):
+        pair = numbers(drive)
         if len(pair) != 2 or pair[0] == pair[1] or not set(pair) <= set(used):
             raise InputError(
                 f"{path}, line {drive[0]}: expected a source and a sink among the {count} "
                 f"electrodes, not {shorten(drive[1])}: check the file and mesh.n_electrodes"
             )
         current[[used.index(channel) for channel in pair]] = setting(_CURRENT) * np.array([1, -1])
+
+    def reading(line: tuple[int, str]) -> np.ndarray:
+        nonlocal stored
+        values = numbers(line)
         stored = stored or list(range(1, len(values) // 2 + 1))
         if len(values) != 2 * len(stored) or not set(used) <= set(stored):
             raise InputError(
                 f"{path}, line {line[0]}: {len(values)} numbers do not cover the channels with a "
                 "real and an imaginary part each: the frame is truncated, so copy it again"
             )
-        readings.append(np.array(values).view(complex)[[stored.index(channel) for channel in used]])
+        return np.array(values).view(complex)[[stored.index(channel) for channel in used]]
 
     mode = int(setting(_MODE)) if len(header) > _MODE else _SINGLE_ENDED
     if mode != _SINGLE_ENDED and mode not in _DIFFERENTIAL_SKIP:
         raise InputError(f"{path}, line {header[_MODE][0]}: measure mode {mode} is not 1 to 4")
     skip = _DIFFERENTIAL_SKIP.get(mode, options.measure_skip)
-    pattern, voltages, alternatives = pair_pattern(count, skip), np.array(readings), None
-    if mode == _SINGLE_ENDED:  # differences cancel the instrument's floating ground
-        voltages = voltages - np.roll(voltages, -1 - skip, axis=1)
-    elif count > _GROUP and count % _GROUP == 0:
+    pattern, alternatives = pair_pattern(count, skip), None
+    if mode != _SINGLE_ENDED and count > _GROUP and count % _GROUP == 0:
         # What the boundary flag means is not confirmed, so it only says which to prefer.
         flagged = len(header) > _BOUNDARY and header[_BOUNDARY][1] == "1"
         groups = (_GROUP, count) if flagged else (count, _GROUP)
@@ -108,15 +111,26 @@ def read_sciospec(path: Path, lines: list[str], options: ReadOptions) -> Measure
             raise InputError(f"data.channel_group={group} does not divide {count} channels")
         pattern = np.kron(np.eye(count // group), pair_pattern(group, skip))
         alternatives = None if options.channel_group else ("channel_group", groups)
-    return Measurements(
-        grid_protocol(currents, pattern),
-        voltages.reshape(1, -1),
-        (path.name,),
-        driven_usable=False,
-        times=_time(header[1][1]),
-        format="Sciospec .eit",
-        alternatives=alternatives,
-    )
+    protocol, times = grid_protocol(currents, pattern), _time(header[1][1])
+
+    def at(frequency: float | None) -> Measurements:
+        row = 1 + _frequency(path, frequencies, frequency)
+        voltages = np.array([reading(line) for line in body[row::block]])
+        if mode == _SINGLE_ENDED:  # differences cancel the instrument's floating ground
+            voltages = voltages - np.roll(voltages, -1 - skip, axis=1)
+        return Measurements(
+            protocol,
+            voltages.reshape(1, -1),
+            (path.name,),
+            driven_usable=False,
+            times=times,
+            format="Sciospec .eit",
+            alternatives=alternatives,
+        )
+
+    if options.several is None:
+        return at(options.frequency)
+    return read_sweep(path, frequencies, options.several, at)
 
 
 def _time(text: str) -> np.ndarray | None:
@@ -127,13 +141,10 @@ def _time(text: str) -> np.ndarray | None:
     return np.array([stamp.timestamp()])
 
 
-def _frequency(path: Path, frequencies: np.ndarray, options: ReadOptions) -> int:
-    if options.frequency is None:
+def _frequency(path: Path, frequencies: np.ndarray, wanted: float | None) -> int:
+    if wanted is None:
         return 0
-    nearest = int(np.argmin(np.abs(frequencies - options.frequency)))
-    if abs(frequencies[nearest] / options.frequency - 1) > 0.01:
+    if (place := nearest(frequencies, wanted)) is None:
         listed = ", ".join(f"{frequency:.6g}" for frequency in frequencies)
-        raise InputError(
-            f"{path} lacks data.frequency={options.frequency:g}: use one of {listed} Hz"
-        )
-    return nearest
+        raise InputError(f"{path} lacks data.frequency={wanted:g}: use one of {listed} Hz")
+    return place

@@ -5,31 +5,30 @@ from pathlib import Path
 
 import numpy as np
 
-from eit_runner.data.formats.block import Block
 from eit_runner.data.formats.cells import Line, parse_cells, split_lines
 from eit_runner.data.formats.grid import find_grid
-from eit_runner.data.formats.grid_columns import to_block
+from eit_runner.data.formats.grid_columns import row_frequencies, to_block
 from eit_runner.data.formats.options import ReadOptions
+from eit_runner.data.formats.sweep import Content, Sweep, amended, read_sweep
 from eit_runner.data.formats.table import read_table, sheet_tables, text_rows
 from eit_runner.data.formats.text import is_comment, shorten
 from eit_runner.data.formats.wide_table import read_wide
 from eit_runner.data.formats.workbook import Row, read_sheets
-from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
 
 # A sheet of notes holds a few numbers. The smallest frame, of six electrodes, holds more.
 _FEW_NUMBERS = 8
 
 
-def read_text(path: Path, lines: list[str], options: ReadOptions) -> Measurements | Block:
+def read_text(path: Path, lines: list[str], options: ReadOptions) -> Content | Sweep:
     """Return measurements if the text names its electrodes, and its bare values otherwise."""
     with np.errstate(all="ignore"):
         if (rows := text_rows(path, lines)) is not None:
-            return replace(read_table(path, rows, options), format="text table")
+            return amended(read_table(path, rows, options), "text table")
         return _read_grid(path, *split_lines(lines, options.decimal), "text", options)
 
 
-def read_workbook(path: Path, options: ReadOptions) -> Measurements | Block:
+def read_workbook(path: Path, options: ReadOptions) -> Content | Sweep:
     """Read the one sheet of an .xlsx file that holds a table, or else the one with numbers."""
     sheets = read_sheets(path)
     tables = sheet_tables(sheets)
@@ -44,19 +43,25 @@ def read_workbook(path: Path, options: ReadOptions) -> Measurements | Block:
     title = found[0] if found else max(sizes, key=sizes.__getitem__, default="")
     with np.errstate(all="ignore"):
         if tables:
-            table = read_table(path, iter(tables[title]), options)
-            result: Measurements | Block = replace(table, format="xlsx table")
+            result = amended(read_table(path, iter(tables[title]), options), "xlsx table")
         else:
             result = _read_grid(path, parsed.get(title, []), None, "xlsx", options)
     others = [f"sheet {shorten(name)}" for name, rows in sheets.items() if rows and name != title]
-    return replace(result, ignored=(*result.ignored, *others))
+    return amended(result, ignored=tuple(others))
 
 
 def _read_grid(
     path: Path, lines: list[Line], separator: str | None, kind: str, options: ReadOptions
-) -> Measurements | Block:
-    block, columns, currents = to_block(path, find_grid(path, lines, separator), kind, options)
-    return read_wide(path, block, columns, currents, options) or block
+) -> Content | Sweep:
+    grid = find_grid(path, lines, separator)
+
+    def at(frequency: float | None) -> Content:
+        block, columns, currents = to_block(path, grid, kind, replace(options, frequency=frequency))
+        return read_wide(path, block, columns, currents, options) or block
+
+    if options.several is None or (hertz := row_frequencies(path, grid)) is None:
+        return at(options.frequency)
+    return read_sweep(path, hertz, options.several, at)
 
 
 def _lines(rows: list[Row], decimal: str | None) -> list[Line]:

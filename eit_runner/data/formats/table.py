@@ -5,6 +5,7 @@ import csv
 import re
 from array import array
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ from numpy.typing import NDArray
 from eit_runner.data.formats.column_names import parse_column
 from eit_runner.data.formats.complex_parts import from_polar
 from eit_runner.data.formats.options import ReadOptions
-from eit_runner.data.formats.row_keys import one_frequency
+from eit_runner.data.formats.row_keys import in_hertz, one_frequency
+from eit_runner.data.formats.sweep import Sweep, read_sweep
 from eit_runner.data.formats.table_frames import TextColumn, assemble_frames
 from eit_runner.data.formats.table_header import Header, is_header, parse_header
 from eit_runner.data.formats.text import is_comment, shorten, to_number
@@ -99,7 +101,7 @@ class _Numbers:
             )
 
 
-def read_table(path: Path, rows: Iterator[Row], options: ReadOptions) -> Measurements:
+def read_table(path: Path, rows: Iterator[Row], options: ReadOptions) -> Measurements | Sweep:
     line, titles = next(rows)
     header = parse_header(titles, f"{path}, line {line}", options)
     width, needed = len(titles), max([*header.positions.values(), *header.times]) + 1
@@ -138,18 +140,27 @@ def read_table(path: Path, rows: Iterator[Row], options: ReadOptions) -> Measure
     if not parsed["line"]:
         raise InputError(f"{path} has a header but no measurements: export it again")
     columns = {name: np.array(x) * header.factors.get(name, 1) for name, x in parsed.items()}
-    notes: list[str] = []
-    keep = np.ones(len(columns["line"]), dtype=bool)
+    keyed = {key: (np.array(keys[key]), list(labels[key])) for key in places}
+    hertz = None
     if "frequency" in columns:
-        title = header.titles[numeric["frequency"]]
-        keep = one_frequency(path, columns["frequency"], title, options.frequency, notes)
-    columns = {name: column[keep] for name, column in columns.items()}
-    columns["voltage"] = _voltage(columns, header, notes)
-    texts = {
-        key: TextColumn(header.titles[positions[0]], np.array(keys[key])[keep], list(labels[key]))
-        for key, positions in places.items()
-    }
-    return assemble_frames(path, columns, texts, options.n_electrodes, notes)
+        hertz = in_hertz(path, columns["frequency"], header.titles[numeric["frequency"]])
+
+    def at(frequency: float | None) -> Measurements:
+        notes: list[str] = []
+        keep = np.ones(len(columns["line"]), dtype=bool)
+        if hertz is not None:
+            keep = one_frequency(path, hertz, replace(options, frequency=frequency), notes)
+        kept = {name: column[keep] for name, column in columns.items()}
+        kept["voltage"] = _voltage(kept, header, notes)
+        texts = {
+            key: TextColumn(header.titles[places[key][0]], rows[keep], names)
+            for key, (rows, names) in keyed.items()
+        }
+        return assemble_frames(path, kept, texts, options.n_electrodes, notes)
+
+    if hertz is None or options.several is None:
+        return at(options.frequency)
+    return read_sweep(path, hertz, options.several, at)
 
 
 def _voltage(columns: dict[str, NDArray[Any]], header: Header, notes: list[str]) -> NDArray[Any]:

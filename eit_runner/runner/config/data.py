@@ -90,7 +90,9 @@ class TankConfig(DataConfig):
     pattern: str | None
     channel_group: Count | None
     background: Positive
-    frequency: Positive | None
+    frequency: Positive | list[Positive] | Literal["all"] | None
+    frequency_base: Positive | None
+    frequency_region: list[float] | None
     variable: str | None
     reference_variable: str | None
     currents_variable: str | None
@@ -110,13 +112,41 @@ class TankConfig(DataConfig):
             raise InputError(
                 "give either data.path=<your measurement> or data.case=<a KIT4 case, like 4_4>"
             )
+        if self.frequency == []:
+            raise InputError("data.frequency is an empty list: give frequencies in Hz, or all")
+        if self.several:
+            self._check_frequencies(config)
+        elif self.frequency_base is not None or self.frequency_region is not None:
+            raise InputError(
+                "data.frequency_base and data.frequency_region need several frequencies: set "
+                "data.frequency=all, or to a list"
+            )
+
+    @property
+    def several(self) -> tuple[float, ...] | Literal["all"] | None:
+        """The frequencies, unless just one is asked for."""
+        if isinstance(self.frequency, list):
+            return tuple(self.frequency) if len(self.frequency) > 1 else None
+        return "all" if self.frequency == "all" else None
+
+    def _check_frequencies(self, config: "Config") -> None:
+        if isinstance(self.frequency, list):
+            count = len(self.frequency)
+            limits.check(count, limits.FREQUENCIES, "frequencies", "data.frequency", "list fewer")
+        solver = getattr(config.solver, "option", "")
+        refused = {
+            "solver=filter would take the frequencies for times": solver == "filter",
+            f"solver={solver} works at one frequency": solver in ("mcmc", "outline"),
+            "report.save_model saves one frequency's calibration": config.report.save_model,
+            "data.truth holds for one frequency": self.truth is not None,
+        }
+        for reason in (reason for reason, applies in refused.items() if applies):
+            raise InputError(f"{reason}: leave it out, or give one data.frequency")
 
     def build(self, workspace: "Workspace") -> "Dataset":
-        from eit_runner.runner.tank import accept, open_tank
+        from eit_runner.runner.tank import accept, open_tanks
 
-        tank = open_tank(self, workspace)
-        accept(tank, workspace)
-        return tank.dataset
+        return accept(open_tanks(self, workspace), self, workspace)
 
 
 KINDS: dict[str, type[Kind]] = {"simulated": SimulatedConfig, "tank": TankConfig}
