@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, Mask
 from eit_runner.data.dataset import Dataset
 from eit_runner.data.measurements import Measurements
 from eit_runner.data.spectral import SpectralDataset
@@ -18,6 +18,7 @@ from eit_runner.priors.prior import Prior
 from eit_runner.problem.frequency_gains import GainFit, ratio, weight
 from eit_runner.problem.problem import Problem
 from eit_runner.problem.series import Series
+from eit_runner.problem.spectrum import medians
 from eit_runner.stages import Store
 
 
@@ -32,7 +33,7 @@ class Levelled(SpectralDataset):
     scales: Floats
 
     @property
-    def compared(self) -> np.ndarray:
+    def compared(self) -> Mask:
         """Which images are not at the base frequency."""
         return np.arange(self.measurements.n_frames) % len(self.frequencies) != self.base
 
@@ -114,23 +115,24 @@ class Differences:
         return change, along / np.abs(change).clip(1e-300)
 
 
-def differences(series: Series, problem: Problem, dataset: Levelled) -> Differences:
+def differences(series: Series, mesh: Mesh, dataset: Levelled) -> Differences:
     """Turn the images of ``difference_problem`` into changes."""
     # An object pulls the weight a little. The background is what most of the tank has.
-    level = median(problem.mesh, series.conductivity)[:, None]
+    weights = mesh.node_weights
+    level = medians(weights, series.conductivity)[:, None]
     # One noise is learned for all frequencies, so a noisier one shows in its misfit.
     widening = np.sqrt(np.fmax(series.chi2, 1.0))[:, None]
 
     def spread(values: Floats) -> Floats:
         images = np.zeros((len(dataset.compared), values.shape[1]))
-        images[dataset.compared] = values
+        images[dataset.compared] = values / level
         return images
 
-    std = None if series.std is None else spread(widening * series.std / level)
-    return Differences(spread(series.conductivity / level - 1), std)
+    def part(values: Floats, std: Floats | None) -> tuple[Floats, Floats | None]:
+        change = spread(values - medians(weights, values)[:, None])
+        return change, None if std is None else spread(widening * std)
 
-
-def median(mesh: Mesh, images: Floats) -> Floats:
-    """Return the median over the body of each of ``images``."""
-    weights = mesh.node_weights
-    return np.array([np.quantile(x, 0.5, weights=weights, method="inverted_cdf") for x in images])
+    parts = part(series.conductivity, series.std)
+    if series.susceptivity is None:
+        return Differences(*parts)
+    return Differences(*parts, *part(series.susceptivity, series.susceptivity_std))

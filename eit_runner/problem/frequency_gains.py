@@ -20,6 +20,7 @@ from eit_runner.forward.response import measurement_operator, resistance_matrix
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.inverse.instrument import Instrument
 from eit_runner.priors.prior import Prior
+from eit_runner.problem.spectrum import medians
 from eit_runner.stages import Store
 
 # Values are divided only where they exceed this share of the median size.
@@ -28,8 +29,8 @@ _CLEAR = 0.1
 _NOISE_FLOOR = 0.5
 # The image has this many of the prior's modes: about what 16 electrodes can tell apart.
 _MODES = 120
-# Updates of the sizes, in each of the passes. A later pass takes up what was not linear.
-_UPDATES, _PASSES = 6, 3
+# Updates of the sizes in each pass. A later pass takes up what was not linear.
+_UPDATES = (5, 2, 1)
 # Every size starts at this share, and stays above the second, which keeps the system regular.
 _START, _LEAST = 0.03, 1e-6
 
@@ -79,6 +80,7 @@ class GainFit:
         fem = electrode_model(mesh)
         fields = fem.fields(np.ones(mesh.n_nodes), np.full(mesh.n_electrodes, 1e-3 * mesh.diameter))
         modes = prior.modes.vectors[:, :_MODES] / np.sqrt(prior.modes.total_variance)
+        self._modes, self._weights = modes, mesh.node_weights
         image = measurement_operator(protocol) @ fem.conductivity_jacobian(fields, modes).T
         # A reading is the same channel whichever way round its electrodes are listed.
         channel = np.unique(np.abs(protocol.weights), axis=0, return_inverse=True)[1].ravel()
@@ -100,14 +102,19 @@ class GainFit:
         variances, noise = np.full(self._group[-1] + 1, _START**2), _START**2
         ends = np.cumsum([self._factors.shape[1], self._offsets.shape[1]])
         taken = np.zeros(len(self._group), dtype=self._design.dtype)
-        for _ in range(_PASSES):
+        for updates in _UPDATES:
             # What was taken out is put back as the linear model has it, so its prior still holds.
             change = (gains * voltages + offset - self._base) / self._shape + self._design @ taken
-            taken, variances, noise = self._fit(change, variances, noise)
-            logs, amplitudes, _ = np.split(taken, ends)
+            taken, variances, noise = self._fit(change, variances, noise, updates)
+            logs, amplitudes, image = np.split(taken, ends)
+            field = self._modes @ image
             gains, offset = common * np.exp(-self._factors @ logs), -self._offsets @ amplitudes
             taken[ends[1] :] = 0.0
-        return Transfer(gains, offset, float(abs(common * np.exp(-taken[0]))))
+        # A uniform image and the common factor are alike. The background is what most nodes have.
+        real, imaginary = medians(self._weights, (field.real, field.imag))
+        level = np.exp(real + 1j * imaginary if np.iscomplexobj(field) else real)
+        scale = float(abs(level * common * np.exp(-taken[0])))
+        return Transfer(level * gains, level * offset, scale)
 
     def between_references(self, voltages: Floats) -> Transfer:
         """Fit an empty tank's ``voltages``. All of their change is then the instrument's."""
@@ -117,9 +124,11 @@ class GainFit:
         gains = found.gains * np.where(self._driven, 1.0, rest)
         return replace(found, gains=gains, offset=self._base - gains * voltages)
 
-    def _fit(self, change: Floats, variances: Floats, noise: float) -> tuple[Floats, Floats, float]:
+    def _fit(
+        self, change: Floats, variances: Floats, noise: float, updates: int
+    ) -> tuple[Floats, Floats, float]:
         projected = self._design.conj().T @ change
-        for _ in range(_UPDATES):
+        for _ in range(updates):
             variances[0] = 1.0  # the background is free
             stds = np.sqrt(variances[self._group] / noise)
             covariance = inv(stds[:, None] * self._gram * stds + np.eye(len(stds)))

@@ -246,6 +246,9 @@ class Problem:
 
         The noise and the instrument are learned anew. The offline stages are this problem's.
         """
+        susceptivity = self.imaginary and self.imaginary.prior
+        if self.imaginary and (learned := self.imaginary.learned) and learned.basis:
+            susceptivity = replace(self.imaginary.prior, sign=1 if learned.sign > 0 else -1)
         other = Problem(
             self.mesh,
             self._nominal_prior,
@@ -259,6 +262,7 @@ class Problem:
             model_errors=self._model_errors,
             pod=self.pod,
             store=self._store,
+            susceptivity=susceptivity,
         )
         other.misfit = self.misfit  # the body is a calibrated one if this is
         return other

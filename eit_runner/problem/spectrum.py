@@ -1,6 +1,6 @@
 """The spectrum of a region, and of the background beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -17,7 +17,9 @@ def spectrum(mesh: Mesh, region: Mask, images: Mapping[str, Floats]) -> dict[str
     inside, outside = mesh.node_weights * region, mesh.node_weights * ~region
     outside = outside if outside.any() else inside
     columns = {name: values @ inside / inside.sum() for name, values in images.items()}
-    for name, values in images.items():
-        medians = [np.quantile(x, 0.5, weights=outside, method="inverted_cdf") for x in values]
-        columns[f"background_{name}"] = np.array(medians)
-    return columns
+    return columns | {f"background_{name}": medians(outside, x) for name, x in images.items()}
+
+
+def medians(weights: Floats, images: Iterable[Floats]) -> Floats:
+    """Return the median of each of ``images`` under the nodes' ``weights``."""
+    return np.array([np.quantile(x, 0.5, weights=weights, method="inverted_cdf") for x in images])

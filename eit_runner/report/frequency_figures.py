@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, NullFormatter
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.colours import Scale
@@ -43,6 +43,9 @@ def draw_spectrum(
                 axes.fill_between(across, low, high, color=colour, alpha=0.2, linewidth=0)
         axes.set(xscale="log", xlabel="Frequency", ylabel=_AXES[name])
         axes.xaxis.set_major_formatter(EngFormatter("Hz"))
+        # Within one decade there may be no major tick.
+        narrow = across[-1] < 10 * across[0]
+        axes.xaxis.set_minor_formatter(EngFormatter() if narrow else NullFormatter())
     panels[0].legend(title="± 1 std" if "conductivity_std" in columns else None, frameon=False)
     figure.savefig(path, dpi=110)
 

@@ -178,3 +178,21 @@ def test_what_makes_no_sense_is_refused(run, tmp_path, overrides, words):
     given = overrides.format(folder=tmp_path).split()
     with pytest.raises(InputError, match=words):
         run(*TANK, f"data.path={tmp_path}/tank.csv", "data.frequency=all", *given)
+
+
+def test_complex_frames_give_the_susceptivity_too(run, tmp_path):
+    # Only the object's phase changes, and each frequency has a delay of its own on each injection.
+    delays = np.exp(0.05j * np.random.default_rng(3).standard_normal((3, 16, 1)) - 0.3j)
+    voltages = measured(clean((0.6, 0.6 + 0.06j, 0.6 + 0.18j))).reshape(3, 16, 16) * delays
+    path = table(tmp_path / "tank.csv", voltages.reshape(3, -1))
+    given = (f"data.path={path}", "data.frequency=all", "data.complex=true")
+    outcome, workspace = run(*TANK, *given, files=True)
+    result, inside = outcome.result, near(outcome.result, DISPERSIVE)
+    assert not workspace.warnings
+    change = result.extras["susceptivity_difference"]
+    assert np.linalg.norm(place(result, change[2]) - DISPERSIVE) < 0.01
+    assert change[:, inside].mean(axis=1) == pytest.approx([0, 0.1, 0.3], rel=0.3)
+    assert np.abs(result.extras["difference"][2, inside]).mean() < 0.06
+    assert result.extras["spectrum_region"][0, inside].mean() > 0.5
+    assert result.susceptivity[2, inside].mean() == pytest.approx(0.18 * WATER[2], rel=0.35)
+    assert "background_susceptivity_std" in (workspace.folder / "spectrum.csv").read_text()
