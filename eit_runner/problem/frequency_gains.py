@@ -86,7 +86,10 @@ class GainFit:
         channel = np.unique(np.abs(protocol.weights), axis=0, return_inverse=True)[1].ravel()
         factors = [np.eye(index.max() + 1)[index] for index in (protocol.injection, channel)]
         self._factors = np.hstack([np.ones((len(base), 1)), *factors])
-        offsets = [*np.hsplit(terms["gain_error"], 2), terms["contact_drift"]]
+        # A contact's impedance falls with frequency, and the electrode then shunts more wall.
+        contacts = [terms["contact_drift"], np.hsplit(terms["electrode_error"], 2)[1]]
+        alike = [each.sum(axis=1, keepdims=True) for each in contacts]
+        offsets = [*np.hsplit(terms["gain_error"], 2), *contacts, *alike]
         self._offsets = size * np.hstack(offsets)
         image = (size * ratio(base, size * model))[:, None] * image
         columns = np.hstack([base[:, None] * self._factors, self._offsets, image])

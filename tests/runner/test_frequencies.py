@@ -1,7 +1,7 @@
 """Runs at several frequencies, on a simulated tank with a dispersive and a plastic object."""
 
 import csv
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -15,6 +15,7 @@ from tests.data.samples import sciospec_text
 
 HERTZ = (1e3, 1e4, 1e5)
 WATER = (0.1, 0.13, 0.2)
+CONTACTS = (2e-2, 4e-3, 5e-4)
 CONTRAST = (0.6, 0.7, 0.9)  # of the dispersive object to the water
 DISPERSIVE, PLASTIC = np.array([0.04, 0.03]), np.array([-0.015, 0.05])
 PROTOCOL = eit.standard_protocol("skip", 16, 1e-3)
@@ -29,7 +30,10 @@ def clean(contrasts, plastic=True):
     bodies = np.ones((len(HERTZ), mesh.n_nodes), dtype=np.array(contrasts).dtype)
     bodies[:, np.linalg.norm(mesh.nodes - DISPERSIVE, axis=1) < 0.025] = np.c_[list(contrasts)]
     bodies[:, plastic & (np.linalg.norm(mesh.nodes - PLASTIC, axis=1) < 0.02)] = 1e-4
-    return eit.simulate(mesh, PROTOCOL, np.c_[list(WATER)] * bodies, noise=eit.Noise())
+    contacts = np.c_[list(CONTACTS)] * np.random.default_rng(1).uniform(1, 1.3, (3, 16))
+    cases = zip(np.c_[list(WATER)] * bodies, contacts, strict=True)
+    quiet = partial(eit.simulate, mesh, PROTOCOL, noise=eit.Noise())
+    return np.array([quiet(body, contact_impedance=z) for body, z in cases])
 
 
 def measured(voltages, seed=0, drift=0.02):
@@ -90,7 +94,7 @@ def test_differences_find_the_dispersive_object_alone_with_no_reference(run, tmp
     assert all((workspace.folder / f"{name}.png").exists() for name in ("spectrum", "difference"))
 
 
-def test_no_object_is_found_where_only_the_water_and_the_gains_change(run, tmp_path):
+def test_no_object_is_found_where_only_the_water_and_the_instrument_change(run, tmp_path):
     path = table(tmp_path / "tank.csv", measured(clean((0.6,) * 3)))
     outcome, workspace = run(*TANK, f"data.path={path}", "data.frequency=all")
     assert not workspace.warnings
