@@ -57,7 +57,7 @@ def join_frequencies(tanks: dict[float, Tank], base: float | None) -> SpectralDa
                 f"{hertz(frequency)}: choose whole frames in data.frames, or other frequencies"
             )
     frames = _stacked(tanks, main, [tank.dataset.measurements for tank in tanks.values()])
-    shared = np.isfinite(frames).any(axis=0).all(axis=0)
+    shared = np.asarray(np.isfinite(frames).any(axis=0).all(axis=0))
     empties = [each for tank in tanks.values() if (each := tank.dataset.reference) is not None]
     references = None
     if empties:

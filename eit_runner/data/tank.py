@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -349,7 +350,7 @@ def read_tank(
         mesh.require_electrodes(count)
         return mesh
 
-    if np.ndim(options.get("frequency")) or isinstance(options.get("frequency"), str):
+    if not isinstance(options.get("frequency"), Real | None):
         raise InputError("read_tank reads one frequency: give it in Hz, and call it for each")
     if protocol is not None:
         options = {"current": float(np.abs(protocol.currents).max()), **options}

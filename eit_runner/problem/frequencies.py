@@ -28,9 +28,11 @@ class Levelled(SpectralDataset):
 
     Attributes:
         scales: Each frequency's background conductivity over the base's.
+        distortions: Each frequency's ``Transfer.distortion``.
     """
 
     scales: Floats
+    distortions: Floats
 
     @property
     def compared(self) -> Mask:
@@ -48,14 +50,17 @@ def levelled(dataset: Dataset, mesh: Mesh, prior: Prior, store: Store) -> Datase
     if tanks is None:  # a value counts only in the frames that have it at every frequency
         whole = np.where(np.isfinite(voltages).all(axis=1, keepdims=True), voltages, np.nan)
         tanks = np.nanmean(whole, axis=0)
-    fit, scales = GainFit(mesh, prior, frames.protocol, tanks[dataset.base], store), np.ones(count)
+    fit = GainFit(mesh, prior, frames.protocol, tanks[dataset.base], store)
+    scales, distortions = np.ones(count), np.zeros(count)
     between = fit.between_bodies if references is None else fit.between_references
     for index in np.flatnonzero(np.arange(count) != dataset.base):
         transfer = between(tanks[index])
         voltages[:, index] = transfer.gains * voltages[:, index] + transfer.offset
-        scales[index] = transfer.scale
+        scales[index], distortions[index] = transfer.scale, transfer.distortion
     frames = replace(frames, voltages=voltages.reshape(frames.voltages.shape))
-    return Levelled(**(vars(dataset) | {"measurements": frames}), scales=scales)
+    return Levelled(
+        **(vars(dataset) | {"measurements": frames}), scales=scales, distortions=distortions
+    )
 
 
 def difference_problem(
@@ -115,13 +120,20 @@ class Differences:
         return change, along / np.abs(change).clip(1e-300)
 
 
-def differences(series: Series, mesh: Mesh, dataset: Levelled) -> Differences:
-    """Turn the images of ``difference_problem`` into changes."""
+def differences(series: Series, mesh: Mesh, dataset: Levelled, contrasts: Floats) -> Differences:
+    """Turn the images of ``difference_problem`` into changes.
+
+    ``contrasts`` are the images of ``dataset`` itself over their background, (images, nodes).
+    """
     # An object pulls the weight a little. The background is what most of the tank has.
     weights = mesh.node_weights
     level = medians(weights, series.conductivity)[:, None]
     # One noise is learned for all frequencies, so a noisier one shows in its misfit.
     widening = np.sqrt(np.fmax(series.chi2, 1.0))[:, None]
+
+    count = len(dataset.frequencies)
+    objects = np.abs(np.log(contrasts[dataset.base :: count].clip(1 / np.e, np.e)))
+    uncancelled = (objects[:, None] * dataset.distortions[:, None]).reshape(contrasts.shape)
 
     def spread(values: Floats) -> Floats:
         images = np.zeros((len(dataset.compared), values.shape[1]))
@@ -130,7 +142,7 @@ def differences(series: Series, mesh: Mesh, dataset: Levelled) -> Differences:
 
     def part(values: Floats, std: Floats | None) -> tuple[Floats, Floats | None]:
         change = spread(values - medians(weights, values)[:, None])
-        return change, None if std is None else spread(widening * std)
+        return change, None if std is None else np.hypot(spread(widening * std), uncancelled)
 
     parts = part(series.conductivity, series.std)
     if series.susceptivity is None:

@@ -50,7 +50,7 @@ def weight(voltages: Floats, base: Floats) -> float:
     """Return the factor on ``base`` that best gives ``voltages``, with each value counted alike."""
     shape, known = _noise_shape(base), np.isfinite(voltages + base)
     first, second = (base / shape)[known], (voltages / shape)[known]
-    return (np.vdot(first, second) / np.vdot(first, first)).item()  # type: ignore[no-any-return]
+    return (np.vdot(first, second) / np.vdot(first, first)).item()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +59,14 @@ class Transfer:
 
     Attributes:
         scale: The background's conductivity over that at the base frequency.
+        distortion: The offset's root mean square, as a share of the voltages. It is fitted on a
+            homogeneous body, so about this share of an object's own signal does not cancel.
     """
 
     gains: Floats
     offset: Floats
     scale: float
+    distortion: float
 
 
 class GainFit:
@@ -73,6 +76,7 @@ class GainFit:
         self, mesh: Mesh, prior: Prior, protocol: Protocol, base: Floats, store: Store
     ) -> None:
         self._base, self._shape, self._driven = base, _noise_shape(base), protocol.on_driven
+        self._judged = self._driven if self._driven.all() else ~self._driven
         resistance = resistance_matrix(unit_response(mesh, store), protocol.n_electrodes)
         ideal = Instrument.ideal(protocol, mesh, 1.0)
         model, terms = ideal.voltages(resistance), ideal.columns(resistance)
@@ -102,7 +106,8 @@ class GainFit:
         """Fit the same tank's ``voltages``, whose objects may have changed with the frequency."""
         common = 1 / weight(voltages, self._base)
         gains, offset = np.full(len(voltages), common), np.zeros_like(voltages)
-        variances, noise = np.full(self._group[-1] + 1, _START**2), _START**2
+        variances: Floats = np.full(self._group[-1] + 1, _START**2)
+        noise = _START**2
         ends = np.cumsum([self._factors.shape[1], self._offsets.shape[1]])
         taken = np.zeros(len(self._group), dtype=self._design.dtype)
         for updates in _UPDATES:
@@ -117,7 +122,8 @@ class GainFit:
         real, imaginary = medians(self._weights, (field.real, field.imag))
         level = np.exp(real + 1j * imaginary if np.iscomplexobj(field) else real)
         scale = float(abs(level * common * np.exp(-taken[0])))
-        return Transfer(level * gains, level * offset, scale)
+        distortion = float(np.sqrt(np.mean(np.abs(offset / self._shape)[self._judged] ** 2)))
+        return Transfer(level * gains, level * offset, scale, distortion)
 
     def between_references(self, voltages: Floats) -> Transfer:
         """Fit an empty tank's ``voltages``. All of their change is then the instrument's."""

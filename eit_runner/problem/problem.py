@@ -246,7 +246,7 @@ class Problem:
 
         The noise and the instrument are learned anew. The offline stages are this problem's.
         """
-        susceptivity = self.imaginary and self.imaginary.prior
+        susceptivity = None if self.imaginary is None else self.imaginary.prior
         if self.imaginary and (learned := self.imaginary.learned) and learned.basis:
             susceptivity = replace(self.imaginary.prior, sign=1 if learned.sign > 0 else -1)
         other = Problem(

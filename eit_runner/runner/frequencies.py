@@ -37,7 +37,7 @@ def add_frequencies(
     warn_of_doubts(
         second, frames.names, series, None, lambda text: workspace.warn(f"differences: {text}")
     )
-    found = differences(series, mesh, dataset)
+    found = differences(series, mesh, dataset, outcome.result.conductivity / problem.background)
     changes = {name: values for name, values in vars(found).items() if values is not None}
 
     repeats = dataset.measurements.n_frames // len(dataset.frequencies)
