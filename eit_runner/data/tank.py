@@ -301,7 +301,12 @@ def read_frequencies(
 ) -> dict[float, Tank]:
     """Read the tank at ``several`` frequencies, by Hz. The first one settles the layout."""
     sweeps = Sweeps(several)
-    first = TankReader(files, mesh_for, store, sweeps.read_file).read(options)
+    reader, given = TankReader(files, mesh_for, store, sweeps.read_file), options
+    if options.reference_frames == "first":  # a dispersive object that stays would cancel with it
+        options = replace(options, reference_frames=None)
+    first = reader.read(options)
+    if len(sweeps.frequencies) == 1 and options is not given:
+        first = reader.read(given)
     sweeps.check_size()
     images, cure = (
         len(sweeps.frequencies) * len(first.stored.places),

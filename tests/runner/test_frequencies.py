@@ -67,8 +67,9 @@ def place(result, image):
 
 
 def test_differences_find_the_dispersive_object_alone_with_no_reference(run, tmp_path):
-    path = table(tmp_path / "tank.csv", measured(clean(CONTRAST)))
-    _, workspace = run(*TANK, f"data.path={path}", "data.frequency=all", files=True)
+    path = table(tmp_path / "tank.csv", *(measured(clean(CONTRAST), seed) for seed in (0, 1)))
+    given = (f"data.path={path}", "data.frequency=all", "data.reference_frames=first")
+    _, workspace = run(*TANK, *given, "data.frames=2", files=True)
     result = load_result(workspace.folder / "result.npz")
     assert not workspace.warnings
     assert result.extras["frequencies"].tolist() == list(HERTZ)
