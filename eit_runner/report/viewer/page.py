@@ -82,6 +82,8 @@ def write_viewer(
     flags: Sequence[str] = (),
 ) -> None:
     count, times = len(result.conductivity), result.frame_times
+    if "frequencies" in result.extras:  # images that share a time would share a place on its axis
+        times = None
     frame = shown_frame(result, flags)[0]
     fields = fields_of(result, metrics, flags)
     parts = [field for field in fields if field.name in ("Conductivity", "Susceptivity")]
