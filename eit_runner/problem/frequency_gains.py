@@ -105,11 +105,12 @@ class GainFit:
     def between_bodies(self, voltages: Floats) -> Transfer:
         """Fit the same tank's ``voltages``, whose objects may have changed with the frequency."""
         common = 1 / weight(voltages, self._base)
-        gains, offset = np.full(len(voltages), common), np.zeros_like(voltages)
+        gains: Floats = np.full(len(voltages), common)
+        offset: Floats = np.zeros_like(voltages)
         variances: Floats = np.full(self._group[-1] + 1, _START**2)
         noise = _START**2
         ends = np.cumsum([self._factors.shape[1], self._offsets.shape[1]])
-        taken = np.zeros(len(self._group), dtype=self._design.dtype)
+        taken: Floats = np.zeros(len(self._group), dtype=self._design.dtype)
         for updates in _UPDATES:
             # What was taken out is put back as the linear model has it, so its prior still holds.
             change = (gains * voltages + offset - self._base) / self._shape + self._design @ taken
