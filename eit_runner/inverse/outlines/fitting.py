@@ -105,17 +105,21 @@ class Fit:
 
 @dataclass(eq=False)
 class Fitter:
-    """Fits ``operator · response`` to whitened ``data`` by Levenberg and Marquardt's method."""
+    """Fits ``operator · response`` to whitened ``data`` by Levenberg and Marquardt's method.
+
+    Each datum counts as ``weight`` of one, which tempers the likelihood.
+    """
 
     model: BodyModel
     operator: Floats
     data: Floats
     pull: Floats | float
+    weight: float = 1.0
     solves: int = 0
 
     def _value(self, solved: SolvedBody) -> tuple[float, Floats, float]:
         residual, body = self.operator @ solved.response - self.data, solved.body
-        count = len(residual) + _PRIOR_DATA
+        count = self.weight * (len(residual) + _PRIOR_DATA)
         variance = (float(residual @ residual) + _PRIOR_DATA) / count
         prior = body.parameters @ body.parameters - 2 * np.sum(self.pull * body.objects[:, 0])
         return count * math.log(variance) + float(prior), residual, variance
@@ -161,7 +165,10 @@ class Fitter:
     def _hope(self, fit: Fit) -> float:
         """Return how far the value could still fall if the model were linear."""
         step, _ = fit.step(0.0)
-        after, count = fit.residual + fit.jacobian @ step, len(fit.residual) + _PRIOR_DATA
+        after, count = (
+            fit.residual + fit.jacobian @ step,
+            self.weight * (len(fit.residual) + _PRIOR_DATA),
+        )
         share = (after @ after + _PRIOR_DATA / fit.variance) / count
         prior = 2 * (fit.gradient - fit.residual @ fit.jacobian) @ step + step @ step
         return -float(count * math.log(share) + prior)

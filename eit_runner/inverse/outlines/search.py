@@ -43,12 +43,14 @@ class Search:
         price: What an object must gain beyond its Occam factor, in twice the log evidence.
         pull: The slope of the levels' log prior density toward insulator and metal.
         max_solves: No further round of moves starts after this many forward solves.
+        weight: That of ``Fitter``.
     """
 
     moves: Moves
     price: float
     pull: float
     max_solves: int
+    weight: float = 1.0
 
     @cached_property
     def _texture_modes(self) -> Floats:
@@ -67,7 +69,9 @@ class Search:
         solved = model.solve(start)
         sensitivities = operator @ model.sensitivities(solved, self.moves.patches)
         texture = Texture.of(sensitivities @ self._texture_modes, texture_std)
-        fitter = Fitter(model, texture.whiten(operator), texture.whiten(data), self.pull)
+        fitter = Fitter(
+            model, texture.whiten(operator), texture.whiten(data), self.pull, self.weight
+        )
         best, rested = fitter.fit(solved)
         history, tried, exhausted = [self._cost(best)], set[object](), False
         while not exhausted and fitter.solves < self.max_solves:

@@ -38,6 +38,9 @@ _LEAST_RATIO = 1e-3
 # that the tank holds insulators and metals in a flat background. Under any other, levels are free,
 # objects may be faint, and edges as diffuse as agar's.
 _SHARPENED, _SMOOTH = (0.1, 20.0, 15.0), (0.35, 12.0, 0.0)
+# With so little texture, a real tank's errors near the wall pass for detail. Counting each datum as
+# half of one removes that, at little cost on phantoms.
+_SHARPENED_WEIGHT = 0.5
 # Real tanks with objects leave a texture of up to a quarter of the smooth image's mean contrast.
 # One beyond this share, and beyond this size, is something that outlines cannot show.
 _UNEXPLAINED, _FAINT = 0.5, 0.01
@@ -120,10 +123,11 @@ class Outlines(Solver):
             )
         level_sets = LevelSets(posterior.mesh, self.roughness, self.detail)
         model = BodyModel(full.fem, level_sets, full.background, full.contact_impedance)
-        usual = _SHARPENED if posterior.prior.link.sharpening else _SMOOTH
+        sharpened = posterior.prior.link.sharpening
+        usual, weight = (_SHARPENED, _SHARPENED_WEIGHT) if sharpened else (_SMOOTH, 1.0)
         pairs = zip((self.texture, self.price, self.pull), usual, strict=True)
         texture, price, pull = (other if own is None else own for own, other in pairs)
-        search = Search(Moves(model), price, pull, self.max_solves).prepared()
+        search = Search(Moves(model), price, pull, self.max_solves, weight).prepared()
         return partial(self._step, self.first.start(posterior), search, texture)
 
     def _step(self, first: Step, search: Search, texture: float, frame: ArrayLike) -> Estimate:
