@@ -2,4 +2,4 @@
 defaults:
   - tank
   - _self_
-reference_frames: first  # the first frame, if no other reference is given
+reference_frames: first  # the first frame, if no other reference is given and there is one frequency

@@ -15,5 +15,5 @@ contact_phase: 0.0  # rad; the phase of the true contact impedances, negative if
 reference: false  # also simulate the empty tank, and calibrate on it
 reference_repeats: 1  # empty-tank frames, which are averaged; noise=from_reference takes at least 20
 calibrate_impedance: each  # with a reference: each, common, fixed, or none to fit nothing
-level: 1  # KTC2023 difficulty, 1 to 7: drops the first 2 (level - 1) electrodes; a list cycles
+level: 1  # KTC2023 difficulty, 1 to 7: drops the first 2 * (level - 1) electrodes; a list cycles
 export: []  # write the voltages for data=tank: csv, mat

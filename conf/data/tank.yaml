@@ -7,11 +7,11 @@ path: null  # the measurement: a file, folder or glob, or a list of them
 reference: null  # the empty tank, likewise; several frames are averaged
 truth: null  # a ground truth: KTC2023 label images, or a result.npz with a truth
 frames: null  # the frames to reconstruct, like 3, 21-100 or [1,5,8-10]; null is all
-reference_frames: null  # frames of reference, or else of path; first takes frame 1 if need be
-level: 1  # KTC2023 difficulty, 1 to 7: drops the first 2 (level - 1) electrodes
+reference_frames: null  # the empty frames of reference, or else of path; first is frame 1 if none is given
+level: 1  # KTC2023 difficulty, 1 to 7: drops the first 2 * (level - 1) electrodes
 dead_electrodes: []  # electrodes to leave out, counted from 1
 use_driven: null  # use readings on current-carrying electrodes; null decides by format
-clip_level: null  # in the file's voltage unit after conversion to V; larger values are dropped
+clip_level: null  # larger values are dropped; in V, but for bare values in the stored unit
 polarity: 1  # -1 flips the sign of every voltage
 magnitudes: false  # the values have lost their signs; a homogeneous model restores them
 complex: false  # also image the susceptivity, from the voltages' phase
@@ -33,8 +33,8 @@ variable: null  # the array of voltages in a .mat or .npz; null finds it
 reference_variable: null  # the same for the empty tank
 currents_variable: null  # the array of currents, electrodes by injections
 pattern_variable: null  # the array of voltage readings, electrodes by readings
-current_unit: null  # A, mA or uA, where the file does not say
-voltage_unit: null  # V, mV or uV, where the file does not say
+current_unit: null  # A, mA, uA or nA, where the file does not say
+voltage_unit: null  # V, mV, uV or nV, where the file does not say
 decimal: null  # comma or point, where a text file is ambiguous
 calibrate_impedance: each  # each, common, or fixed at mesh.contact_impedance
 diagnosis: stop  # on a fault in the data: stop, or warn and carry on

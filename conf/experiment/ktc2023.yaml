@@ -8,13 +8,13 @@ defaults:
   - override /noise: auto
   - override /data: ktc2023
 
-compare_to_fem: false  # the full model takes seconds a frame
+compare_to_fem: false  # the full model is slow with 32 electrodes
 pod:
   rotate_errors: true  # 200 samples alone are too few for the errors of 32 electrodes
   n_u: 208  # potential modes
   patches: 512  # groups of cells that share one conductivity
   automatic:
-    most_n_sigma: 176  # all 250 modes, with 256 and 1,000 above, score the same in thrice the time
+    most_n_sigma: 176  # 250, with n_u 256 and 1,000 patches, scores the same in thrice the time
 segmentation:
   enabled: true  # write labels
   resistive: 1.2  # log conductivity below the background
