@@ -186,7 +186,8 @@ def _new_record(job: Job, values: dict[str, Any]) -> Record:
     named = varied or {k: v for k, v in job.overrides.items() if not k.startswith(plumbing)}
     parts = [f"{key}={Path(value).name or value}" for key, value in named.items()]
     if not varied:
-        what = job.choices.get("experiment") or params.get("data.target", "tank")[:20]
+        target = params.get("data.target", "tank")
+        what = job.choices.get("experiment") or ("shapes" if target[:1] == "[" else target[:20])
         parts = [f"{what}/{job.choices.get('solver', 'own')}"] + [
             part
             for part in parts

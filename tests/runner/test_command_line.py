@@ -28,6 +28,11 @@ def solver(problem, damping):
 """
 
 
+def test_a_run_of_shapes_is_named_in_words(tmp_path):
+    target = "data.target=[{shape:disk,center:[0.05,0],radius:0.03,ratio:0.5}]"
+    assert "shapes/pod " in cli(tmp_path, *TINY, target).stdout
+
+
 def test_a_run_is_logged_whole_and_can_be_repeated(tmp_path):
     done = cli(tmp_path, *TINY, "data.target=case3", "data.frames=2", cold=True)
     (folder,) = tmp_path.glob("outputs/runs/*")
