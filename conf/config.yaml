@@ -16,7 +16,7 @@ compare_to_fem: true  # also run the full model, and log speed-up and difference
 workers: null         # threads for offline sampling; null shares the cores among parallel jobs
 resume: false         # in a sweep: continue the latest sweep with the same overrides
 objective: null       # in a sweep: the metric that ranks settings, and that Optuna improves
-output_root: outputs  # holds runs/, sweeps/, cache/, artifacts/ and mlflow.db
+output_root: outputs  # holds runs/, sweeps/, inspections/, cache/, artifacts/ and mlflow.db
 
 error_model:
   discretisation: false     # model the error against a mesh finer by mesh.refinement
