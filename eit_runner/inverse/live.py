@@ -122,9 +122,7 @@ class ReducedModel:
             empty = np.concatenate([empty, content.quadrature.empty])
         with single_threaded_blas():  # so that the first frame waits for no compiler
             if self.filtered:
-                for _ in range(2):  # only the second frame has a prediction to solve about
-                    self._filter.update(empty, self._all)
-                self.reset()
+                self._filter.prepare_for(empty)
             else:
                 self._series.prepare_for(empty, self._all)
 

@@ -26,6 +26,9 @@ from eit_runner.problem.baseline import Baseline
 _USUAL_STD = 0.2
 # The standard deviations that are tried.
 _STDS = 2.0 ** np.arange(-13, 0.1, 0.5)
+# The likeliest is a mean over the tank, which a lone object far exceeds. So it is widened by this
+# factor, up to a size beyond which that costs more accuracy than it gains.
+_WIDENING, _WIDE = 3.0, 0.15
 # The variances of the stray error that are tried, over the noise's.
 _STRAYS = np.append(0.0, 2.0 ** np.arange(-1, 14))
 # The strongest object shows the sign if it exceeds the strongest of the other sign by this factor.
@@ -180,8 +183,11 @@ class ImaginaryPart:
             row, best = np.argmin(costs[:, 0]), np.intp(0)
         # A narrower prior than the noise can test would claim to know that there is nothing.
         testable = min(int(np.searchsorted(volumes[row], _SIGNIFICANT)), len(_STDS) - 1)
-        std, stray = self.prior.std or float(_STDS[max(int(best), testable)]), float(strays[row])
-        image = None if only_noise else unit.susceptivity(np.append(a, fit(std, stray).mean))
+        std, stray, image = float(_STDS[max(int(best), testable)]), float(strays[row]), None
+        if not only_noise:
+            image = unit.susceptivity(np.append(a, fit(std, stray).mean))
+            std = max(std, min(_WIDENING * std, _WIDE))
+        std = self.prior.std or std
         return Learned(std, noise, stray, only_noise, *self._sign(image))
 
     def _sign(self, image: Floats | None) -> tuple[int, str]:

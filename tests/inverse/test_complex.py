@@ -135,6 +135,13 @@ def test_either_sign_convention_is_recognised(build, contact, basis):
         assert problem.imaginary.learned.sign == sign and basis in problem.imaginary.learned.basis
 
 
+def test_a_lone_object_widens_the_learned_prior(build):
+    problem = build(measure(two_objects(0.25, 1), 1), measure(1, 2))
+    problem.reduce()
+    # The object's root mean square over the tank is a quarter of its phase.
+    assert 0.09 < problem.imaginary.learned.std < 0.2
+
+
 def test_an_imaginary_part_of_noise_is_named(build):
     problem = build(
         measure(two_objects(phase=0), 1, phases=0.02), measure(1, 2, phases=0.02), noise="auto"

@@ -108,6 +108,12 @@ class Filter:
         self.motions = motions or Motions()
         self.reset()
 
+    def prepare_for(self, empty: Floats) -> None:
+        """Filter the ``empty`` tank's frame and forget it, so that no real one waits for Numba."""
+        for _ in range(2):  # only the second frame has a prediction to solve about
+            self.update(empty, np.ones(len(empty), dtype=bool))
+        self.reset()
+
     def reset(self) -> None:
         self._latest: Filtered | None = None
         self._clock, self._age = Clock(), 0

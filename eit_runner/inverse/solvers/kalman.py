@@ -92,7 +92,10 @@ class KalmanFilter(Solver):
 
     def _filter(self, posterior: Posterior) -> Filter:
         posterior.require_real("KalmanFilter")
-        return Filter(posterior.objectives, partial(self.search.reconstructor, posterior))
+        forward = Filter(posterior.objectives, partial(self.search.reconstructor, posterior))
+        with single_threaded_blas():
+            forward.prepare_for(posterior.errors.empty)
+        return forward
 
 
 def _with_times(

@@ -256,6 +256,10 @@ class OutlineSolverConfig(SolverConfig):
     def build(self, problem: "Problem") -> "Solver":
         return eit_runner.Outlines(problem.full(), **vars(self))
 
+    def yardstick(self) -> None:
+        """The distance from a smooth image says nothing of sharp objects."""
+        return None
+
     def write(self, folder: Path, outcome: "Outcome", warnings: Sequence[str]) -> None:
         from eit_runner.report.object_table import write_objects
 
