@@ -79,8 +79,8 @@ def assert_derivatives(model, rng, size=0.3):
     """Compare a model's Jacobian and adjoint gradient with central differences."""
     point, direction = size * rng.standard_normal((2, model.n_parameters))
     state = model.solve(point)
-    above, below = (model.solve(point + step * direction).response for step in (4e-3, -4e-3))
-    expected = (above - below) / 8e-3
+    above, below = (model.solve(point + step * direction).response for step in (1e-3, -1e-3))
+    expected = (above - below) / 2e-3
     assert relative_error(model.jacobian(state) @ direction, expected) < 1e-4
     weights = rng.standard_normal(len(expected))
     assert model.gradient(state, weights) @ direction == pytest.approx(weights @ expected, rel=1e-4)

@@ -1,4 +1,4 @@
-"""Gauss-Newton as one Numba kernel, for the shared reduced model.
+"""Gauss-Newton as one Numba kernel, for the reduced models.
 
 The reference is the NumPy iteration of ``Reconstructor``, which serves every model.
 """
@@ -18,12 +18,13 @@ from eit_runner.inverse.compression import compressed
 from eit_runner.inverse.gauss_newton import CONVERGED, Solution, prior_mean
 from eit_runner.inverse.objective import Point
 from eit_runner.inverse.reconstructor import Reconstructor, Uncertainty
+from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.shared_model import SharedModel
 
 _STANDARD = (np.zeros(0), np.zeros((0, 0)))
 _NO_WORK = (np.zeros((0, 0)), np.zeros((0, 0), np.float32))
 # The objectives of a series share one copy of their model's arrays, which then stays in the cache.
-_operands: "WeakKeyDictionary[SharedModel | ComplexModel, tuple[Any, ...]]" = WeakKeyDictionary()
+_operands: "WeakKeyDictionary[object, tuple[Any, ...]]" = WeakKeyDictionary()
 
 
 class _Work(NamedTuple):
@@ -51,18 +52,14 @@ class CompiledReconstructor(Reconstructor):
         from eit_runner.inverse.kernels.model import operands
 
         objective, model = self.objective, self.objective.model
-        real, parts = (model.real, 2) if isinstance(model, ComplexModel) else (model, 1)
-        assert isinstance(real, SharedModel) and isinstance(model, SharedModel | ComplexModel)
-        probes: Floats = np.zeros((real.n_parameters, 0), np.float32)
+        assert isinstance(model, SharedModel | ComplexModel | InjectionModel)
+        count = len(model.coupling) if isinstance(model, ComplexModel) else model.n_parameters
+        probes: Floats = np.zeros((count, 0), np.float32)
         if objective.positivity is not None:
             probes = objective.positivity.probe_modes.T
-        # The kernel checks no bounds.
-        responses = parts * real.loads.shape[1] * (real.loads.shape[1] + 1) // 2
-        sizes = {len(probes), real.n_parameters, len(self.expansion.single)}
-        if parts == 2:
-            sizes.add(len(model.coupling))  # type: ignore[union-attr]
-        if len(sizes) > 1 or objective.likelihood.operator.shape[1] != responses:
-            raise ValueError("the modes or the likelihood do not belong to the model")
+        # The kernel checks no bounds. NumPy has checked the others, in finding the cold start.
+        if {len(probes), len(self.expansion.single)} != {count}:
+            raise ValueError("the modes do not belong to the model")
         probes = np.pad(probes, ((0, model.n_parameters - len(probes)), (0, 0)))
         if model not in _operands:
             _operands[model] = operands(model)
@@ -137,6 +134,7 @@ def fastest(reference: Reconstructor) -> Reconstructor:
     objective, model = reference.objective, reference.objective.model
     plain = objective.penalty is None and not objective.likelihood.gain.size
     real = model.real if isinstance(model, ComplexModel) else model
-    if plain and isinstance(real, SharedModel) and not real.impedance_std:
+    shared = isinstance(real, SharedModel) and not real.impedance_std
+    if plain and (shared or isinstance(real, InjectionModel)):
         return CompiledReconstructor(compressed(objective), reference.expansion, reference.options)
     return reference

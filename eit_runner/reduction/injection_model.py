@@ -60,15 +60,10 @@ class InjectionModel:
         return band, inside, positions[:, 1:, 0].ravel()
 
     @cached_property
-    def _single_terms(self) -> Floats:
-        # Half the memory traffic, for an error of 1e-7 of the matrix's change.
-        return self.terms.astype(np.float32)
-
-    @cached_property
     def stacked(self) -> Floats:
         """Rows 1... of every derivative of M, (injections, 1 + modes, modes * coefficients)."""
         injections, modes = self.loads.shape
-        packed = self._single_terms.reshape(self.n_parameters, injections, -1)
+        packed = self.terms.astype(np.float32).reshape(self.n_parameters, injections, -1)
         rows = packed[:, :, unpacking(modes + 1)[1:]].transpose(1, 3, 2, 0)
         return np.ascontiguousarray(rows.reshape(injections, modes + 1, -1))
 
@@ -80,7 +75,7 @@ class InjectionModel:
 
     def solve(self, parameters: Floats) -> State | None:
         band, inside, first_columns = self._layout
-        packed = parameters.astype(np.float32) @ self._single_terms + self.constant.ravel()
+        packed = parameters @ self.terms + self.constant.ravel()
         loads = self.loads.ravel() - packed.take(first_columns)
         factor, solution, failed = dpbsv((packed.take(band) * inside).T, loads, lower=True)
         if failed:
@@ -102,7 +97,7 @@ class InjectionModel:
             (outer + outer.transpose(0, 2, 1)).reshape(len(outer), -1).take(flat_pairs(size), 1)
         )
         packed[:, :size] /= 2  # the diagonal comes first in the packing, and was counted twice
-        return -(self._single_terms @ packed.ravel().astype(np.float32)).astype(np.float64)
+        return np.asarray(-(self.terms @ packed.ravel()))
 
     def jacobian(self, state: State) -> Floats:
         factor, coefficients = state.work

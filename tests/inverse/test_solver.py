@@ -21,8 +21,8 @@ from eit_runner.inverse.reconstructor import Expansion, Reconstructor
 from eit_runner.priors.kernels import Kernel
 from eit_runner.priors.prior import FLOOR, gaussian_prior
 from eit_runner.reduction.approximation_error import ErrorModel
-from eit_runner.reduction.projection import project_shared
-from eit_runner.reduction.snapshots import shared_snapshots
+from eit_runner.reduction.projection import project_injections, project_shared
+from eit_runner.reduction.snapshots import injection_snapshots, shared_snapshots
 from eit_runner.reduction.training import Training
 from eit_runner.threads import Workers
 from tests.support import relative_error
@@ -41,7 +41,10 @@ def solver(fem, logarithmic, options, reduced=False):
     modes, link = prior.modes.vectors[:, :15].copy(), Link(logarithmic)
     model = FullModel(fem, modes, 0.1, link, IMPEDANCE)
     training = Training(fem.mesh, prior, IMPEDANCE, 30, 0)
-    if reduced:
+    if reduced == "paper":
+        snapshots = injection_snapshots(fem, training, PROTOCOL.currents, 17, Workers())
+        model = project_injections(fem, training, snapshots, PROTOCOL.currents, 15, 17)
+    elif reduced:
         model = project_shared(
             fem, training, shared_snapshots(fem, training, 20, Workers()), 15, 20, 80
         )
@@ -158,8 +161,9 @@ def test_many_electrodes_are_fitted_in_few_rows_to_the_same_image(run):
 
 
 @pytest.mark.parametrize("reuse", [0.0, 0.1])
-def test_the_kernel_takes_the_references_steps(fem, reuse, monkeypatch):
-    reference = solver(fem, False, Options(40, 1e-5, reuse), reduced=True)
+@pytest.mark.parametrize("kind", ["shared", "paper"])
+def test_the_kernel_takes_the_references_steps(fem, kind, reuse, monkeypatch):
+    reference = solver(fem, False, Options(40, 1e-5, reuse), reduced=kind)
     compiled = fastest(reference)
     assert isinstance(compiled, CompiledReconstructor)
     frames = [measure(fem, ratio) for ratio in (1.0, 0.6, 0.65, 3.0)]

@@ -1,4 +1,4 @@
-"""``gauss_newton.minimise`` for the shared reduced model, compiled as one call.
+"""``gauss_newton.minimise`` for the reduced models, compiled as one call.
 
 At this size NumPy spends half its time between calls. The steps are those of the reference, which
 the tests compare it with. It handles only the plain case: when the positivity constraint might
