@@ -134,7 +134,9 @@ def test_a_seed_repeats_the_chains_and_they_differ(posterior):
 
 def test_poor_mixing_and_divergences_are_flagged(posterior):
     frame = posterior.voltages([1.5, 1.0, -1.0, 0.5])
-    estimate = replace(SHORT, target_acceptance=0.1, draws=60).estimate(posterior, frame)
+    # Rounding sends a chain another way, so enough are run that a dozen or so draws diverge.
+    reckless = replace(SHORT, target_acceptance=0.1, chains=8, warmup=100, draws=100)
+    estimate = reckless.estimate(posterior, frame)
     flags = dict(estimate.flags)
     assert "solver.draws" in flags["mixing"] and "target_acceptance" in flags["divergences"]
     assert not estimate.converged
