@@ -136,10 +136,9 @@ def test_poor_mixing_and_divergences_are_flagged(posterior):
     frame = posterior.voltages([1.5, 1.0, -1.0, 0.5])
     # Rounding sends a chain another way, so enough are run that a dozen or so draws diverge.
     reckless = replace(SHORT, target_acceptance=0.1, chains=8, warmup=100, draws=100)
-    estimate = reckless.estimate(posterior, frame)
-    flags = dict(estimate.flags)
-    assert "solver.draws" in flags["mixing"] and "target_acceptance" in flags["divergences"]
-    assert not estimate.converged
+    assert "target_acceptance" in dict(reckless.estimate(posterior, frame).flags)["divergences"]
+    estimate = SHORT.estimate(posterior, frame)  # 40 draws cannot give an effective size of 100
+    assert "solver.draws" in dict(estimate.flags)["mixing"] and not estimate.converged
 
 
 @pytest.mark.parametrize(
