@@ -133,9 +133,10 @@ def test_a_seed_repeats_the_chains_and_they_differ(posterior):
 
 
 def test_poor_mixing_and_divergences_are_flagged(posterior):
-    frame = posterior.voltages([1.5, 1.0, -1.0, 0.5])
-    # Rounding sends a chain another way, so enough are run that a dozen or so draws diverge.
-    reckless = replace(SHORT, target_acceptance=0.1, chains=8, warmup=100, draws=100)
+    # The modes' signs depend on rounding, and only the conductive body makes chains diverge.
+    frames = [posterior.voltages(sign * np.array([1.5, 1.0, -1.0, 0.5])) for sign in (1, -1)]
+    frame = min(frames, key=np.linalg.norm)
+    reckless = replace(SHORT, target_acceptance=0.1, chains=8, warmup=100, draws=400)
     assert "target_acceptance" in dict(reckless.estimate(posterior, frame).flags)["divergences"]
     estimate = SHORT.estimate(posterior, frame)  # 40 draws cannot give an effective size of 100
     assert "solver.draws" in dict(estimate.flags)["mixing"] and not estimate.converged
