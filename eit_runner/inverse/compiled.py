@@ -120,9 +120,8 @@ class CompiledReconstructor(Reconstructor):
             upper = self._kernel.factor_at(self._operands, _STANDARD, work, len(solution.factor))
             if not np.isnan(upper[0, 0]):
                 modes = self.expansion.single
-                if len(modes) < len(
-                    upper
-                ):  # the susceptivity's parameters add nothing to the field
+                # The susceptivity's parameters add nothing to the field.
+                if len(modes) < len(upper):
                     modes = np.pad(modes, ((0, len(upper) - len(modes)), (0, 0)))
                 variance = self._kernel.variance(upper, modes)
                 return self.expansion.uncertainty(solution.point.parameters, upper.T, variance)

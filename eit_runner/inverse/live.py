@@ -205,9 +205,9 @@ class ReducedModel:
             )
         if self._content.subtracted is not None:
             frame = frame - frame[self._content.subtracted]
-        values = ((np.abs(frame) if self._content.magnitudes else frame) * self._content.factors)[
-            self._used
-        ]
+        if self._content.magnitudes:
+            frame = np.abs(frame)
+        values = (frame * self._content.factors)[self._used]
         if (quadrature := self._content.quadrature) is None:
             values = values.real
         elif not np.iscomplexobj(frame):

@@ -69,11 +69,8 @@ def truncations(pod: POD, baseline: Baseline, logarithmic: bool) -> Iterator[POD
             log_n_u=1 - _LEFT_OUT * (1 - now.log_n_u),
             most_patches=round(_PATCHES * now.most_patches),
         )
-        yield (
-            pod := replace(
-                pod, automatic=finer, patches=pod.patches and round(_PATCHES * pod.patches)
-            )
-        )
+        pod = replace(pod, automatic=finer, patches=pod.patches and round(_PATCHES * pod.patches))
+        yield pod
 
 
 def fine_enough(candidates: Iterable[tuple[Posterior, float]]) -> Posterior:

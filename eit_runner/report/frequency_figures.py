@@ -14,6 +14,7 @@ from eit_runner.geometry.cuts import object_centres, views_through
 from eit_runner.geometry.slices import views
 from eit_runner.problem.regions import SIGNIFICANT
 from eit_runner.report.result import Result
+from eit_runner.report.scales import std_scale
 from eit_runner.report.sheet import Sheet
 
 _MOST_ROWS = 4
@@ -76,8 +77,8 @@ def draw_differences(
         reach = max(float(np.abs(change).max()), noise) or 1.0
         columns.append((change, Scale(-reach, reach, _AXES[name])))
         if std is not None:
-            spread, label = 100 * std[images], "Its standard deviation (%)"
-            columns.append((spread, Scale(0.0, float(spread.max()), label, colours="viridis")))
+            spread = 100 * std[images]
+            columns.append((spread, std_scale(spread, "Its standard deviation (%)")))
     sheet = Sheet(len(images), len(columns), f"Change from {hertz(base)}", warnings)
     for column, (values, scale) in enumerate(columns):
         for row, image in enumerate(images):

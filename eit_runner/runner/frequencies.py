@@ -59,9 +59,8 @@ def add_frequencies(
         region = ball(mesh, config.data.frequency_region)
     region = region or Region(np.ones(mesh.n_nodes, bool), "the whole body, as no object disperses")
     console.say(f"Spectrum: {region.description}")
-    extras["spectrum_region"] = np.broadcast_to(region.nodes, result.conductivity.shape).astype(
-        "u1"
-    )
+    in_region = np.broadcast_to(region.nodes, result.conductivity.shape)
+    extras["spectrum_region"] = in_region.astype("u1")
     if workspace.folder is not None:
         own = {name: values for name, values in images.items() if not name.endswith("_fem")}
         _write(
