@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import DATA, command, prepare, table
-from eit_runner.inverse.solvers.map_estimate import GaussNewton
+from eit_runner.solvers.map_estimate import GaussNewton
 
 _TWO_OBJECTS = (
     "data.target=[{shape:disk,center:[-0.06,0.02],radius:0.035,ratio:0.5},"

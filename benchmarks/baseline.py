@@ -16,7 +16,7 @@ from scipy.interpolate import RegularGridInterpolator, griddata
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.forward.protocol import Protocol
-from eit_runner.problem.problem import Problem
+from eit_runner.problem import Problem
 
 # pyEIT's Gauss-Newton can step below zero, so each iterate is raised to this share of the water's.
 _LEAST = 0.05

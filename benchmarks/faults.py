@@ -14,12 +14,12 @@ from eit_runner.arrays import Floats
 from eit_runner.data.conditioning import touching
 from eit_runner.data.dataset import Dataset
 from eit_runner.data.measurements import as_measurements
+from eit_runner.diagnostics.setup_checks import doubts
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.protocol import Protocol, standard_protocol
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.shapes import Shape, paint
 from eit_runner.priors.inclusions import Inclusions
-from eit_runner.problem.doubts import doubts
 
 _RADIUS, _WIDTH, _WATER, _CONTACT, _NOISE = 0.14, 0.025, 0.02, 1e-4, 0.003
 _ROUNDS = 12
@@ -103,7 +103,7 @@ def _setup_trials(tank: Tank, meshes: dict[str, Mesh], scratch: Path) -> Iterato
         prior = eit_runner.smooth_prior(meshes[key], store=store)
         problem = eit_runner.Problem(meshes[key], prior, protocol, reference)
         dataset = Dataset(frames, reference, protocol, np.ones(len(frame)))
-        return list(doubts(problem, dataset, store).warnings)
+        return list(doubts(problem.mesh, problem.background, dataset, store).warnings)
 
     empty, frame, other = (tank.measure(ratio) for ratio in (1.0, tank.objects(), tank.objects(1)))
     yield "Good set-up", (), judge(frame, empty)

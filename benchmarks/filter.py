@@ -10,15 +10,15 @@ import numpy as np
 
 from benchmarks.measuring import DATA, table
 from eit_runner.arrays import Floats
+from eit_runner.bayes.posterior import Posterior
 from eit_runner.data.dataset import Dataset
-from eit_runner.inverse.estimate import Estimate
-from eit_runner.inverse.posterior import Posterior
-from eit_runner.inverse.solvers.kalman import KalmanFilter
-from eit_runner.inverse.solvers.map_estimate import GaussNewton
 from eit_runner.report.metrics import coverage
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.experiment import set_up
 from eit_runner.runner.workspace import open_workspace
+from eit_runner.solvers.estimate import Estimate
+from eit_runner.solvers.filtering.solver import KalmanFilter
+from eit_runner.solvers.map_estimate import GaussNewton
 
 FRAMES = 200
 BLOB = "shape:gaussian,width:0.03,ratio:0.5"

@@ -7,8 +7,8 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.measuring import Case
-from eit_runner.inverse.objective import Objective
-from eit_runner.inverse.reconstructor import Reconstructor
+from eit_runner.bayes.objective import Objective
+from eit_runner.solvers.reconstructor import Reconstructor
 
 _SIZE = 500
 PRODUCT_FLOPS = 2 * _SIZE**3

@@ -10,7 +10,7 @@ import numpy as np
 import eit_runner
 from benchmarks.measuring import DATA, interleaved, prepare, table
 from eit_runner.arrays import Floats
-from eit_runner.inverse.posterior import Posterior
+from eit_runner.bayes.posterior import Posterior
 from eit_runner.threads import single_threaded_blas
 
 _KIT4 = ("experiment=kit4", f"data.archive={DATA}/kit4", "data.case=4_4")

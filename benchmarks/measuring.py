@@ -13,14 +13,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eit_runner.arrays import Floats, Phasors
+from eit_runner.bayes.posterior import Posterior
 from eit_runner.data.dataset import Dataset
-from eit_runner.inverse.posterior import Posterior
-from eit_runner.inverse.reconstructor import Reconstructor
-from eit_runner.inverse.solvers.map_estimate import GaussNewton
 from eit_runner.report.metrics import relative_l2
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.experiment import set_up
 from eit_runner.runner.workspace import open_workspace
+from eit_runner.solvers.map_estimate import GaussNewton
+from eit_runner.solvers.reconstructor import Reconstructor
 
 DATA = Path(os.environ.get("EIT_TEST_DATA", "../shared/data")).resolve()
 

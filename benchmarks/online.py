@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import floor
 from benchmarks.measuring import DATA, interleaved, prepare, table
-from eit_runner.problem.live import live_model
+from eit_runner.live.building import live_model
 
 
 def run(scratch: Path) -> None:

@@ -12,15 +12,15 @@ import numpy as np
 from benchmarks import phantoms
 from benchmarks.measuring import DATA, command, table
 from eit_runner.data.conditioning import at_level
-from eit_runner.inverse.estimate import Estimate
-from eit_runner.inverse.outlines.objects import FoundObject
-from eit_runner.inverse.solvers.map_estimate import GaussNewton
-from eit_runner.inverse.solvers.outlines import Objects, Outlines
-from eit_runner.problem.problem import Problem
+from eit_runner.problem import Problem
 from eit_runner.report.ktc_score import ktc_score
 from eit_runner.report.segmentation import Segmenter
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.workspace import open_workspace
+from eit_runner.solvers.estimate import Estimate
+from eit_runner.solvers.map_estimate import GaussNewton
+from eit_runner.solvers.outlines.objects import FoundObject
+from eit_runner.solvers.outlines.solver import Objects, Outlines
 
 # The settings were chosen on the phantoms of seed 1, so they are scored on those of another.
 _SEED = int(os.environ.get("EIT_PHANTOM_SEED", "2"))

@@ -18,12 +18,12 @@ from benchmarks.peer_display import Display, fit
 from benchmarks.peer_plot import Entry, draw
 from benchmarks.peer_tanks import TANKS, Truth, files_in, simulate
 from benchmarks.tune_peers import TUNED
-from eit_runner.inverse.posterior import Posterior
-from eit_runner.inverse.solvers.outlines import Objects
+from eit_runner.bayes.posterior import Posterior
 from eit_runner.report.segmentation import Segmenter
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.experiment import Setup, set_up
 from eit_runner.runner.workspace import open_workspace
+from eit_runner.solvers.outlines.solver import Objects
 
 _FIGURE = Path(__file__).parents[1] / "docs" / "peers.png"
 # The peers and solver=outline were tuned on phantoms of seed 1.

@@ -13,13 +13,13 @@ import shapely
 from shapely import affinity
 
 from eit_runner.arrays import Floats, Indices
+from eit_runner.bayes.instrument import Instrument
+from eit_runner.bayes.noise import Noise
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import resistance_matrix
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import PIXELS, pixel_centres
-from eit_runner.inverse.instrument import Instrument
-from eit_runner.inverse.noise import Noise
 
 FAMILIES = ("plain", "thin", "large", "concave", "small beside large", "wall", "dropped")
 # What noise=auto learns on the KTC2023 training files.

@@ -13,7 +13,7 @@ from scipy.stats import kstest
 import eit_runner as eit
 from benchmarks.measuring import table
 from eit_runner.arrays import Floats
-from eit_runner.inverse.sampling.samples import Samples
+from eit_runner.solvers.sampling.samples import Samples
 
 
 def small_problem() -> eit.Posterior:

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import DATA, prepare, table
+from eit_runner.bayes.posterior import Posterior
 from eit_runner.data.dataset import Dataset
-from eit_runner.inverse.estimate import Estimate
-from eit_runner.inverse.posterior import Posterior
-from eit_runner.inverse.sampling.samples import Samples, width_ratio
-from eit_runner.inverse.solvers.monte_carlo import HamiltonianMonteCarlo
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.experiment import set_up
 from eit_runner.runner.workspace import open_workspace
+from eit_runner.solvers.estimate import Estimate
+from eit_runner.solvers.sampling.samples import Samples, width_ratio
+from eit_runner.solvers.sampling.solver import HamiltonianMonteCarlo
 
 KIT4 = ("experiment=kit4", "data.case=4_4", f"data.archive={DATA / 'kit4'}")
 # The probability within two standard deviations of a Gaussian's mean.

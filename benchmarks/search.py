@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import interleaved, table
-from eit_runner.data.choosing import Chooser
-from eit_runner.data.formats.options import ReadOptions
-from eit_runner.data.layouts.layout import Layout
-from eit_runner.data.layouts.likeness import ring_resistance
-from eit_runner.data.reading import Recording
+from eit_runner.data.read_options import ReadOptions
 from eit_runner.data.tank_options import TankOptions
+from eit_runner.diagnostics.homogeneous_fit import ring_resistance
+from eit_runner.readers.choosing import Chooser
+from eit_runner.readers.layouts.layout import Layout
+from eit_runner.readers.reading import Recording
 
 _LAYOUTS = {
     "Adjacent, 928 values": Layout(32, "skip", order="rotating", driven=False),

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import command, prepare, table
-from eit_runner.data.export import write_mat
+from eit_runner.readers.export import write_mat
 
 
 def run(scratch: Path) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.measuring import DATA, command, interleaved, prepare, table
 from eit_runner.arrays import Floats
 from eit_runner.geometry.mesh import Mesh
-from eit_runner.inverse.solvers.map_estimate import GaussNewton
+from eit_runner.solvers.map_estimate import GaussNewton
 
 _RELEASE = "d9ead3ab16a14a15b4632b60f5874174d6bf9097"  # 0.1.0
 

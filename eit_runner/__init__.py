@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eit_runner.data.mesh_loading import load_mesh as load_mesh
-    from eit_runner.data.simulation import simulate as simulate
-    from eit_runner.data.tank import read_tank as read_tank
+    from eit_runner.bayes.noise import Noise as Noise
+    from eit_runner.bayes.posterior import Posterior as Posterior
+    from eit_runner.calibration.susceptivity import Susceptivity as Susceptivity
     from eit_runner.errors import InputError as InputError
     from eit_runner.forward.protocol import Protocol as Protocol
     from eit_runner.forward.protocol import grid_protocol as grid_protocol
@@ -21,50 +21,50 @@ if TYPE_CHECKING:
     from eit_runner.geometry.ring import electrode_ring as electrode_ring
     from eit_runner.geometry.vessels import box_mesh as box_mesh
     from eit_runner.geometry.vessels import cylinder_mesh_at as cylinder_mesh_at
-    from eit_runner.inverse.estimate import Estimate as Estimate
-    from eit_runner.inverse.live import ReducedModel as ReducedModel
-    from eit_runner.inverse.live import load_model as load_model
-    from eit_runner.inverse.noise import Noise as Noise
-    from eit_runner.inverse.posterior import Posterior as Posterior
-    from eit_runner.inverse.solvers.kalman import KalmanFilter as KalmanFilter
-    from eit_runner.inverse.solvers.map_estimate import GaussNewton as GaussNewton
-    from eit_runner.inverse.solvers.monte_carlo import (
-        HamiltonianMonteCarlo as HamiltonianMonteCarlo,
-    )
-    from eit_runner.inverse.solvers.one_step import OneStep as OneStep
-    from eit_runner.inverse.solvers.outlines import Outlines as Outlines
+    from eit_runner.live.building import live_model as live_model
+    from eit_runner.live.model import ReducedModel as ReducedModel
+    from eit_runner.live.model import load_model as load_model
     from eit_runner.plotting import plot as plot
     from eit_runner.priors.families import inclusion_prior as inclusion_prior
     from eit_runner.priors.families import smooth_prior as smooth_prior
     from eit_runner.priors.prior import gaussian_prior as gaussian_prior
-    from eit_runner.problem.live import live_model as live_model
-    from eit_runner.problem.model_errors import ModelErrors as ModelErrors
-    from eit_runner.problem.pod import PaperPOD as PaperPOD
-    from eit_runner.problem.pod import SharedPOD as SharedPOD
-    from eit_runner.problem.problem import Problem as Problem
-    from eit_runner.problem.susceptivity import Susceptivity as Susceptivity
+    from eit_runner.problem import Problem as Problem
+    from eit_runner.readers.meshes.loading import load_mesh as load_mesh
+    from eit_runner.readers.tank import read_tank as read_tank
+    from eit_runner.reduction.model_errors import ModelErrors as ModelErrors
+    from eit_runner.reduction.pod import PaperPOD as PaperPOD
+    from eit_runner.reduction.pod import SharedPOD as SharedPOD
     from eit_runner.runner.api import build_model as build_model
     from eit_runner.runner.cache import Cache as Cache
+    from eit_runner.simulation.simulator import simulate as simulate
+    from eit_runner.solvers.estimate import Estimate as Estimate
+    from eit_runner.solvers.filtering.solver import KalmanFilter as KalmanFilter
+    from eit_runner.solvers.map_estimate import GaussNewton as GaussNewton
+    from eit_runner.solvers.one_step import OneStep as OneStep
+    from eit_runner.solvers.outlines.solver import Outlines as Outlines
+    from eit_runner.solvers.sampling.solver import (
+        HamiltonianMonteCarlo as HamiltonianMonteCarlo,
+    )
 
 _HOMES = {
     "Cache": "runner.cache",
-    "Estimate": "inverse.estimate",
-    "GaussNewton": "inverse.solvers.map_estimate",
-    "HamiltonianMonteCarlo": "inverse.solvers.monte_carlo",
+    "Estimate": "solvers.estimate",
+    "GaussNewton": "solvers.map_estimate",
+    "HamiltonianMonteCarlo": "solvers.sampling.solver",
     "InputError": "errors",
-    "KalmanFilter": "inverse.solvers.kalman",
+    "KalmanFilter": "solvers.filtering.solver",
     "Mesh": "geometry.mesh",
-    "ModelErrors": "problem.model_errors",
-    "Noise": "inverse.noise",
-    "OneStep": "inverse.solvers.one_step",
-    "Outlines": "inverse.solvers.outlines",
-    "PaperPOD": "problem.pod",
-    "Posterior": "inverse.posterior",
-    "Problem": "problem.problem",
+    "ModelErrors": "reduction.model_errors",
+    "Noise": "bayes.noise",
+    "OneStep": "solvers.one_step",
+    "Outlines": "solvers.outlines.solver",
+    "PaperPOD": "reduction.pod",
+    "Posterior": "bayes.posterior",
+    "Problem": "problem",
     "Protocol": "forward.protocol",
-    "ReducedModel": "inverse.live",
-    "SharedPOD": "problem.pod",
-    "Susceptivity": "problem.susceptivity",
+    "ReducedModel": "live.model",
+    "SharedPOD": "reduction.pod",
+    "Susceptivity": "calibration.susceptivity",
     "box_mesh": "geometry.vessels",
     "build_model": "runner.api",
     "cylinder_mesh": "geometry.cylinder",
@@ -74,12 +74,12 @@ _HOMES = {
     "gaussian_prior": "priors.prior",
     "grid_protocol": "forward.protocol",
     "inclusion_prior": "priors.families",
-    "live_model": "problem.live",
-    "load_mesh": "data.mesh_loading",
-    "load_model": "inverse.live",
+    "live_model": "live.building",
+    "load_mesh": "readers.meshes.loading",
+    "load_model": "live.model",
     "plot": "plotting",
-    "read_tank": "data.tank",
-    "simulate": "data.simulation",
+    "read_tank": "readers.tank",
+    "simulate": "simulation.simulator",
     "smooth_prior": "priors.families",
     "standard_protocol": "forward.protocol",
 }

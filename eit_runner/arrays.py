@@ -1,5 +1,6 @@
 """The array types used in signatures, and the check of an array that a user gives."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,3 +25,8 @@ def nodal_values(values: Any, count: int, source: str, real: bool = True) -> Pha
     if not np.isfinite(array).all():
         raise InputError(f"{source} gave NaN or infinity: give finite values, in S/m")
     return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def weighted_medians(weights: Floats, images: Iterable[Floats]) -> Floats:
+    """Return the median of each of ``images`` under the nodes' ``weights``."""
+    return np.array([np.quantile(x, 0.5, weights=weights, method="inverted_cdf") for x in images])

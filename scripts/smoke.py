@@ -27,14 +27,14 @@ import psutil
 from scipy.io import loadmat
 
 import eit_runner
-from eit_runner.data.formats.options import ReadOptions
-from eit_runner.data.kit4_archive import case_file
-from eit_runner.data.reading import read_file
+from eit_runner.data.read_options import ReadOptions
 from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.ordering import geometric_order
 from eit_runner.forward.sparse_solver import SuperLuSolver
 from eit_runner.geometry.cylinder import cylinder_mesh
 from eit_runner.geometry.ring import electrode_ring
+from eit_runner.readers.kit4_archive import case_file
+from eit_runner.readers.reading import read_file
 from eit_runner.report.result import load_result
 
 COMMAND = [sys.executable, "-m", "eit_runner"]

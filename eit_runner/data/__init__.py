@@ -1,1 +1,1 @@
-"""Simulated targets and tank-file readers, both giving ``Measurements``."""
+"""The containers that readers and simulations fill: frames of voltages, and data sets."""

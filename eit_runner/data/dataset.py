@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eit_runner.arrays import Indices
+from eit_runner.arrays import Floats, Indices
 from eit_runner.data.measurements import Measurements, Truth
 from eit_runner.forward.protocol import Protocol
 
@@ -44,3 +44,18 @@ class Dataset:
             return self
         reference = self.reference and self.reference.real()
         return replace(self, measurements=self.measurements.real(), reference=reference)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpectralDataset(Dataset):
+    """``measurements`` holds every frame at every frequency, and the frequency changes fastest.
+
+    Attributes:
+        frequencies: Hz.
+        base: The place of the one that the others are compared with. ``reference`` is its own.
+        references: The mean empty tank at each, if there is one, (frequencies, measurements), V.
+    """
+
+    frequencies: Floats
+    base: int
+    references: Floats | None

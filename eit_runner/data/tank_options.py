@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eit_runner.data.formats.options import ReadOptions
+from eit_runner.data.read_options import ReadOptions
 from eit_runner.forward.protocol import Protocol
 
 Paths = str | Path | Sequence[str | Path] | None

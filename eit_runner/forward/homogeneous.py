@@ -27,3 +27,13 @@ def homogeneous_response(
 
     inputs = (mesh, conductivity, contact_impedance)
     return store.get("homogeneous", inputs, Responses, solve).values[0]
+
+
+def unit_response(mesh: Mesh, store: Store) -> Floats:
+    """Return the response at 1 S/m, with a small contact impedance as real tanks have."""
+    return homogeneous_response(mesh, 1.0, small_contact_impedance(mesh), store)
+
+
+def small_contact_impedance(mesh: Mesh) -> Floats:
+    """Return contacts that matter little at 1 S/m, (electrodes,), ohm m²."""
+    return np.full(mesh.n_electrodes, 1e-3 * mesh.diameter)

@@ -7,7 +7,7 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.forward.electrode_model import electrode_model
-from eit_runner.problem.problem import Problem
+from eit_runner.problem import Problem
 from eit_runner.storage import flatten, load_arrays, restore, save_arrays
 
 FORMAT_VERSION = 1

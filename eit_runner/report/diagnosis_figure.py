@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from eit_runner.data.checkup import Checkup
 from eit_runner.data.conditioning import touching
-from eit_runner.data.diagnosis import reciprocity_errors
+from eit_runner.diagnostics.recording_checks import Checkup
+from eit_runner.diagnostics.value_checks import reciprocity_errors
 
 
 def draw_diagnosis(path: Path, checkup: Checkup) -> None:

@@ -9,13 +9,13 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.colours import Scale
-from eit_runner.data.spectral import hertz
 from eit_runner.geometry.cuts import object_centres, views_through
 from eit_runner.geometry.slices import views
-from eit_runner.problem.regions import SIGNIFICANT
+from eit_runner.readers.spectral import hertz
 from eit_runner.report.result import Result
 from eit_runner.report.scales import std_scale
 from eit_runner.report.sheet import Sheet
+from eit_runner.spectra.regions import SIGNIFICANT
 
 _MOST_ROWS = 4
 _AXES = {

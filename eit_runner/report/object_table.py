@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from eit_runner.inverse.solvers.outlines import Objects
 from eit_runner.report.scoring import Outcome
 from eit_runner.report.tables import write_csv
+from eit_runner.solvers.outlines.solver import Objects
 
 
 def write_objects(path: Path, outcome: Outcome) -> None:

@@ -11,11 +11,11 @@ from PIL import Image
 from eit_runner.arrays import Floats
 from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.slices import View, views
-from eit_runner.inverse.sampling.samples import width_ratio
 from eit_runner.report.figures import object_views, shown_frame
 from eit_runner.report.result import Result
 from eit_runner.report.segmentation import CONDUCTIVE, RESISTIVE
 from eit_runner.report.sheet import Sheet
+from eit_runner.solvers.sampling.samples import width_ratio
 
 # The ratio of the widths is shown over at least this factor each way, so that the sampling error of
 # a few per cent stays pale.

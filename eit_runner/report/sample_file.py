@@ -8,8 +8,8 @@ import h5netcdf
 import numpy as np
 
 from eit_runner.files import atomic
-from eit_runner.inverse.sampling.samples import Samples
 from eit_runner.report.scoring import Outcome
+from eit_runner.solvers.sampling.samples import Samples
 
 FORMAT_VERSION = 1
 # ArviZ's name for each statistic of a draw, and ours.

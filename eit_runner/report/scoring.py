@@ -8,16 +8,16 @@ import numpy as np
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.data.dataset import Dataset
-from eit_runner.inverse.checks import Flag
-from eit_runner.inverse.findings import Findings
-from eit_runner.inverse.gauss_newton import CONVERGED
-from eit_runner.problem.problem import Problem
-from eit_runner.problem.series import Series
+from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.problem import Problem
 from eit_runner.report import metrics
 from eit_runner.report.greit import figures_of_merit
 from eit_runner.report.ktc_score import ktc_score
 from eit_runner.report.result import Result
 from eit_runner.report.segmentation import Segmenter
+from eit_runner.series import Series
+from eit_runner.solvers.findings import Findings
+from eit_runner.solvers.gauss_newton import CONVERGED
 
 # A linear estimate this near zero, as a share of the background, rests on its positivity floor.
 _NEAR_ZERO = 0.02

@@ -9,10 +9,8 @@ from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
 from eit_runner.errors import InputError
-from eit_runner.inverse.live import ReducedModel
-from eit_runner.inverse.solvers.kalman import KalmanFilter
-from eit_runner.inverse.solvers.map_estimate import GaussNewton
-from eit_runner.problem.live import live_model
+from eit_runner.live.building import live_model
+from eit_runner.live.model import ReducedModel
 from eit_runner.runner.app import COMPOSITION_ERRORS, composition_error
 from eit_runner.runner.arguments import config_folder
 from eit_runner.runner.config.data import TankConfig
@@ -23,6 +21,8 @@ from eit_runner.runner.config.quoting import for_hydra, quote
 from eit_runner.runner.config.schema import Config
 from eit_runner.runner.experiment import set_up
 from eit_runner.runner.workspace import open_workspace
+from eit_runner.solvers.filtering.solver import KalmanFilter
+from eit_runner.solvers.map_estimate import GaussNewton
 from eit_runner.threads import single_threaded_blas
 
 

@@ -26,7 +26,7 @@ from eit_runner.runner.config.primary import MARK
 from eit_runner.runner.config.text_keys import INPUTS, anchored
 from eit_runner.runner.job import Job, run_job
 from eit_runner.runner.sweep import start as sweep
-from eit_runner.runner.tracking import courier
+from eit_runner.runner.tracking import background_upload as courier
 from eit_runner.runner.tracking.record import (
     FAILED,
     FINISHED,

@@ -6,8 +6,8 @@ from typing import Any
 
 from hydra._internal.utils import get_args_parser
 
-from eit_runner.data.paths import expand_home
 from eit_runner.errors import InputError
+from eit_runner.readers.paths import expand_home
 from eit_runner.runner.config.defaults import CONF
 from eit_runner.runner.config.primary import MARK
 from eit_runner.runner.config.quoting import for_hydra

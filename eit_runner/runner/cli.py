@@ -37,7 +37,7 @@ your own primary config, and --hydra-help lists Hydra's other flags."""
 
 def _dispatch(arguments: list[str]) -> int:
     if arguments and arguments[0] in COMMANDS:
-        from eit_runner.data.paths import expand_home
+        from eit_runner.readers.paths import expand_home
         from eit_runner.runner.commands import run_command
         from eit_runner.runner.config.quoting import as_text
 
@@ -48,7 +48,7 @@ def _dispatch(arguments: list[str]) -> int:
         groups = "\n".join(f"  {group + ':':12}{', '.join(options(group))}" for group in GROUPS)
         console.say(_HELP.format(groups=groups))
         return 0
-    from eit_runner.runner.tracking.courier import standing_by
+    from eit_runner.runner.tracking.background_upload import standing_by
 
     lone = not {"-m", "--multirun", "-c", "--cfg"} & set(arguments)
     with standing_by() if lone else nullcontext():

@@ -5,18 +5,14 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from eit_runner.bayes.instrument import TERMS
+from eit_runner.bayes.noise import Noise
+from eit_runner.calibration.susceptivity import Susceptivity
 from eit_runner.data.dataset import Dataset
-from eit_runner.inverse.instrument import TERMS
-from eit_runner.inverse.noise import Noise
-from eit_runner.inverse.solvers.kalman import KalmanFilter
-from eit_runner.inverse.solvers.map_estimate import GaussNewton
-from eit_runner.problem.doubts import doubts
-from eit_runner.problem.frequencies import Levelled, levelled
-from eit_runner.problem.live import live_model
-from eit_runner.problem.model_errors import ModelErrors
-from eit_runner.problem.problem import Problem
-from eit_runner.problem.series import reconstruct
-from eit_runner.problem.susceptivity import Susceptivity
+from eit_runner.diagnostics.setup_checks import doubts
+from eit_runner.live.building import live_model
+from eit_runner.problem import Problem
+from eit_runner.reduction.model_errors import ModelErrors
 from eit_runner.report.bases import bases_of, save_bases
 from eit_runner.report.scoring import Outcome, score, warn_of_doubts
 from eit_runner.report.segmentation import Segmenter
@@ -26,6 +22,10 @@ from eit_runner.runner.config.schema import Config
 from eit_runner.runner.frequencies import add_frequencies
 from eit_runner.runner.outputs import write_outputs
 from eit_runner.runner.workspace import Workspace
+from eit_runner.series import reconstruct
+from eit_runner.solvers.filtering.solver import KalmanFilter
+from eit_runner.solvers.map_estimate import GaussNewton
+from eit_runner.spectra.differences import Levelled, levelled
 from eit_runner.stages import SAMPLING_STAGES
 from eit_runner.threads import single_threaded_blas
 
@@ -72,7 +72,7 @@ def set_up(workspace: Workspace) -> Setup:
     )
     workspace.tags["referencing"] = str(problem.noise.referencing) if dataset.reference else "none"
     if config.data.measured:
-        found = doubts(problem, dataset.real(), workspace.cache)
+        found = doubts(problem.mesh, problem.background, dataset.real(), workspace.cache)
         for warning in found.warnings:
             workspace.warn(warning)
         for notice in found.notices:

@@ -6,18 +6,18 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.errors import InputError
-from eit_runner.inverse.gauss_newton import CONVERGED
-from eit_runner.problem.frequencies import Levelled, difference_problem, differences
-from eit_runner.problem.problem import Problem
-from eit_runner.problem.regions import Region, ball, strongest_object
-from eit_runner.problem.series import reconstruct
-from eit_runner.problem.spectrum import spectrum
+from eit_runner.problem import Problem
 from eit_runner.report.result import Result
 from eit_runner.report.scoring import Outcome, warn_of_doubts
 from eit_runner.report.tables import write_csv
 from eit_runner.runner import console
 from eit_runner.runner.config.data import TankConfig
 from eit_runner.runner.workspace import Workspace
+from eit_runner.series import reconstruct
+from eit_runner.solvers.gauss_newton import CONVERGED
+from eit_runner.spectra.differences import Levelled, difference_problem, differences
+from eit_runner.spectra.regions import Region, ball, strongest_object
+from eit_runner.spectra.spectrum import spectrum
 
 _ADMITTIVITY = ("conductivity", "susceptivity")
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from eit_runner.data.formats.sweep import listing
 from eit_runner.data.measurements import Measurements
-from eit_runner.data.tank import Tank
 from eit_runner.errors import InputError
+from eit_runner.readers.formats.sweep import listing
+from eit_runner.readers.tank import Tank
 from eit_runner.runner import console
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.config.data import TankConfig

@@ -4,15 +4,16 @@ import numpy as np
 
 from eit_runner import limits
 from eit_runner.arrays import Phasors
-from eit_runner.data import export, scenes
 from eit_runner.data.dataset import Dataset
-from eit_runner.data.simulation import Simulator
-from eit_runner.data.targets import Target, paper_case, parse_targets
 from eit_runner.digest import digest
 from eit_runner.errors import InputError
+from eit_runner.readers import export
 from eit_runner.runner.config.custom import Custom
 from eit_runner.runner.config.data import SimulatedConfig
 from eit_runner.runner.workspace import Workspace
+from eit_runner.simulation import scenes
+from eit_runner.simulation.simulator import Simulator
+from eit_runner.simulation.targets import Target, paper_case, parse_targets
 
 # noise=from_reference gets at least this many empty frames, which fix a variance to about a third.
 _NOISE_FRAMES = 20

@@ -7,21 +7,21 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from eit_runner.data.checkup import Checkup
 from eit_runner.data.dataset import Dataset
-from eit_runner.data.paths import content_hash
-from eit_runner.data.sources import input_files
-from eit_runner.data.spectral import hertz, join_frequencies
-from eit_runner.data.tank import Tank, TankReader, read_frequencies
 from eit_runner.data.tank_options import TankOptions, as_overrides
+from eit_runner.diagnostics.recording_checks import Checkup
 from eit_runner.errors import InputError
 from eit_runner.geometry.mesh import Mesh
-from eit_runner.problem.regions import ball
+from eit_runner.readers.paths import content_hash
+from eit_runner.readers.sources import input_files
+from eit_runner.readers.spectral import hertz, join_frequencies
+from eit_runner.readers.tank import Tank, TankReader, read_frequencies
 from eit_runner.runner import console
 from eit_runner.runner.config.data import TankConfig
 from eit_runner.runner.config.defaults import packaged
 from eit_runner.runner.config.mesh import DiskConfig, MeshConfig
 from eit_runner.runner.workspace import Workspace
+from eit_runner.spectra.regions import ball
 from eit_runner.stages import Store
 
 # The default electrodes are narrowed to half of their pitch once they would cover this much of it.

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from eit_runner.data.mesh_files import checked_path
-from eit_runner.data.paths import content_hash
 from eit_runner.digest import digest
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.priors.prior import Prior
+from eit_runner.readers.meshes.files import checked_path
+from eit_runner.readers.paths import content_hash
 from eit_runner.runner import console
 from eit_runner.runner.cache import Cache
 from eit_runner.runner.config.mesh import MeshConfig

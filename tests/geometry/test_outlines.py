@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eit_runner import InputError, load_mesh
-from eit_runner.data.outline_files import read_outline
+from eit_runner.readers.meshes.outline_files import read_outline
 
 CORNERS = [(0.0, 0.0), (0.4, 0.0), (0.45, 0.15), (0.0, 0.25)]
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from eit_runner.priors.families import smooth_prior
-from eit_runner.problem.pod import SharedPOD
-from eit_runner.problem.reduced import Reduction
 from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_model, rotated_errors
+from eit_runner.reduction.building import Reduction
+from eit_runner.reduction.pod import SharedPOD
 from eit_runner.reduction.training import Training
 from eit_runner.stages import Store
 

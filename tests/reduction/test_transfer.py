@@ -5,8 +5,8 @@ import pytest
 
 from eit_runner import Cache, PaperPOD, SharedPOD
 from eit_runner.forward.link import Link
-from eit_runner.problem.reduced import Reduction
 from eit_runner.reduction.approximation_error import reduction_errors
+from eit_runner.reduction.building import Reduction
 from eit_runner.stages import Store
 from tests.reduction.test_reduction import PROTOCOL, training_set
 

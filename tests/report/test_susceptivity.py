@@ -12,10 +12,10 @@ from scipy.io import loadmat
 
 from eit_runner import box_mesh
 from eit_runner.data.measurements import Truth
-from eit_runner.data.truth import read_truth
 from eit_runner.errors import InputError
 from eit_runner.geometry.disk import disk_mesh
 from eit_runner.geometry.ring import electrode_ring
+from eit_runner.readers.truth import read_truth
 from eit_runner.report.exports import write_mat, write_vtu
 from eit_runner.report.figures import draw_animation, draw_reconstruction, object_views, shown_frame
 from eit_runner.report.result import Result, load_result, save_result

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import eit_runner as eit
-from eit_runner.data.formats.options import ReadOptions
-from eit_runner.data.reading import read_file
-from eit_runner.data.scenes import function_scene
+from eit_runner.data.read_options import ReadOptions
+from eit_runner.readers.reading import read_file
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.workspace import open_workspace
+from eit_runner.simulation.scenes import function_scene
 from tests.composing import quick_compose
 from tests.support import TINY, relative_error, spot
 

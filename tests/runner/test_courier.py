@@ -5,7 +5,7 @@ import sys
 from unittest.mock import patch
 
 from eit_runner.runner.app import run_hydra
-from eit_runner.runner.tracking import courier
+from eit_runner.runner.tracking import background_upload as courier
 from eit_runner.runner.tracking.record import Record, load_record
 from tests.support import TINY, stored_runs
 

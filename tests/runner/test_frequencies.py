@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import eit_runner as eit
-from eit_runner.data import reading
 from eit_runner.errors import InputError
+from eit_runner.readers import reading
 from eit_runner.report.result import load_result
 from eit_runner.runner.inspection import inspect
-from tests.data.samples import sciospec_text
+from tests.readers.samples import sciospec_text
 
 HERTZ = (1e3, 1e4, 1e5)
 WATER = (0.1, 0.13, 0.2)

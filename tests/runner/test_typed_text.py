@@ -11,8 +11,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eit_runner.data.paths import find_files
 from eit_runner.errors import InputError
+from eit_runner.readers.paths import find_files
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.app import run_hydra
 from eit_runner.runner.config.preflight import preflight

@@ -201,7 +201,7 @@ class FileConfig(MeshConfig):
 
     @property
     def _meshed_already(self) -> bool:
-        from eit_runner.data.mesh_loading import is_outline
+        from eit_runner.readers.meshes.loading import is_outline
 
         return self.path is not None and not is_outline(self.path)
 

@@ -7,7 +7,7 @@ import eit_runner
 from eit_runner.runner.config.fields import Kind, NonNegative, UnitInterval
 
 if TYPE_CHECKING:
-    from eit_runner.inverse.noise import Noise
+    from eit_runner.bayes.noise import Noise
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from eit_runner.runner.config.fields import Count, Kind, Samples, Share, Whole
 from eit_runner.runner.config.validation import Range
 
 if TYPE_CHECKING:
-    from eit_runner.problem.pod import POD
+    from eit_runner.reduction.pod import POD
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class PodConfig(Kind):
     construction: ClassVar[str] = "SharedPOD"
 
     def build(self) -> "POD":
-        from eit_runner.problem.pod import Shares
+        from eit_runner.reduction.pod import Shares
 
         settings = vars(self) | {"automatic": Shares(**vars(self.automatic))}
         return getattr(eit_runner, self.construction)(**settings)

@@ -88,7 +88,7 @@ class TwoTerminalConfig(ProtocolConfig):
     option = "two_terminal"
 
     def build(self, n_electrodes: int, rings: int, complete: bool = False) -> "Protocol":
-        from eit_runner.data.layouts.layout import Layout
+        from eit_runner.readers.layouts.layout import Layout
 
         return Layout(n_electrodes, self.option).wiring.protocol(self.current)
 

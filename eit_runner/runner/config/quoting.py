@@ -8,7 +8,7 @@ bracket could be either, the files that exist decide.
 import os
 import re
 
-from eit_runner.data.paths import expand_home, matches
+from eit_runner.readers.paths import expand_home, matches
 from eit_runner.runner.config.text_keys import INPUTS, TextKey, text_key
 
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""

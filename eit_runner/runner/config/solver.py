@@ -15,12 +15,12 @@ from eit_runner.runner.config.fields import Count, Kind, Share, UnitInterval, Wh
 from eit_runner.runner.config.validation import Range
 
 if TYPE_CHECKING:
-    from eit_runner.inverse.solvers.base import Solver
-    from eit_runner.inverse.solvers.map_estimate import GaussNewton
     from eit_runner.priors.prior import Prior
-    from eit_runner.problem.problem import Problem
+    from eit_runner.problem import Problem
     from eit_runner.report.scoring import Outcome
     from eit_runner.runner.config.schema import Config
+    from eit_runner.solvers.base import Solver
+    from eit_runner.solvers.map_estimate import GaussNewton
 
 
 class SolverConfig(Kind):
@@ -123,7 +123,7 @@ class PodSolverConfig(_Iterative):
         return not self.full_steps
 
     def build(self, problem: "Problem") -> "Solver":
-        from eit_runner.inverse.solvers.polished import Polished
+        from eit_runner.solvers.polished import Polished
 
         solver = eit_runner.GaussNewton(
             self.max_iterations, self.tolerance, self.warm_start, self.reuse, self.compiled
@@ -270,7 +270,7 @@ class OwnSolver(Custom, SolverConfig):
     title = "Own solver"
 
     def build(self, problem: "Problem") -> "Solver":
-        from eit_runner.problem.external import ExternalSolver
+        from eit_runner.plugin_solver import ExternalSolver
 
         return ExternalSolver(self.bind("solver", 1), problem)
 

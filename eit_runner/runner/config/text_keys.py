@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from eit_runner.data.paths import expand_home
+from eit_runner.readers.paths import expand_home
 from eit_runner.runner.config import schema
 from eit_runner.runner.config.validation import hints
 

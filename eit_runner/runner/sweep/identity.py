@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from eit_runner.data.paths import content_hash, find_files
 from eit_runner.digest import digest
 from eit_runner.errors import InputError
+from eit_runner.readers.paths import content_hash, find_files
 from eit_runner.runner.tracking.provenance import versions
 
 _NO_EFFECT = ("resume", "workers", "tracking", "output_root", "objective")

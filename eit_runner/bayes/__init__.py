@@ -1,0 +1,1 @@
+"""The statistical model: noise, likelihood and posterior."""

@@ -1,0 +1,1 @@
+"""The steps that fit the body, the instrument and the noise to the data."""

@@ -1,0 +1,1 @@
+"""Checks of values, frames, recordings and the set-up."""

@@ -1,1 +1,0 @@
-"""Noise models, calibration, Gauss-Newton and the posterior."""

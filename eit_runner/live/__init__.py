@@ -1,0 +1,1 @@
+"""Reduced models that image one frame a call, and their file."""

@@ -1,1 +1,0 @@
-"""Joins the packages above it: calibrate, reduce, solve. It knows no config."""

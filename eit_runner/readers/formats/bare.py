@@ -1,0 +1,50 @@
+"""Frames from numbers that have no protocol of their own."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eit_runner import limits
+from eit_runner.data.measurements import Measurements
+from eit_runner.errors import InputError
+from eit_runner.readers.formats.block import Block
+from eit_runner.readers.layouts.arrangement import Arrangement
+from eit_runner.readers.layouts.layout import Layout
+
+
+def frame_names(path: Path, count: int) -> tuple[str, ...]:
+    limits.check(count, limits.FRAMES, "frames", path, "split the recording into several runs")
+    return (path.name,) if count == 1 else tuple(f"{path.name}:{k + 1}" for k in range(count))
+
+
+def lay_out(
+    path: Path, block: Block, layout: Layout, arrangement: Arrangement, current: float
+) -> Measurements:
+    """Cut ``block`` into frames of ``layout``, whose currents have the amplitude ``current``."""
+    wiring, length = layout.wiring, layout.n_values
+    if arrangement.irregularity(block.values, length) is None:
+        raise InputError(
+            f"{path} holds an array of shape {list(block.values.shape)}, but a frame has {length} "
+            "values: check that the file is whole"
+        )
+    names = frame_names(path, block.values.size // (arrangement.width * length))
+    frames, times = arrangement.frames(block.values, length), None
+    if wiring.subtracted is not None:
+        frames = frames - frames[:, wiring.subtracted]
+    if arrangement.along == "rows" and block.values.ndim == 2:
+        rows = slice(None, None, len(block.values) // len(frames))  # the first of each frame
+        times = None if block.times is None else block.times[rows]
+        if block.labels is not None and len(set(block.labels[rows])) == len(frames) > 1:
+            names = tuple(f"{path.name}:{label}" for label in block.labels[rows])
+    return Measurements(
+        wiring.protocol(current),
+        np.ascontiguousarray(frames),
+        names,
+        bare=True,
+        driven_usable=bool(wiring.on_driven.all()),  # if so, they are all that there is
+        times=times,
+        format=block.format,
+        ignored=block.ignored,
+        unit=block.unit,
+        subtracted=wiring.subtracted,
+    )

@@ -1,0 +1,52 @@
+"""Goe-MF II ``.get`` and Sheffield Mk I ``.RAW`` files: single-precision frames with no header."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eit_runner.arrays import Floats
+from eit_runner.data.measurements import Measurements
+from eit_runner.data.read_options import ReadOptions
+from eit_runner.errors import InputError
+from eit_runner.readers.formats.bare import lay_out
+from eit_runner.readers.formats.block import Block
+from eit_runner.readers.layouts.arrangement import Arrangement
+from eit_runner.readers.layouts.layout import Layout
+
+_ELECTRODES = 16
+_ROTATING = Layout(_ELECTRODES, "skip", order="rotating", driven=False)
+_HALF = Layout(_ELECTRODES, "skip", driven=False, half=True)
+# The Mk I evens out its readings. These undo that, by the distance from drive to reading, 2 to 14.
+_SHEFFIELD_GAINS = np.array([849, 213, 87, 45, 28, 21, 19, 21, 28, 45, 87, 213, 849])
+
+
+def read_goe(path: Path, options: ReadOptions) -> Measurements:
+    """A frame is 208 magnitudes in rotating order, and 48 values of currents and other channels."""
+    frames, ignored = _frames(path, 256, options)
+    values = frames[:, : _ROTATING.n_values]
+    values[:, ~values.any(axis=0)] = np.nan  # a short protocol leaves the reciprocal half at zero
+    ignored += ("the currents, drive voltages and auxiliary channels",)
+    block = Block(values, "Goe-MF II .get", ignored=ignored)
+    return lay_out(path, block, _ROTATING, Arrangement(), options.current)
+
+
+def read_sheffield(path: Path, options: ReadOptions) -> Measurements:
+    """A frame is the 104 adjacent readings that are not reciprocal to an earlier one."""
+    frames, ignored = _frames(path, _HALF.n_values, options)
+    gains = _SHEFFIELD_GAINS[_HALF.wiring.plus - _HALF.wiring.injection - 2]
+    block = Block(frames * gains, "Sheffield Mk I .RAW", ignored=ignored)
+    return lay_out(path, block, _HALF, Arrangement(), options.current)
+
+
+def _frames(path: Path, length: int, options: ReadOptions) -> tuple[Floats, tuple[str, ...]]:
+    if options.n_electrodes not in (None, _ELECTRODES):
+        raise InputError(
+            f"{path} has {_ELECTRODES} electrodes but the mesh has {options.n_electrodes}: set "
+            f"mesh.n_electrodes={_ELECTRODES}"
+        )
+    count, rest = divmod(path.stat().st_size, 4 * length)
+    if count == 0:
+        raise InputError(f"{path} is shorter than one frame of {length} values: copy it again")
+    with np.errstate(invalid="ignore"):
+        frames = np.fromfile(path, "<f4", count * length).reshape(count, length).astype(float)
+    return frames, (f"the last {rest} bytes, which are no whole frame",) if rest else ()

@@ -1,0 +1,1 @@
+"""Simulated targets and instruments."""

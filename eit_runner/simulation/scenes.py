@@ -1,0 +1,150 @@
+"""What is in a simulated tank, frame by frame."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from eit_runner.arrays import Floats, Phasors, nodal_values
+from eit_runner.data.measurements import Truth
+from eit_runner.errors import InputError
+from eit_runner.geometry.interpolation import interpolation_matrix
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.geometry.shapes import paint
+from eit_runner.geometry.slices import PIXELS, pixel_centres, views
+from eit_runner.priors.inclusions import Inclusions
+from eit_runner.priors.prior import Prior
+from eit_runner.seeds import stream
+from eit_runner.simulation.targets import Target
+
+# A simulated object is labelled as one where it differs from the background by this factor.
+_OBJECT_RATIO = 4 / 3
+# A shape that reaches no node with this share of its contrast is in the wrong unit or place.
+_LEAST_COVERAGE = 0.01
+
+
+@dataclass(frozen=True)
+class Scene:
+    """``ratio(frame, points)`` is admittivity over ``background``; ``moving`` if frames differ."""
+
+    background: float
+    ratio: Callable[[int, Floats], Phasors]
+    moving: bool = False
+
+    def turning(self, turn: float, mesh: Mesh) -> "Scene":
+        """Return a still scene moved round the mesh's centre by ``turn`` rad in each frame."""
+        if self.moving or not turn:
+            return self
+
+        def turned(frame: int, points: Floats) -> Phasors:
+            if frame == 0:
+                return self.ratio(0, points)
+            cosine, sine = np.cos(frame * turn), np.sin(frame * turn)
+            moved, middle = points.copy(), mesh.centre[:2]
+            moved[:, :2] = middle + (points[:, :2] - middle) @ [[cosine, -sine], [sine, cosine]]
+            return self.ratio(0, moved)
+
+        return Scene(self.background, turned, moving=True)
+
+    def truth(self, mesh: Mesh, frames: int, labelled: bool, both_parts: bool = False) -> Truth:
+        """Evaluate the scene at the nodes of ``mesh``, and if ``labelled`` as label images.
+
+        Labels and slices show the conductivity. ``both_parts`` adds a susceptivity even if 0.
+        """
+        bodies = range(frames if self.moving else 1)
+        admittivity = self.background * np.array([self.ratio(k, mesh.nodes) for k in bodies])
+        labels = slices = None
+        if labelled:
+            pixels = pixel_centres(mesh)
+            ratios = (self.ratio(k, pixels).real.reshape(PIXELS, PIXELS) for k in bodies)
+            images = [
+                ((r < 1 / _OBJECT_RATIO) + 2 * (r > _OBJECT_RATIO)).astype(np.uint8) for r in ratios
+            ]
+            labels = np.broadcast_to(np.array(images), (frames, PIXELS, PIXELS))
+        if frames == 1:
+            planes = [
+                (v.inside, self.ratio(0, v.points).real.reshape(v.inside.shape))
+                for v in views(mesh)
+            ]
+            slices = np.array(
+                [np.where(inside, self.background * r, np.nan) for inside, r in planes], np.float32
+            )
+        shape, susceptivity = (frames, mesh.n_nodes), None
+        if both_parts or np.iscomplexobj(admittivity):
+            susceptivity = np.broadcast_to(admittivity.imag.copy(), shape)
+        conductivity = np.broadcast_to(np.ascontiguousarray(admittivity.real), shape)
+        return Truth(conductivity, self.background, labels, slices, susceptivity)
+
+
+def shape_scene(background: float, targets: Sequence[Target], mesh: Mesh, count: int) -> Scene:
+    """Return ``count`` frames of ``targets``, which must show on the simulation's ``mesh``."""
+    for number, target in enumerate(targets, start=1):
+        # A path may lead in from outside the tank.
+        shapes = (target.at(k, count) for k in range(count)) if target.path else [target.shape]
+        if not any(s and s.coverage(mesh.nodes).max() >= _LEAST_COVERAGE for s in shapes):
+            raise InputError(
+                f"shape {number} of data.target covers no node of the mesh: give its "
+                f"{'path' if target.path else 'center'} and size in metres"
+            )
+
+    def ratio(frame: int, points: Floats) -> Phasors:
+        shapes = (target.at(frame, count) for target in targets)
+        return paint(tuple(shape for shape in shapes if shape is not None), points)
+
+    return Scene(background, ratio, any(target.path or target.frames for target in targets))
+
+
+def function_scene(background: float, function: Callable[[Floats, float], Any]) -> Scene:
+    """Return the still scene of a user's ``function(points, background)``, which gives S/m."""
+
+    def ratio(_: int, points: Floats) -> Phasors:
+        given = function(points, background)
+        values = nodal_values(given, len(points), "data.target._target_", real=False)
+        if values.real.min() <= 0:
+            raise InputError(
+                "data.target._target_ returned a conductivity of 0 or less: return S/m"
+            )
+        return values / background
+
+    return Scene(background, ratio)
+
+
+def prior_scene(
+    background: float, prior: Prior, mesh: Mesh, seed: int, quadrature_std: float = 0.0
+) -> Scene:
+    """Return a new sample of ``prior``, which lives on ``mesh``, in each frame.
+
+    An independent susceptivity has the size ``quadrature_std``, as a share of the background.
+    """
+
+    @cache
+    def transfer(points: bytes) -> sparse.csr_array:
+        return interpolation_matrix(mesh, np.frombuffer(points).reshape(-1, mesh.dimension))[0]
+
+    def sample(frame: int, points: Floats) -> Phasors:
+        ratio: Phasors = prior.link.ratio(prior.draw(stream(seed, "target", frame)))
+        if quadrature_std:
+            field = _unit_field(prior, stream(seed, "target susceptivity", frame))
+            ratio = ratio + 1j * quadrature_std * field
+        return ratio if points is mesh.nodes else transfer(points.tobytes()) @ ratio
+
+    return Scene(background, sample, moving=True)
+
+
+def _unit_field(prior: Prior, rng: np.random.Generator) -> Floats:
+    """Draw the Gaussian field of ``prior``, scaled to a mean variance of 1."""
+    modes = prior.modes
+    field = modes.vectors @ rng.standard_normal(modes.count)
+    if prior.detail is None:
+        return np.asarray(field / np.sqrt(modes.variances.sum()))
+    return np.asarray((field + prior.detail(rng)) / np.sqrt(modes.total_variance))
+
+
+def phantom_scene(background: float, mesh: Mesh, frames: int, seed: int) -> Scene:
+    """Return new random objects in each frame."""
+    phantoms = Inclusions(mesh)
+    drawn = [phantoms.shapes(stream(seed, "target", frame)) for frame in range(frames)]
+    return Scene(background, lambda frame, points: paint(drawn[frame], points), moving=True)

@@ -1,0 +1,146 @@
+"""Simulating voltages, on a finer mesh than they are inverted on."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eit_runner.arrays import Phasors, nodal_values
+from eit_runner.bayes.noise import PAPER_NOISE, Noise
+from eit_runner.data.conditioning import at_level
+from eit_runner.data.measurements import Measurements
+from eit_runner.digest import digest
+from eit_runner.errors import InputError
+from eit_runner.forward.electrode_model import electrode_model
+from eit_runner.forward.homogeneous import Responses, homogeneous_response
+from eit_runner.forward.protocol import Protocol
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.seeds import stream
+from eit_runner.simulation.instrument import NoisyInstrument, faulty_operator
+from eit_runner.simulation.scenes import Scene
+from eit_runner.stages import Store
+from eit_runner.threads import single_threaded_blas
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """A tank and an imperfect instrument. conf/data/simulated.yaml explains the faults.
+
+    With ``both_parts`` it records complex voltages, and otherwise their in-phase part.
+    """
+
+    mesh: Mesh
+    protocol: Protocol
+    contact_impedance: Phasors
+    noise: Noise
+    seed: int = 0
+    noise_scale: float = 1.0
+    impedance_std: float = 0.0
+    current_error: float = 0.0
+    gain_error: float = 0.0
+    store: Store = field(default_factory=Store)
+    phase_error: float = 0.0
+    both_parts: bool = False
+
+    @cached_property
+    def _impedance(self) -> Phasors:
+        deviations = stream(self.seed, "true impedance").standard_normal(self.mesh.n_electrodes)
+        return self.contact_impedance * np.exp(self.impedance_std * deviations)
+
+    @cached_property
+    def _operator(self) -> Phasors:
+        rng = stream(self.seed, "instrument")
+        return faulty_operator(
+            self.protocol, self.current_error, self.gain_error, self.phase_error, rng
+        )
+
+    def frames(self, scene: Scene, count: int, levels: list[int]) -> Measurements:
+        """Measure ``count`` frames of ``scene``, at the KTC2023 ``levels`` in turn."""
+        bodies = count if scene.moving else 1
+
+        def admittivity(body: int) -> Phasors:
+            return scene.background * scene.ratio(body, self.mesh.nodes)
+
+        def solve() -> Responses:
+            fem = electrode_model(self.mesh)
+            with self.store.workers("Simulating frames", bodies) as workers:
+                responses = workers.map(
+                    lambda k: fem.response(fem.fields(admittivity(k), self._impedance)), bodies
+                )
+                return Responses(np.array(list(responses)))
+
+        inputs = (self.mesh, self._impedance, [digest(admittivity(k)) for k in range(bodies)])
+        clean = self.store.get("simulation", inputs, Responses, solve).values @ self._operator.T
+        frames = self._measure(clean, "frame", count, self.noise)
+        missing = complex(np.nan, np.nan) if self.both_parts else np.nan
+        for index, level in enumerate(levels):
+            frames.voltages[index :: len(levels), ~at_level(self.protocol, level)] = missing
+        if not np.isfinite(frames.voltages).any(axis=1).all():
+            shown = levels[0] if len(levels) == 1 else levels
+            raise InputError(f"data.level={shown} leaves no measurement of this protocol: lower it")
+        return frames
+
+    def reference(self, background: float, count: int) -> Measurements:
+        """Measure the empty tank ``count`` times. Drift is counted from here, so it has none."""
+        response = homogeneous_response(self.mesh, background, self._impedance, self.store)
+        still = replace(self.noise, background_drift=0.0, contact_drift=0.0)
+        return self._measure((self._operator @ response)[None], "reference", count, still)
+
+    def _measure(self, voltages: Phasors, purpose: str, count: int, noise: Noise) -> Measurements:
+        instrument = NoisyInstrument(self.protocol, noise, self.noise_scale)
+        rngs = stream(self.seed, purpose), stream(self.seed, f"{purpose} quadrature")
+        exact = voltages.astype(complex) if self.both_parts else voltages
+        noisy = (instrument.measure(exact[k % len(exact)], *rngs) for k in range(count))
+        values = [frame if self.both_parts else frame.real for frame in noisy]
+        names = tuple(f"{purpose} {k + 1}" for k in range(count))
+        return Measurements(self.protocol, np.array(values), names)
+
+
+def simulate(
+    mesh: Mesh,
+    protocol: Protocol,
+    conductivity: ArrayLike,
+    *,
+    contact_impedance: ArrayLike = 1e-4,
+    noise: Noise = PAPER_NOISE,
+    seed: int = 0,
+) -> Phasors:
+    """Return noisy voltages of the complete electrode model, V.
+
+    They are complex if ``conductivity`` or ``contact_impedance`` is. Time goes as exp(+iωt), so a
+    capacitive body's voltage lags its current.
+
+    Args:
+        mesh: Use a finer one than for the inversion, or the result flatters the method.
+        protocol: The currents and readings.
+        conductivity: S/m. One value or (nodes,) gives one frame, (measurements,); (frames, nodes)
+            gives (frames, measurements). A complex value is the admittivity σ + iωε.
+        contact_impedance: One value, or one for each electrode, ohm m².
+        noise: The paper's by default; ``Noise()`` is none. Each part of a complex reading gets
+            the noise of its modulus.
+        seed: Of the noise. Give a reference another seed than its frames.
+
+    >>> import eit_runner as eit
+    >>> mesh = eit.disk_mesh(eit.electrode_ring(0.1, 8, 0.02), height=0.05, elements=300)
+    >>> eit.simulate(mesh, eit.standard_protocol("skip", 8, 1e-3), 0.1).shape
+    (64,)
+    """
+    mesh.require_electrodes(protocol.n_electrodes)
+    given = np.asarray(conductivity)
+    rows = np.full((1, mesh.n_nodes), given) if given.ndim == 0 else np.atleast_2d(given)
+    bodies = np.array([nodal_values(row, mesh.n_nodes, "conductivity", real=False) for row in rows])
+    if bodies.real.min() <= 0:
+        raise InputError("conductivity has a value of 0 or less: give positive values, in S/m")
+    contacts = np.asarray(contact_impedance)
+    impedance: Phasors = mesh.for_each_electrode(contacts.real, "contact_impedance")
+    if np.iscomplexobj(contacts):
+        impedance = impedance + 1j * contacts.imag
+    if not np.isfinite(impedance).all():
+        raise InputError("contact_impedance has NaN or infinity: give finite values, in ohm m²")
+    both_parts = np.iscomplexobj(bodies) or np.iscomplexobj(impedance)
+    simulator = Simulator(mesh, protocol, impedance, noise, seed, both_parts=both_parts)
+    scene = Scene(1.0, lambda frame, _: bodies[frame], moving=True)
+    with single_threaded_blas():
+        frames = simulator.frames(scene, len(bodies), [1])
+    return np.asarray(frames.voltages if given.ndim == 2 else frames.voltages[0])

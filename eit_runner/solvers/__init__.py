@@ -1,0 +1,1 @@
+"""Solvers. Each takes a posterior and frames, and yields estimates."""

@@ -1,0 +1,200 @@
+"""``gauss_newton.minimise`` for the reduced models, compiled as one call.
+
+At this size NumPy spends half its time between calls. The steps are those of the reference, which
+the tests compare it with. It handles only the plain case: when the positivity constraint might
+bind, or the line search fails, it says so and the reference takes over.
+
+A ``prior`` is a mean and a precision. Empty ones stand for N(0, I).
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import b1, f4, f8, i8, types
+
+from eit_runner.bayes.positivity import SAFE_CONTRAST
+from eit_runner.solvers.gauss_newton import (
+    FIRST_TOLERANCE,
+    LARGEST_SHARE,
+    SHORTEST_STEP,
+    SMALL_OBJECTIVE,
+    SMALLEST_SHARE,
+    SUFFICIENT_DECREASE,
+)
+from eit_runner.solvers.kernels import model as reduced
+from eit_runner.solvers.kernels.small_matrices import (
+    compiled,
+    eliminate,
+    inner,
+    internal,
+    multiply,
+    single_empty,
+    solve_factored,
+    upper_gram,
+)
+from eit_runner.solvers.kernels.tiles import LANES, ROWS
+
+_VECTOR, _MATRIX, _SINGLE = f8[::1], f8[:, ::1], f4[:, ::1]
+_OPERANDS = types.Tuple((reduced.OPERANDS, _MATRIX, _SINGLE, _SINGLE))
+_PRIOR = types.Tuple((_VECTOR, _MATRIX))
+_START = types.Tuple((_VECTOR, reduced.WORK, _VECTOR, _VECTOR, _MATRIX))
+
+
+@internal
+def _newton_step(upper: Any, gradient: Any, step: Any) -> float:
+    """Write ``-H⁻¹ gradient`` into ``step``, and return the squared Newton decrement."""
+    for k in range(len(step)):
+        step[k] = -gradient[k]
+    solve_factored(upper, step)
+    return -inner(gradient, step)
+
+
+@internal
+def _prior_term(prior: Any, parameters: Any) -> Any:
+    """Return its value, and half its gradient."""
+    mean, precision = prior
+    if len(mean) == 0:
+        return inner(parameters, parameters), parameters
+    offset, pull = np.empty_like(mean), np.empty_like(mean)
+    for k in range(len(mean)):
+        offset[k] = parameters[k] - mean[k]
+    multiply(offset[None, :], precision, pull[None, :])
+    return inner(offset, pull), pull
+
+
+@internal
+def _gradient(model: Any, operator: Any, pull: Any, work: Any, residual: Any) -> Any:
+    by_response, gradient = np.empty(operator.shape[1]), np.empty_like(pull)
+    multiply(residual[None, :], operator, by_response[None, :])
+    reduced.gradient(model, work, by_response, gradient)
+    for k in range(len(gradient)):
+        gradient[k] += pull[k]
+    return gradient
+
+
+@internal
+def _difference(first: Any, second: Any) -> Any:
+    out = np.empty_like(first)
+    for k in range(len(out)):
+        out[k] = first[k] - second[k]
+    return out
+
+
+@compiled([_MATRIX(_OPERANDS, reduced.WORK, i8)])
+def information(operands: Any, work: Any, count: int) -> Any:
+    """Return the upper triangle of JᵀJ for ``count`` parameters; J's sign does not matter."""
+    model, _, single_operator, _ = operands
+    unwhitened = reduced.negative_jacobian(model, work)[: single_operator.shape[1]]
+    single = single_empty(len(single_operator), unwhitened.shape[1])
+    multiply(single_operator, unwhitened, single)
+    return upper_gram(single.astype(np.float64), count)
+
+
+@compiled([_MATRIX(_OPERANDS, _PRIOR, reduced.WORK, i8)])
+def factor_at(operands: Any, prior: Any, work: Any, count: int) -> Any:
+    """Return the Hessian's upper factor, or a matrix that starts with NaN."""
+    hessian, precision = information(operands, work, count), prior[1]
+    for i in range(count):
+        if len(precision):
+            for j in range(count):
+                hessian[i, j] += precision[i, j]
+        else:
+            hessian[i, i] += 1.0
+    if not eliminate(hessian):
+        hessian[0, 0] = np.nan
+    return hessian
+
+
+@compiled([f4[::1](_MATRIX, _SINGLE)])
+def variance(upper: Any, modes: Any) -> Any:
+    """``Expansion.variance``: the squared norms of the columns of ``upper⁻ᵀ modes``."""
+    count, n_nodes = modes.shape
+    inverse, sums = np.zeros((count, count)), np.empty((1, count))
+    for j in range(count - 1, -1, -1):
+        start = max(0, min(j, count - LANES))
+        multiply(upper[j : j + 1, j + 1 :], inverse[j + 1 :, start:], sums[:, start:])
+        scale = inverse[j, j] = 1 / upper[j, j]
+        row, known = inverse[j, j + 1 :], sums[0, j + 1 :]
+        for k in range(len(row)):
+            row[k] = -scale * known[k]
+    lower, total = inverse.astype(np.float32).T, np.zeros(n_nodes, dtype=np.float32)
+    roots = single_empty(ROWS, n_nodes)
+    for band in range(0, count, ROWS):
+        end = min(band + ROWS, count)
+        multiply(lower[band:end, :end], modes[:end], roots[: end - band])
+        for root in roots[: end - band]:
+            for k in range(n_nodes):
+                total[k] += root[k] * root[k]
+    return total
+
+
+@internal
+def _safely_positive(probe_modes: Any, parameters: Any, step: Any) -> bool:
+    target = np.empty((1, len(step)), dtype=np.float32)
+    field, count = np.empty((1, probe_modes.shape[1]), dtype=np.float32), 0
+    for k in range(len(step)):
+        target[0, k] = parameters[k] + step[k]
+    multiply(target, probe_modes, field)
+    for k in range(field.shape[1]):
+        count += field[0, k] > SAFE_CONTRAST
+    return bool(count == field.shape[1])
+
+
+@compiled([(_OPERANDS, types.Tuple((i8, f8, f8, f8)), _PRIOR, _VECTOR, _START, b1)])
+def minimise(operands: Any, options: Any, prior: Any, data: Any, start: Any, fresh: bool) -> Any:
+    """Return whether it converged, the solution in the form of ``start``, and the history.
+
+    Empty work in ``start`` is computed here.
+    """
+    model, operator, single_operator, probe_modes = operands
+    max_iterations, tolerance, reuse, calm = options
+    parameters, work, response, prediction, factor = start
+    if len(work[0]) == 0:
+        response = np.empty_like(response)
+        work = reduced.solve(model, parameters, response)
+    residual, (prior_value, pull) = _difference(prediction, data), _prior_term(prior, parameters)
+    history = np.empty(max_iterations + 1)
+    history[0] = inner(residual, residual) + prior_value
+    step = np.empty_like(parameters)
+    stale = np.inf if reuse else calm * max(history[0], len(data))
+    length, done, converged = 1.0, 0, False
+    while len(work[0]):
+        value = history[done]
+        gradient = _gradient(model, single_operator, pull, work, residual)
+        enough = (tolerance if done else min(tolerance, FIRST_TOLERANCE)) * max(
+            value, SMALL_OBJECTIVE
+        )
+        decrement = _newton_step(factor, gradient, step)
+        if not fresh and decrement > max(enough, stale):
+            factor = factor_at(operands, prior, work, len(step))
+            decrement = _newton_step(factor, gradient, step)
+        if np.isnan(decrement) or not _safely_positive(probe_modes, parameters, step):
+            break
+        converged = decrement <= enough
+        if converged or done == max_iterations:
+            break
+        length = min(1.0, 2 * length)  # a shortened step grows back to the full one
+        response, prediction = np.empty_like(response), np.empty_like(prediction)
+        while length >= SHORTEST_STEP:
+            trial_parameters = np.empty_like(step)
+            for k in range(len(step)):
+                trial_parameters[k] = parameters[k] + length * step[k]
+            work = reduced.solve(model, trial_parameters, response)
+            if len(work[0]) == 0:
+                length /= 2  # the model has no solution there, so there is no parabola to fit
+                continue
+            for k in range(len(prediction)):
+                prediction[k] = inner(operator[k], response)
+            residual = _difference(prediction, data)
+            prior_value, pull = _prior_term(prior, trial_parameters)
+            trial = inner(residual, residual) + prior_value
+            # Armijo's condition. The objective's slope along the step is -2 * decrement.
+            if trial <= value - 2 * SUFFICIENT_DECREASE * length * decrement:
+                parameters, history[done + 1] = trial_parameters, trial
+                break
+            best = decrement * length / (trial - value + 2 * length * decrement)
+            length *= min(LARGEST_SHARE, best) if best > SMALLEST_SHARE else SMALLEST_SHARE
+        if length < SHORTEST_STEP:
+            break
+        stale, fresh, done = reuse * decrement, False, done + 1
+    return converged, (parameters, work, response, prediction, factor), history[: done + 1]

@@ -1,0 +1,168 @@
+"""What a user is told of fitted objects: places, sizes and conductivities, with intervals."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+
+from eit_runner.arrays import Floats, Mask
+from eit_runner.solvers.outlines.bodies import BodyModel, Layer, log_ratio_of
+from eit_runner.solvers.outlines.fitting import LEVEL_ERROR, Fit
+from eit_runner.solvers.outlines.level_set import UNIT_BALL
+
+# What Laplace's approximation leaves out, as standard deviations: a real outline has more detail,
+# and the mesh is finite. They are of the log size, and of the centroid over the object's radius.
+_SIZE_ERROR, _PLACE_ERROR = 0.03, 0.02
+# The calibrated background, which the levels are relative to, is good to about this share.
+_BACKGROUND_ERROR = 0.02
+# A small object's signal is its contrast times its size. What tells them apart is as fine as the
+# mesh's error, so they trade by this times (cell size / radius)² more, as a standard deviation.
+_TRADE = 0.8
+# One level set may hold separate objects. A piece below this share of its largest is a crumb,
+# and a gap where φ stays above this is a crack.
+_CRUMB, _CRACK = 0.05, -0.05
+# Draws from the truncated Gaussian. A 95 % limit is then good to 0.04 standard deviations.
+_DRAWS = 4000
+
+
+class Interval(NamedTuple):
+    """A best value between its credible limits."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class FoundObject:
+    """One object.
+
+    Attributes:
+        centroid: One interval for each coordinate, m.
+        size: The area, m², or the volume, m³.
+        conductivity: S/m. If the data allow an insulator, ``low`` is 0 and ``value`` is the upper
+            bound. If they allow a metal, ``high`` is infinite and ``value`` is the lower bound.
+    """
+
+    kind: Literal["resistive", "conductive"]
+    centroid: tuple[Interval, ...]
+    size: Interval
+    conductivity: Interval
+
+    @property
+    def bound(self) -> Literal["upper", "lower", ""]:
+        """Which bound ``conductivity.value`` is, if it is one."""
+        _, low, high = self.conductivity
+        return "upper" if low == 0 else "lower" if high == math.inf else ""
+
+
+@dataclass(frozen=True, eq=False)
+class ObjectPosterior:
+    """The Laplace approximation about ``fit``, without the prior's pull on the levels."""
+
+    model: BodyModel
+    fit: Fit
+
+    def _block(self, index: int) -> slice:
+        first, width = self.fit.body.levels[index], self.fit.body.objects.shape[1]
+        return slice(first + 1, first + width)
+
+    def objects(self, credibility: float) -> list[FoundObject]:
+        """Describe each object that shows, the largest first."""
+        layers, found = self.fit.solved.layers, []
+        showing = self.model.fem.mesh.cell_measures.copy()  # through the later objects
+        for index in reversed(range(len(layers))):
+            layer = layers[index]
+            for own in self._pieces(layer):
+                if (measures := own * showing[layer.cells]) @ layer.shares > 0:
+                    found.append(self._describe(index, measures, credibility))
+            showing[layer.cells] *= 1 - layer.shares
+        return sorted(found, key=lambda each: -each.size.value)
+
+    def _pieces(self, layer: Layer) -> list[Mask]:
+        """Share the layer's cells out among its connected pieces."""
+        mesh, pieces = self.model.fem.mesh, self.model.level_sets.pieces(layer.values > _CRACK)
+        sizes = [mesh.node_weights[nodes] @ (layer.values[nodes] > 0) for nodes in pieces]
+        trees = [
+            KDTree(mesh.nodes[nodes])
+            for nodes, size in zip(pieces, sizes, strict=True)
+            if size > _CRUMB * max(sizes)
+        ]
+        if len(trees) < 2:
+            return [np.ones(len(layer.cells), dtype=bool)]
+        nearest = np.argmin([tree.query(mesh.cell_centres[layer.cells])[0] for tree in trees], 0)
+        return [nearest == piece for piece in range(len(trees))]
+
+    def _describe(self, index: int, measures: Floats, credibility: float) -> FoundObject:
+        fit, body, mesh = self.fit, self.fit.body, self.model.fem.mesh
+        layer, d = fit.solved.layers[index], mesh.dimension
+        centres, size = mesh.cell_centres[layer.cells], float(measures @ layer.shares)
+        centroid = (measures * layer.shares) @ centres / size
+        cut, by_outline = self.model.outline_jacobian(body.objects[index, 1:], layer)
+        moments = np.column_stack([np.ones(len(cut)), centres[cut] - centroid])
+        # The level, the log size and the centroid, linear in the parameters.
+        rows = np.zeros((2 + d, len(fit.precision)))
+        rows[0, body.levels[index]] = 1.0
+        rows[1:, self._block(index)] = (moments.T * measures[cut] / size) @ by_outline
+        best = np.array([body.objects[index, 0], math.log(size), *centroid])
+        radius = (size / UNIT_BALL[d]) ** (1 / d)
+        left_out = np.array([LEVEL_ERROR, _SIZE_ERROR, *[_PLACE_ERROR * radius] * d])
+        mean = best + rows @ (fit.free_mean - body.parameters)
+        covariance = rows @ fit.covariance @ rows.T + np.diag(left_out**2)
+        if mean[0] > 0:  # data that ask for more than the extreme do not narrow the interval
+            mean -= covariance[0] * mean[0] / covariance[0, 0]
+        cell = (math.factorial(d) * mesh.cell_measures[layer.cells].mean()) ** (1 / d)
+        trade = _TRADE * min(cell / radius, 1.0) ** 2 * np.array([1, -1, *[0] * d])
+        covariance += np.outer(trade, trade)
+        values = np.vstack([best, _truncated_draws(mean, covariance)])
+        sign, tail = body.signs[index], (1 - credibility) / 2
+        drift = _BACKGROUND_ERROR * np.append(0, np.random.default_rng(1).standard_normal(_DRAWS))
+        values[:, 0] = self.model.background * np.exp(log_ratio_of(sign, values[:, 0]) + drift)
+        values[:, 1] = np.minimum(np.exp(values[:, 1]), mesh.cell_measures.sum())
+        limits = np.quantile(values[1:], [tail, 1 - tail], axis=0)
+        conductivity, extent, *place = (
+            Interval(float(value), float(min(value, low)), float(max(value, high)))
+            for value, low, high in zip(values[0], *limits, strict=True)
+        )
+        if max(mean[0], best[0]) > ndtri(tail) * math.sqrt(covariance[0, 0]):  # may be extreme
+            _, low, high = conductivity
+            conductivity = Interval(high, 0.0, high) if sign < 0 else Interval(low, low, math.inf)
+        kind: Literal["resistive", "conductive"] = "resistive" if sign < 0 else "conductive"
+        return FoundObject(kind, tuple(place), extent, conductivity)
+
+    def conductivity(self) -> Floats:
+        """Return the piecewise-constant conductivity at the nodes, S/m."""
+        logs = np.zeros(self.model.fem.mesh.n_nodes)
+        for layer, log_ratio in zip(self.fit.solved.layers, self.fit.body.log_ratios, strict=True):
+            logs[layer.values > 0] = log_ratio
+        return np.asarray(self.model.background * np.exp(logs))
+
+    def log_variance(self) -> Floats:
+        """Return the variance of the nodes' log conductivity, from the outlines and the levels."""
+        body, mesh = self.fit.body, self.model.fem.mesh
+        variance = np.zeros(mesh.n_nodes)
+        for index, log_ratio in enumerate(body.log_ratios):
+            layer, block = self.fit.solved.layers[index], self._block(index)
+            border = np.unique(mesh.cells[layer.cells[layer.shares < 1]])
+            inside = (layer.values > 0).astype(float)
+            if len(border):  # the data fix φ only there, so each node asks the nearest outline
+                slopes = self.model.level_sets.jacobian(body.objects[index, 1:], border)
+                stds = np.sqrt((slopes @ self.fit.covariance[block, block] * slopes).sum(axis=1))
+                inside = ndtr(layer.values / stds[KDTree(mesh.nodes[border]).query(mesh.nodes)[1]])
+            # The secant over two standard deviations, since the tangent is infinite at the extreme.
+            weaker = log_ratio_of(1, body.objects[index, 0] - 2 * self.fit.level_stds[index])
+            level = ((abs(log_ratio) - weaker) / 2) ** 2
+            variance += inside * ((1 - inside) * log_ratio**2 + level)
+        return variance
+
+
+def _truncated_draws(mean: Floats, covariance: Floats) -> Floats:
+    """Draw from a Gaussian, given that its first component is at most 0. The draws are seeded."""
+    normal = np.random.default_rng(0).standard_normal((_DRAWS, len(mean)))
+    root = np.linalg.cholesky(covariance)
+    shares = (np.arange(_DRAWS) + 0.5) / _DRAWS
+    normal[:, 0] = ndtri_exp(np.log(shares) + log_ndtr(-mean[0] / root[0, 0]))
+    return np.asarray(mean + normal @ root.T)

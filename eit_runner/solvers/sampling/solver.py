@@ -1,0 +1,176 @@
+"""The posterior itself, sampled by Hamiltonian Monte Carlo from its Laplace approximation."""
+
+import time
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from functools import partial
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
+from scipy.special import ndtri
+
+from eit_runner import limits
+from eit_runner.arrays import Floats
+from eit_runner.bayes.expansion import Uncertainty
+from eit_runner.bayes.objective import Objective
+from eit_runner.bayes.posterior import Posterior
+from eit_runner.errors import InputError
+from eit_runner.priors.prior import FLOOR
+from eit_runner.seeds import stream
+from eit_runner.solvers.base import Progress, Solver, Step
+from eit_runner.solvers.estimate import Estimate
+from eit_runner.solvers.gauss_newton import CONVERGED
+from eit_runner.solvers.map_estimate import GaussNewton, laplace_estimate
+from eit_runner.solvers.sampling.chains import Chains, run_chains
+from eit_runner.solvers.sampling.diagnostics import mixing
+from eit_runner.solvers.sampling.hamiltonian import Position, Target, Walls
+from eit_runner.solvers.sampling.samples import Samples, nodal_fields
+from eit_runner.solvers.series_solver import SeriesSolver, Solved
+
+# R-hat compares at least two chains, and the halves of each need a few draws.
+_LEAST = {"chains": 2, "draws": 10, "warmup": 0, "max_steps": 1, "seed": 0}
+
+
+@dataclass(frozen=True)
+class HamiltonianMonteCarlo(Solver):
+    """Samples each frame's posterior. An estimate's ``findings`` are its ``Samples``.
+
+    The image and its standard deviation are the samples'. With a log prior they are taken in the
+    logarithm, like every solver's, so that the image is the geometric mean.
+
+    Attributes:
+        chains: Started apart, and run in turn on one core.
+        draws: Kept from each chain.
+        warmup: The draws of each chain before those, which tune the sampler.
+        target_acceptance: The acceptance rate that the step size is tuned to.
+        max_steps: The most leapfrog steps for a draw.
+        seed: Of the chains. Every frame starts from it anew.
+        credibility: The probability within the credible intervals.
+        resistive: How far below the background that class begins, in log conductivity.
+        conductive: The same above it.
+        search: Finds the mode, where the Laplace approximation is taken.
+        progress: ``progress(title, total)`` is a context that gives a function to call each round.
+    """
+
+    chains: int = 4
+    draws: int = 500
+    warmup: int = 150
+    target_acceptance: float = 0.8
+    max_steps: int = 64
+    seed: int = 0
+    credibility: float = 0.95
+    resistive: float = 1.3
+    conductive: float = 1.3
+    search: GaussNewton = field(default_factory=partial(GaussNewton, compiled=False))
+    progress: Progress | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        for name, least in _LEAST.items():
+            if not isinstance(value := getattr(self, name), Integral) or int(value) < least:
+                raise InputError(f"{name} is {value!r}: give a whole number, at least {least}")
+        for name in ("target_acceptance", "credibility"):
+            if not 0 < (value := getattr(self, name)) < 1:
+                raise InputError(f"solver.{name} is {value!r}: give more than 0 and less than 1")
+        if not (self.resistive > 0 and self.conductive > 0):
+            raise InputError("resistive and conductive are distances: give positive numbers")
+
+    def start(self, posterior: Posterior) -> Step:
+        posterior.require_real("HamiltonianMonteCarlo")
+        count = self.chains * max(self.draws, self.warmup) * posterior.n_parameters
+        cure = "lower solver.draws, solver.warmup or solver.chains"
+        limits.check(count, limits.VALUES, "draws times parameters", "solver=mcmc", cure)
+        series = SeriesSolver(posterior.objectives, partial(self.search.reconstructor, posterior))
+
+        def step(frame: ArrayLike) -> Estimate:
+            voltages, measured = posterior.frame(frame)
+            solved = series.solve(voltages, measured, self.search.warm_start)
+            laplace = laplace_estimate(posterior, solved, frame)
+            estimate = self._summarised(posterior, self._sample(solved, voltages), laplace)
+            return replace(estimate, seconds=time.perf_counter() - solved.started)
+
+        return step
+
+    def _sample(self, solved: Solved, voltages: Floats) -> Chains:
+        objective, mode = solved.reconstructor.objective, solved.solution.point.parameters
+        factor = solved.reconstructor.start_at(mode).factor  # the solution's may be some steps old
+        root = solve_triangular(factor, np.eye(len(mode)), lower=True).T
+        rounds = self.warmup + self.draws
+        bar = self.progress("Sampling", rounds) if self.progress else nullcontext(lambda: None)
+        with bar as advance, np.errstate(over="ignore", invalid="ignore"):  # a divergence
+            return run_chains(
+                target_of(objective, voltages),
+                mode,
+                root,
+                [stream(self.seed, "chain", chain) for chain in range(self.chains)],
+                warmup=self.warmup,
+                draws=self.draws,
+                acceptance=self.target_acceptance,
+                max_steps=self.max_steps,
+                advance=advance,
+            )
+
+    def _summarised(self, posterior: Posterior, chains: Chains, laplace: Estimate) -> Estimate:
+        """Replace the image and error bars. The misfit and the frame's checks stay the mode's."""
+        prior, expansion, gaussian = posterior.prior, posterior.expansion, laplace.uncertainty
+        assert gaussian and gaussian.field is not None and laplace.parameters is not None
+        tails = np.array([1 - self.credibility, 1 + self.credibility]) / 2
+        blocks = []
+        for sampled, fields in nodal_fields(chains, expansion, stream(self.seed, "left out")):
+            ratios = prior.link.ratio(fields if prior.logarithmic else fields.clip(FLOOR - 1))
+            logs = np.log(ratios)
+            if prior.logarithmic:
+                centre = np.exp(logs.mean(axis=1))
+                moments = centre, centre * logs.std(axis=1, ddof=1), ratios.mean(axis=1)
+            else:
+                moments = ratios.mean(axis=1), ratios.std(axis=1, ddof=1), ratios.mean(axis=1)
+            low, high = logs < -self.resistive, logs > self.conductive
+            blocks.append(
+                (
+                    prior.background * np.array([*moments, *np.quantile(ratios, tails, axis=1)]),
+                    np.mean([~(low | high), low, high], axis=2),
+                    np.array([fields.std(axis=1, ddof=1), *mixing(sampled)]),
+                )
+            )
+        levels, classes, (field_std, ess, rhat) = map(np.hstack, zip(*blocks, strict=True))
+        ends = expansion.field(laplace.parameters) + ndtri(tails)[:, None] * gaussian.field
+        samples = Samples(
+            chains=chains,
+            mean=levels[2],
+            interval=levels[3:],
+            laplace_interval=prior.conductivity(ends),
+            class_probability=classes.T,
+            ess=ess,
+            rhat=rhat,
+            prior=prior,
+            n_sigma=posterior.n_sigma,
+            seed=self.seed,
+        )
+        return replace(
+            laplace,
+            conductivity=levels[0],
+            status=CONVERGED if samples.mixed else "mixed poorly",
+            find_uncertainty=partial(Uncertainty, levels[1], field_std, gaussian.log_volume),
+            find_flags=lambda *_: laplace.flags,
+            parameters=chains.parameters.mean(axis=(0, 1)),
+            findings=samples,
+        )
+
+
+def target_of(objective: Objective, voltages: Floats) -> Target:
+    """Return the density ``exp(-objective / 2)``, within a linear prior's positivity floor."""
+    data, walls = objective.likelihood.whiten(voltages), None
+
+    def at(parameters: Floats) -> Position | None:
+        if (point := objective.point(parameters)) is None:
+            return None
+        residual = point.prediction - data
+        potential = (float(residual @ residual) + point.prior_value) / 2
+        return Position(parameters, potential, objective.gradient(point, residual))
+
+    if objective.positivity is not None:
+        modes = objective.positivity.modes
+        impedances = objective.model.n_parameters - modes.shape[1]
+        walls = Walls(np.pad(modes, [(0, 0), (0, impedances)]), 1 - FLOOR)
+    return Target(at, walls)

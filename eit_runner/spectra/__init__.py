@@ -1,0 +1,1 @@
+"""Imaging at several frequencies."""
