@@ -42,7 +42,7 @@ from eit_runner.reduction.building import Reduction
 from eit_runner.reduction.memory_estimate import require_room_for_run
 from eit_runner.reduction.model_errors import ModelErrors
 from eit_runner.reduction.pod import POD, SharedPOD
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 from eit_runner.stages import Store
 from eit_runner.threads import single_threaded_blas
 
@@ -270,8 +270,8 @@ class Problem:
     def _operator(self) -> Floats:
         return measurement_operator(self.errors.applied_to(self.protocol))
 
-    def _training(self, pod: POD) -> Training:
-        return Training(
+    def _training(self, pod: POD) -> TrainingSet:
+        return TrainingSet(
             self.mesh,
             self._nominal_prior,
             self.contact_impedance,

@@ -12,7 +12,7 @@ from eit_runner.bayes.posterior import Posterior
 from eit_runner.data.measurements import Measurements
 from eit_runner.diagnostics.frame_checks import Flag
 from eit_runner.solvers.base import Progress, Solver
-from eit_runner.solvers.findings import Findings
+from eit_runner.solvers.solver_output import SolverOutput
 
 # A lone frame is timed again, if the solver allows, for a steady median, up to this many seconds or
 # repeats. A solve of _SLOW_SECONDS owes nothing to cold processor caches, and is not repeated.
@@ -53,7 +53,7 @@ class Series:
     history: list[float]
     setup_seconds: float
     flags: list[tuple[Flag, ...]]
-    findings: list[Findings]
+    findings: list[SolverOutput]
     logarithmic: bool
     susceptivity: Floats | None = None
     susceptivity_std: Floats | None = None
@@ -77,7 +77,7 @@ def reconstruct(
     statuses: list[str] = []
     history: list[float] = []
     flags: list[tuple[Flag, ...]] = []
-    findings: list[Findings] = []
+    findings: list[SolverOutput] = []
     parts = np.empty((1 + with_std, *shape)) if np.iscomplexobj(frames.voltages) else None
     estimates, setup_seconds, advance = solver.run(posterior, frames), 0.0, None
     with ExitStack() as stack:

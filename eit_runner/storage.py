@@ -35,6 +35,11 @@ def load_arrays(path: str | os.PathLike[str], version: int) -> dict[str, Any]:
     return arrays
 
 
+def _stored_type(kind: type) -> str:
+    """A class that is renamed keeps its name in files through a class attribute ``stored_as``."""
+    return str(vars(kind).get("stored_as", kind.__name__))
+
+
 def _stored_name(field: dataclasses.Field[Any]) -> str:
     """A field that is renamed keeps its name in files through ``metadata={"stored_as": ...}``."""
     return str(field.metadata.get("stored_as", field.name))
@@ -42,7 +47,7 @@ def _stored_name(field: dataclasses.Field[Any]) -> str:
 
 def flatten(record: Any, prefix: str = "") -> dict[str, Any]:
     """Turn a dataclass of arrays, scalars and other such dataclasses into named arrays."""
-    arrays: dict[str, Any] = {f"{prefix}type": type(record).__name__}
+    arrays: dict[str, Any] = {f"{prefix}type": _stored_type(type(record))}
     for field in dataclasses.fields(record):
         value = getattr(record, field.name)
         if dataclasses.is_dataclass(value):
@@ -59,7 +64,7 @@ def restore(kind: type[Record], arrays: Mapping[str, Any], prefix: str = "") -> 
     for field in dataclasses.fields(kind):  # type: ignore[arg-type]
         name, hint = prefix + _stored_name(field), hints[field.name]
         if f"{name}.type" in arrays:
-            choices = {option.__name__: option for option in typing.get_args(hint) or [hint]}
+            choices = {_stored_type(option): option for option in typing.get_args(hint) or [hint]}
             values[field.name] = restore(choices[str(arrays[f"{name}.type"])], arrays, f"{name}.")
         elif name in arrays:
             values[field.name] = arrays[name].item() if arrays[name].ndim == 0 else arrays[name]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from eit_runner.arrays import Floats, Mask
 from eit_runner.bayes.expansion import Expansion
 from eit_runner.bayes.posterior import Posterior
-from eit_runner.bayes.quadrature import ComplexObjectives, Quadrature
+from eit_runner.bayes.quadrature import ComplexObjectives, ImaginaryChannel
 from eit_runner.errors import InputError
 
 
@@ -23,7 +23,7 @@ class ComplexPosterior(Posterior):
         sign: -1 if the frames follow the convention exp(-iωt).
     """
 
-    quadrature: Quadrature = field(repr=False)
+    quadrature: ImaginaryChannel = field(repr=False)
     susceptivity_variance: Floats = field(repr=False)
     sign: int = 1
 

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from eit_runner.arrays import Floats
-from eit_runner.reduction.approximation_error import ErrorModel
+from eit_runner.reduction.approximation_error import ApproximationError
 
 # Eigenvalues below this share of the largest are rounding: the protocol does not measure them.
 _RANK_TOLERANCE = 1e-12
@@ -132,7 +132,7 @@ def build_likelihood(
     operator: Floats,
     std: Floats,
     offset: Floats,
-    error: ErrorModel | None = None,
+    error: ApproximationError | None = None,
     shared_noise: Floats | None = None,
 ) -> Likelihood:
     """Fold noise, offset and error model into ``operator`` (measurements, responses).

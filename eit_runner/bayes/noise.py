@@ -108,7 +108,7 @@ def grown(signal: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class MeasurementErrors:
+class NoiseModel:
     """``voltages - weights · potentials ~ N(offset, diag(std²) + shared sharedᵀ)``, all in V.
 
     Attributes:
@@ -130,7 +130,9 @@ class MeasurementErrors:
     of_range: float = 0.0
     growth: Growth | None = None
 
-    def select(self, keep: Mask) -> "MeasurementErrors":
+    stored_as = "MeasurementErrors"
+
+    def select(self, keep: Mask) -> "NoiseModel":
         names = ("weights", "offset", "empty", "std", "shared")
         return replace(self, **{name: getattr(self, name)[keep] for name in names})
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from eit_runner.arrays import Floats, Mask
 from eit_runner.bayes.likelihood import Likelihood, build_likelihood
-from eit_runner.bayes.noise import MeasurementErrors, grown, usable_std
+from eit_runner.bayes.noise import NoiseModel, grown, usable_std
 from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.positivity import Positivity
 from eit_runner.forward.model import Model
 from eit_runner.forward.protocol import Protocol
 from eit_runner.priors.total_variation import TotalVariation
-from eit_runner.reduction.approximation_error import ErrorModel
+from eit_runner.reduction.approximation_error import ApproximationError
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -42,8 +42,8 @@ class Objectives:
 
     model: Model
     protocol: Protocol
-    errors: MeasurementErrors
-    model_error: ErrorModel | None = None
+    errors: NoiseModel
+    model_error: ApproximationError | None = None
     positivity: Positivity | None = None
     penalty: TotalVariation | None = None
 
@@ -65,7 +65,7 @@ class Objectives:
         return self._objective(key, level), True
 
     @cached_property
-    def _errors(self) -> "Callable[[bytes], MeasurementErrors]":
+    def _errors(self) -> "Callable[[bytes], NoiseModel]":
         return lru_cache(_SETS)(lambda key: self.errors.select(np.frombuffer(key, dtype=bool)))
 
     @cached_property

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from eit_runner.arrays import Floats, Mask
 from eit_runner.bayes.expansion import Expansion
-from eit_runner.bayes.noise import MeasurementErrors
+from eit_runner.bayes.noise import NoiseModel
 from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.objectives import Objectives
 from eit_runner.bayes.positivity import Positivity
@@ -21,7 +21,7 @@ from eit_runner.geometry.clusters import spread_points
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.priors.prior import Prior
 from eit_runner.priors.total_variation import TotalVariation, total_variation
-from eit_runner.reduction.approximation_error import ErrorModel
+from eit_runner.reduction.approximation_error import ApproximationError
 
 # Positivity is first tested at this many nodes, or at four for each mode if that is more.
 _PROBES = 256
@@ -48,8 +48,8 @@ class Posterior:
     prior: Prior = field(repr=False)
     protocol: Protocol = field(repr=False)
     model: Model = field(repr=False)
-    errors: MeasurementErrors = field(repr=False)
-    model_error: ErrorModel | None = field(repr=False)
+    errors: NoiseModel = field(repr=False)
+    model_error: ApproximationError | None = field(repr=False)
     checks: FrameChecks = field(repr=False)
     n_sigma: int
     n_u: int | None = None

@@ -20,7 +20,7 @@ from eit_runner.forward.response import measurement_operator
 
 
 @dataclass(frozen=True, eq=False)
-class Quadrature:
+class ImaginaryChannel:
     """What is known of the imaginary part. A saved model holds it.
 
     Attributes:
@@ -44,7 +44,9 @@ class Quadrature:
     model_error: float = 1.0
     stray: float = 0.0
 
-    def select(self, keep: Mask) -> "Quadrature":
+    stored_as = "Quadrature"
+
+    def select(self, keep: Mask) -> "ImaginaryChannel":
         parts = {name: getattr(self, name)[keep] for name in ("turn", "weights", "empty")}
         return replace(self, **parts)
 
@@ -63,7 +65,7 @@ class ComplexObjectives:
     """``Objectives`` for stacked frames. The real part chooses the size of the errors."""
 
     real: Objectives
-    quadrature: Quadrature
+    quadrature: ImaginaryChannel
 
     @cached_property
     def model(self) -> ComplexModel:

@@ -7,7 +7,7 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.instrument import TERMS, Instrument
-from eit_runner.bayes.noise import MeasurementErrors, Noise, usable_std
+from eit_runner.bayes.noise import Noise, NoiseModel, usable_std
 from eit_runner.calibration.body import Calibration, calibrate
 from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
@@ -34,7 +34,7 @@ class Baseline:
     """
 
     body: Calibration
-    errors: MeasurementErrors
+    errors: NoiseModel
     noise: Noise
     model_error: float = 0.0
     prior_scale: float = 1.0
@@ -79,13 +79,13 @@ def referenced_instrument(
 
 def measurement_errors(
     instrument: Instrument, body: Calibration, noise: Noise, std: Floats, follows: bool
-) -> MeasurementErrors:
+) -> NoiseModel:
     """Collect the errors. ``follows`` is whether ``std`` holds the noise's relative parts."""
     resistance = resistance_matrix(body.response, instrument.protocol.n_electrodes)
     columns = instrument.columns(resistance)
     shared = np.hstack([(getattr(noise, name) or 0.0) * columns[name] for name in TERMS])
     relative, of_range, _ = noise.levels if follows else (0.0, 0.0, 0.0)
-    return MeasurementErrors(
+    return NoiseModel(
         instrument.weights,
         instrument.offset,
         instrument.voltages(resistance),

@@ -12,7 +12,7 @@ from eit_runner.bayes.complex_posterior import ComplexPosterior
 from eit_runner.bayes.instrument import Instrument
 from eit_runner.bayes.likelihood import ComplexLikelihood, Likelihood
 from eit_runner.bayes.posterior import Posterior
-from eit_runner.bayes.quadrature import Quadrature
+from eit_runner.bayes.quadrature import ImaginaryChannel
 from eit_runner.calibration.baseline import Baseline
 from eit_runner.calibration.noise_shape import ENOUGH
 from eit_runner.calibration.phase import fit_imaginary
@@ -106,7 +106,7 @@ class ImaginaryPart:
             )
         if reference is not None:
             empty = (reference.mean() * turn).imag
-        self._quadrature = Quadrature(
+        self._quadrature = ImaginaryChannel(
             turn, weights, empty, baseline.body.response, np.zeros((0, 0))
         )
 

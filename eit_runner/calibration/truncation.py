@@ -11,7 +11,7 @@ from eit_runner.calibration.baseline import Baseline
 from eit_runner.forward.model import Model
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import measurement_operator
-from eit_runner.reduction.approximation_error import ErrorModel
+from eit_runner.reduction.approximation_error import ApproximationError
 from eit_runner.reduction.building import Reduced
 from eit_runner.reduction.pod import POD
 from eit_runner.reduction.shared_model import SharedModel
@@ -32,7 +32,7 @@ ERROR_FACTORS = (1.0, 0.5, 0.25, 0.125)
 _DECISIVE = 5.0
 
 
-def own_error(baseline: Baseline, protocol: Protocol, model: Model) -> ErrorModel | None:
+def own_error(baseline: Baseline, protocol: Protocol, model: Model) -> ApproximationError | None:
     """Return the learned error of the electrode model itself, in ``model``'s response."""
     if not baseline.model_error:
         return None
@@ -40,7 +40,7 @@ def own_error(baseline: Baseline, protocol: Protocol, model: Model) -> ErrorMode
     root = inverse_root(measurement_operator(errors.applied_to(protocol)) / errors.std[:, None])
     directions = model.translate(baseline.model_error * root.T)
     size = directions.shape[1]
-    return ErrorModel(
+    return ApproximationError(
         np.zeros(size), directions.T @ directions, np.zeros((size, model.n_parameters))
     )
 

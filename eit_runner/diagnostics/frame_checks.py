@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from eit_runner.arrays import Floats, Indices, Mask
 from eit_runner.diagnostics.dropout import RAIL, Leads, clear_values, impossible, leads_of
-from eit_runner.diagnostics.prior_mismatch import Scatter, scatter_on
+from eit_runner.diagnostics.prior_mismatch import PriorMismatchCheck, prior_mismatch_check
 from eit_runner.forward.protocol import Protocol
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.priors.prior import Prior
@@ -101,7 +101,7 @@ class FrameChecks:
     local: Mask
     other_scale: float
     leads: Leads
-    scatter: Scatter | None = None
+    scatter: PriorMismatchCheck | None = None
     poor_fit: float = POOR_FIT
 
     def select(self, mask: Mask) -> "FrameChecks":
@@ -224,7 +224,9 @@ def frame_checks(
         _most_local(mesh, protocol, np.abs(homogeneous_voltages), clear),
         _OTHER_SCALE_UNREFERENCED if reference is None else _OTHER_SCALE,
         leads_of(protocol),
-        scatter_on(mesh, prior.background) if prior.link.sharpening and prior.sampler else None,
+        prior_mismatch_check(mesh, prior.background)
+        if prior.link.sharpening and prior.sampler
+        else None,
         POOR_FIT * min(max(quietness, 1.0), _MOTION),
     )
 

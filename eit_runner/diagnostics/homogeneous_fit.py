@@ -33,7 +33,7 @@ _COVERED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Likeness:
+class HomogeneousFit:
     """The fit of one frame.
 
     Attributes:
@@ -73,12 +73,12 @@ def real_part(values: NDArray[Any]) -> Floats:
     return (values * common_phase(values)).real if np.iscomplexobj(values) else values
 
 
-def likeness(values: Floats, model: Floats, contacts: bool = False) -> Likeness:
+def likeness(values: Floats, model: Floats, contacts: bool = False) -> HomogeneousFit:
     """Fit ``model`` to one frame's ``values``; ``contacts`` if they include the contacts' drops."""
     known = np.isfinite(values)
     residuals, found, model = np.full(len(values), np.nan), values[known], model[known]
     if len(found) < 2 or not found.any() or not model.any():
-        return Likeness(0.0, residuals, _WORST, _WORST, 1.0)
+        return HomogeneousFit(0.0, residuals, _WORST, _WORST, 1.0)
     decays = np.array([*(_CONTACT_DECAYS if contacts else _DECAYS), 0.0])[:, None]
     sizes = np.abs(model) / max(np.median(np.abs(model)), 1e-6 * np.abs(model).max())
     shapes = np.sign(model) ** (decays > 0) * sizes**decays
@@ -91,7 +91,7 @@ def likeness(values: Floats, model: Floats, contacts: bool = False) -> Likeness:
     best = int(np.argmin(misfits[:-1]))
     residuals[known] = errors[best].clip(-_WILD, _WILD)
     own, flat = costs[[best, -1]][:, solid].mean(axis=1) + FLOOR
-    return Likeness(
+    return HomogeneousFit(
         float(scales[best]), residuals, float(misfits[best]), float(misfits[-1]), float(own / flat)
     )
 

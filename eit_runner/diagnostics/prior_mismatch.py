@@ -20,7 +20,7 @@ _CONTRAST, _LEAST_AREA = 1.0, 0.002
 
 
 @dataclass(frozen=True, eq=False)
-class Scatter:
+class PriorMismatchCheck:
     """What is needed of a mesh to find a lining, and to count objects.
 
     Attributes:
@@ -38,6 +38,8 @@ class Scatter:
     wall_weights: Floats
     edges: Indices
     node_weights: Floats
+
+    stored_as = "Scatter"
 
     def lined(self, conductivity: Floats) -> bool:
         """Whether the image differs from the background in one direction all round the wall."""
@@ -57,7 +59,7 @@ class Scatter:
         return int(np.sum(np.bincount(regions, self.node_weights * (kinds != 0)) > _LEAST_AREA))
 
 
-def scatter_on(mesh: Mesh, background: float) -> Scatter:
+def prior_mismatch_check(mesh: Mesh, background: float) -> PriorMismatchCheck:
     depth, _ = KDTree(mesh.nodes[np.unique(mesh.boundary_facets)]).query(mesh.nodes)
     wall = np.flatnonzero(depth < _WALL_DEPTH * mesh.diameter)
     _, nearest = KDTree(mesh.electrode_centres).query(mesh.nodes[wall])
@@ -66,4 +68,4 @@ def scatter_on(mesh: Mesh, background: float) -> Scatter:
     ends = [mesh.cells[:, corners].ravel() for corners in np.triu_indices(mesh.dimension + 1, 1)]
     edges = np.unique(np.sort(ends, axis=0), axis=1)
     shares = weights / np.bincount(sector, weights)[sector]
-    return Scatter(background, wall, sector, shares, edges, mesh.node_weights)
+    return PriorMismatchCheck(background, wall, sector, shares, edges, mesh.node_weights)

@@ -15,17 +15,17 @@ from numpy.typing import ArrayLike, NDArray
 from eit_runner.arrays import Floats, Indices, Mask
 from eit_runner.bayes.expansion import Expansion
 from eit_runner.bayes.likelihood import Likelihood
-from eit_runner.bayes.noise import MeasurementErrors
+from eit_runner.bayes.noise import NoiseModel
 from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.objectives import Objectives
 from eit_runner.bayes.positivity import Positivity
-from eit_runner.bayes.quadrature import ComplexObjectives, Quadrature
+from eit_runner.bayes.quadrature import ComplexObjectives, ImaginaryChannel
 from eit_runner.diagnostics.frame_checks import Flag, FrameChecks, misfit_flags
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.priors.total_variation import TotalVariation
-from eit_runner.reduction.approximation_error import ErrorModel
+from eit_runner.reduction.approximation_error import ApproximationError
 from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.solvers.compiled import fastest
@@ -58,12 +58,12 @@ class ModelFile:
     probes: Indices | None = None
     penalty: TotalVariation | None = None
     likelihood: Likelihood | None = None
-    errors: MeasurementErrors | None = None
-    model_error: ErrorModel | None = None
+    errors: NoiseModel | None = None
+    model_error: ApproximationError | None = None
     subtracted: Indices | None = None
     checks: FrameChecks | None = None
     filtered: bool = False
-    quadrature: Quadrature | None = None
+    quadrature: ImaginaryChannel | None = None
 
     def objectives(self) -> Callable[[Floats, Mask], tuple[Objective, bool]]:
         positivity = None if self.probes is None else Positivity(self.expansion.modes, self.probes)

@@ -17,7 +17,7 @@ from eit_runner.forward.model import Model
 from eit_runner.forward.response import current_basis, flat_pairs, unpacking
 from eit_runner.geometry.interpolation import interpolation_matrix
 from eit_runner.reduction.covariance import second_moment
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 from eit_runner.threads import Workers
 
 # Rotated copies stop at this many for each response, which bounds their memory. A sample
@@ -42,7 +42,7 @@ class ErrorSamples:
 
 
 @dataclass(frozen=True, eq=False)
-class ErrorModel:
+class ApproximationError:
     """``error | a ~ N(mean + gain a, covariance)``, in the units of a model's response.
 
     Attributes:
@@ -55,15 +55,17 @@ class ErrorModel:
     covariance: Floats
     gain: Floats
 
-    def __add__(self, other: "ErrorModel") -> "ErrorModel":
+    stored_as = "ErrorModel"
+
+    def __add__(self, other: "ApproximationError") -> "ApproximationError":
         """Add an error that is independent of this one, given the parameters."""
-        return ErrorModel(
+        return ApproximationError(
             self.mean + other.mean, self.covariance + other.covariance, self.gain + other.gain
         )
 
 
 def reduction_errors(
-    model: Model, training: Training, resistances: Floats, projections: Floats
+    model: Model, training: TrainingSet, resistances: Floats, projections: Floats
 ) -> ErrorSamples:
     """Compare the full model's ``resistances`` with the reduced one's at the ``projections``.
 
@@ -130,7 +132,7 @@ def rotated_errors(samples: ErrorSamples, n_electrodes: int) -> ErrorSamples:
 def modelling_errors(
     fem: ElectrodeModel,
     accurate: ElectrodeModel,
-    training: Training,
+    training: TrainingSet,
     impedance_std: float,
     referenced: bool,
     workers: Workers,
@@ -167,7 +169,7 @@ def modelling_errors(
 
 def fit_error_model(
     samples: ErrorSamples, n_sigma: int, n_parameters: int, correlated: bool, centred: bool
-) -> ErrorModel:
+) -> ApproximationError:
     """Estimate the error's statistics.
 
     Args:
@@ -188,4 +190,4 @@ def fit_error_model(
     covariance = second_moment(residuals) * (count / (count - design.shape[1]))
     if used:  # the fitted gain is itself uncertain, by this much for a new body
         covariance *= 1 + used / (count - design.shape[1])
-    return ErrorModel(fit[0] if centred else np.zeros(size), covariance, gain)
+    return ApproximationError(fit[0] if centred else np.zeros(size), covariance, gain)

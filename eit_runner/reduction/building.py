@@ -10,7 +10,7 @@ from eit_runner.reduction.approximation_error import ErrorSamples, reduction_err
 from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.pod import POD, Snapshots, modes_for_share
 from eit_runner.reduction.shared_model import SharedModel
-from eit_runner.reduction.training import Projections, Training
+from eit_runner.reduction.training import Projections, TrainingSet
 from eit_runner.stages import Store
 
 # The single-precision numbers in a cache line.
@@ -35,7 +35,12 @@ class Reduction:
     """
 
     def __init__(
-        self, pod: POD, training: Training, currents: Floats, store: Store, calibrated: bool = False
+        self,
+        pod: POD,
+        training: TrainingSet,
+        currents: Floats,
+        store: Store,
+        calibrated: bool = False,
     ) -> None:
         self._pod, self.training, self._currents, self._store = pod, training, currents, store
         drawn, *self._spares = training.standards() if calibrated else [training]
@@ -84,7 +89,7 @@ class Reduction:
     def _draw(self, capacity: int) -> Snapshots:
         pod, solved = self._pod, []
 
-        def get(training: Training) -> Snapshots:
+        def get(training: TrainingSet) -> Snapshots:
             def build() -> Snapshots:
                 self._require_memory(capacity)
                 solved.append(training)
@@ -101,7 +106,7 @@ class Reduction:
                 get(spare)
         return self._snapshots[capacity]
 
-    def _snapshot_inputs(self, training: Training) -> tuple[object, ...]:
+    def _snapshot_inputs(self, training: TrainingSet) -> tuple[object, ...]:
         return training.key, type(self._pod).__name__, self._pod.own_bases(self._currents)
 
     def _require_memory(self, capacity: int) -> None:

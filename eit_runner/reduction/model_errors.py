@@ -8,12 +8,12 @@ from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.model import Model
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.reduction.approximation_error import (
-    ErrorModel,
+    ApproximationError,
     ErrorSamples,
     fit_error_model,
     modelling_errors,
 )
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 from eit_runner.stages import Store
 
 
@@ -35,7 +35,7 @@ class ModelErrors:
     impedance_std: float = 1.0
     samples: int = 200
 
-    def sample(self, training: Training, referenced: bool, store: Store) -> ErrorSamples | None:
+    def sample(self, training: TrainingSet, referenced: bool, store: Store) -> ErrorSamples | None:
         """Return the errors as packed resistances. A reference cancels those of the empty tank."""
         if self.finer_mesh is None and not self.contact_impedance:
             return None
@@ -54,7 +54,7 @@ class ModelErrors:
 
     def fit(
         self, sampled: list[ErrorSamples], model: Model, n_sigma: int, referenced: bool
-    ) -> ErrorModel | None:
+    ) -> ApproximationError | None:
         """Return the sum of the Gaussians that fit each set of errors in ``model``'s response."""
         errors = [
             fit_error_model(samples, n_sigma, model.n_parameters, self.correlation, not referenced)

@@ -22,7 +22,7 @@ from eit_runner.reduction.snapshots import (
     injection_snapshots,
     shared_snapshots,
 )
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 from eit_runner.threads import Workers
 
 Snapshots = SharedSnapshots | InjectionSnapshots
@@ -107,7 +107,7 @@ class POD(ABC):
         self.potential_modes(prior, n_electrodes)
         self.conductivity_modes(prior)
 
-    def augmented(self, errors: ErrorSamples, training: Training) -> ErrorSamples:
+    def augmented(self, errors: ErrorSamples, training: TrainingSet) -> ErrorSamples:
         """Return ``errors`` with any further samples that need no solves."""
         return errors
 
@@ -137,19 +137,19 @@ class POD(ABC):
 
     @abstractmethod
     def snapshots(
-        self, training: Training, currents: Floats, limit: int, workers: Workers
+        self, training: TrainingSet, currents: Floats, limit: int, workers: Workers
     ) -> Snapshots:
         """Solve the samples, and compress their potentials into at most ``limit`` modes."""
 
     @abstractmethod
     def project(
         self,
-        training: Training,
+        training: TrainingSet,
         snapshots: Snapshots,
         currents: Floats,
         n_sigma: int,
         n_u: int,
-        drawn: Training | None,
+        drawn: TrainingSet | None,
     ) -> SharedModel | InjectionModel:
         """Project the electrode model onto the leading modes (Galerkin).
 
@@ -194,24 +194,24 @@ class SharedPOD(POD):
     def own_bases(self, currents: Floats) -> Floats:
         return np.zeros((0, currents.shape[1]))
 
-    def augmented(self, errors: ErrorSamples, training: Training) -> ErrorSamples:
+    def augmented(self, errors: ErrorSamples, training: TrainingSet) -> ErrorSamples:
         if self.rotate_errors and training.even_ring:
             return rotated_errors(errors, training.mesh.n_electrodes)
         return errors
 
     def snapshots(
-        self, training: Training, currents: Floats, limit: int, workers: Workers
+        self, training: TrainingSet, currents: Floats, limit: int, workers: Workers
     ) -> Snapshots:
         return shared_snapshots(electrode_model(training.mesh), training, limit, workers)
 
     def project(
         self,
-        training: Training,
+        training: TrainingSet,
         snapshots: Snapshots,
         currents: Floats,
         n_sigma: int,
         n_u: int,
-        drawn: Training | None,
+        drawn: TrainingSet | None,
     ) -> SharedModel:
         assert isinstance(snapshots, SharedSnapshots)
         fem = electrode_model(training.mesh)
@@ -261,19 +261,19 @@ class PaperPOD(POD):
         return currents
 
     def snapshots(
-        self, training: Training, currents: Floats, limit: int, workers: Workers
+        self, training: TrainingSet, currents: Floats, limit: int, workers: Workers
     ) -> Snapshots:
         fem = electrode_model(training.mesh)
         return injection_snapshots(fem, training, currents, limit, workers)
 
     def project(
         self,
-        training: Training,
+        training: TrainingSet,
         snapshots: Snapshots,
         currents: Floats,
         n_sigma: int,
         n_u: int,
-        drawn: Training | None,
+        drawn: TrainingSet | None,
     ) -> InjectionModel:
         assert isinstance(snapshots, InjectionSnapshots)
         fem = electrode_model(training.mesh)

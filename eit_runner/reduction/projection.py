@@ -12,7 +12,7 @@ from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.reduction.snapshots import InjectionSnapshots, SharedSnapshots
 from eit_runner.reduction.stiffness import AffineStiffness, PatchStiffness
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 from eit_runner.reduction.transfer import carry_injection, carry_shared
 
 # When a patch is compressed, a potential mode is weighted by its share of the energy to this power.
@@ -26,12 +26,12 @@ _LEAST_KEPT_ENERGY = 1e-12
 
 def project_shared(
     fem: ElectrodeModel,
-    training: Training,
+    training: TrainingSet,
     snapshots: SharedSnapshots,
     n_sigma: int,
     n_u: int,
     patches: int,
-    drawn: Training | None = None,
+    drawn: TrainingSet | None = None,
 ) -> SharedModel:
     """Build the shared model. ``patches`` matters only for a log prior.
 
@@ -107,12 +107,12 @@ def _leading_directions(matrix: Floats, rank: int) -> Floats:
 
 def project_injections(
     fem: ElectrodeModel,
-    training: Training,
+    training: TrainingSet,
     snapshots: InjectionSnapshots,
     currents: Floats,
     n_sigma: int,
     n_u: int,
-    drawn: Training | None = None,
+    drawn: TrainingSet | None = None,
 ) -> InjectionModel:
     """Build the paper's model for ``currents`` (injections, electrodes) and a linear prior.
 

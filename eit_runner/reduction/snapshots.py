@@ -9,7 +9,7 @@ from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.response import current_basis
 from eit_runner.geometry.symmetry import rotate_by_one_electrode
 from eit_runner.reduction.sketch import Sketch
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 from eit_runner.threads import Workers
 
 # A sketch is accurate in about half of its width, and the extra columns are a margin for small
@@ -44,7 +44,7 @@ class SharedSnapshots:
 
 
 def shared_snapshots(
-    fem: ElectrodeModel, training: Training, limit: int, workers: Workers
+    fem: ElectrodeModel, training: TrainingSet, limit: int, workers: Workers
 ) -> SharedSnapshots:
     """Compress the samples' fields into the mean's L - 1 and at most ``limit`` further modes."""
     mean_fields = fem.fields(*training.homogeneous())
@@ -111,7 +111,7 @@ class InjectionSnapshots:
 
 
 def injection_snapshots(
-    fem: ElectrodeModel, training: Training, currents: Floats, limit: int, workers: Workers
+    fem: ElectrodeModel, training: TrainingSet, currents: Floats, limit: int, workers: Workers
 ) -> InjectionSnapshots:
     """Build at most ``limit`` modes for each of ``currents``, rotating where that is exact."""
     count = training.mesh.n_electrodes
@@ -148,7 +148,7 @@ def injection_snapshots(
     )
 
 
-def _symmetry(fem: ElectrodeModel, training: Training) -> Indices | None:
+def _symmetry(fem: ElectrodeModel, training: TrainingSet) -> Indices | None:
     """Return the unknowns' permutation if mesh, impedances and prior all survive one turn."""
     mesh = training.mesh
     landing = rotate_by_one_electrode(mesh, fem.space.points)

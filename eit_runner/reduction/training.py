@@ -26,7 +26,7 @@ _CONTACT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Training:
+class TrainingSet:
     """A reproducible set of bodies. A sample is drawn again when needed, rather than stored.
 
     Attributes:
@@ -56,7 +56,7 @@ class Training:
         settings = (self.contact_impedance, self.count, self.seed, self.impedance_std)
         return digest(self.mesh, bodies, settings)
 
-    def standards(self) -> list["Training"]:
+    def standards(self) -> list["TrainingSet"]:
         """Return the same samples in the standard body that suits these contacts, at 1 S/m.
 
         Another standard body follows if it suits them nearly as well.

@@ -11,10 +11,12 @@ from scipy.linalg import solve_triangular
 
 from eit_runner.arrays import Floats
 from eit_runner.forward.electrode_model import ElectrodeModel
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 
 
-def carry_shared(fem: ElectrodeModel, basis: Floats, drawn: Training, wanted: Training) -> Floats:
+def carry_shared(
+    fem: ElectrodeModel, basis: Floats, drawn: TrainingSet, wanted: TrainingSet
+) -> Floats:
     """Carry ``basis`` (unknowns, modes), and make it orthonormal in the new energy, in order."""
     sources = fem.matrix(*drawn.homogeneous()) @ basis
     carried = fem.solve(*wanted.homogeneous(), sources)
@@ -23,7 +25,7 @@ def carry_shared(fem: ElectrodeModel, basis: Floats, drawn: Training, wanted: Tr
 
 
 def carry_injection(
-    fem: ElectrodeModel, basis: Floats, current: Floats, drawn: Training, wanted: Training
+    fem: ElectrodeModel, basis: Floats, current: Floats, drawn: TrainingSet, wanted: TrainingSet
 ) -> Floats:
     """Carry the mean and the modes of one ``current``, (potential unknowns, 1 + modes)."""
     matrix, count = fem.matrix(*drawn.homogeneous()), len(current)

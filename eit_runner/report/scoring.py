@@ -16,8 +16,8 @@ from eit_runner.report.ktc_score import ktc_score
 from eit_runner.report.result import Result
 from eit_runner.report.segmentation import Segmenter
 from eit_runner.series import Series
-from eit_runner.solvers.findings import Findings
 from eit_runner.solvers.gauss_newton import CONVERGED
+from eit_runner.solvers.solver_output import SolverOutput
 
 # A linear estimate this near zero, as a share of the background, rests on its positivity floor.
 _NEAR_ZERO = 0.02
@@ -43,7 +43,7 @@ class Outcome:
     per_frame: dict[str, Floats]
     history: list[float]
     flags: list[str] = field(default_factory=list)
-    findings: list[Findings] = field(default_factory=list)
+    findings: list[SolverOutput] = field(default_factory=list)
 
 
 def score(

@@ -25,7 +25,7 @@ from eit_runner.runner.workspace import Workspace
 from eit_runner.series import reconstruct
 from eit_runner.solvers.filtering.solver import KalmanFilter
 from eit_runner.solvers.map_estimate import GaussNewton
-from eit_runner.spectra.differences import Levelled, levelled
+from eit_runner.spectra.differences import FrequencyNormalised, normalise_frequencies
 from eit_runner.stages import SAMPLING_STAGES
 from eit_runner.threads import single_threaded_blas
 
@@ -45,7 +45,7 @@ def set_up(workspace: Workspace) -> Setup:
         workspace.warn(warning)  # before the data, which such a mesh may fail to explain
     dataset = workspace.config.data.build(workspace)  # first, since it may settle the mesh
     config, mesh, prior = workspace.config, workspace.meshes.coarse, workspace.prior
-    dataset = levelled(dataset, mesh, prior, workspace.cache)
+    dataset = normalise_frequencies(dataset, mesh, prior, workspace.cache)
     config.solver.check_size(dataset.measurements.n_frames, prior)
     pod = config.pod.build()
     if config.solver.reduced:
@@ -156,7 +156,7 @@ def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: 
 
         outcome = score(problem, dataset, series, full, segmenter)
         warn_of_doubts(problem, frames.names, series, full, workspace.warn)
-        if isinstance(dataset, Levelled):
+        if isinstance(dataset, FrequencyNormalised):
             outcome = add_frequencies(workspace, problem, dataset, outcome)
         metrics = outcome.metrics | {"time.offline_s": offline_seconds + series.setup_seconds}
         metrics |= _learned(problem, config.noise.build())

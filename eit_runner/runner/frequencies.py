@@ -15,7 +15,7 @@ from eit_runner.runner.config.data import TankConfig
 from eit_runner.runner.workspace import Workspace
 from eit_runner.series import reconstruct
 from eit_runner.solvers.gauss_newton import CONVERGED
-from eit_runner.spectra.differences import Levelled, difference_problem, differences
+from eit_runner.spectra.differences import FrequencyNormalised, difference_problem, differences
 from eit_runner.spectra.regions import Region, ball, strongest_object
 from eit_runner.spectra.spectrum import spectrum
 
@@ -23,7 +23,7 @@ _ADMITTIVITY = ("conductivity", "susceptivity")
 
 
 def add_frequencies(
-    workspace: Workspace, problem: Problem, dataset: Levelled, outcome: Outcome
+    workspace: Workspace, problem: Problem, dataset: FrequencyNormalised, outcome: Outcome
 ) -> Outcome:
     """Give each image its own scale back, image the differences, and write the spectrum."""
     config, mesh = workspace.config, problem.mesh
@@ -86,7 +86,7 @@ def _admittivities(result: Result, scales: Floats) -> dict[str, Floats]:
 def _write(
     workspace: Workspace,
     result: Result,
-    dataset: Levelled,
+    dataset: FrequencyNormalised,
     columns: dict[str, Floats],
     region: Region,
     strongest: int,

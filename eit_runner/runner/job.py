@@ -13,7 +13,7 @@ from eit_runner.errors import InputError, one_line
 from eit_runner.runner import console
 from eit_runner.runner.config.loading import complete, load_config
 from eit_runner.runner.tracking import credentials, provenance
-from eit_runner.runner.tracking.background_upload import Courier, save
+from eit_runner.runner.tracking.background_upload import BackgroundUpload, save
 from eit_runner.runner.tracking.record import (
     FAILED,
     FINISHED,
@@ -66,7 +66,7 @@ class Job:
     sweep: Path | None = None
     varied: list[str] = field(default_factory=list)
     parallel_jobs: int = 1
-    courier: Courier | None = None
+    courier: BackgroundUpload | None = None
 
 
 def run_job(job: Job) -> bool:

@@ -10,8 +10,8 @@ from eit_runner.bayes.expansion import Uncertainty
 from eit_runner.diagnostics.frame_checks import Flag
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.priors.prior import Prior
-from eit_runner.solvers.findings import Findings
 from eit_runner.solvers.gauss_newton import CONVERGED
+from eit_runner.solvers.solver_output import SolverOutput
 from eit_runner.threads import single_threaded_blas
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Estimate:
     history: list[float] = field(default_factory=list)
     parameters: Floats | None = None
     find_evidence: Callable[[float], float] | None = field(default=None, repr=False)
-    findings: Findings | None = field(default=None, repr=False)
+    findings: SolverOutput | None = field(default=None, repr=False)
     susceptivity: Floats | None = None
 
     @property

@@ -21,7 +21,7 @@ from eit_runner.stages import Store
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Levelled(SpectralDataset):
+class FrequencyNormalised(SpectralDataset):
     """A recording as the base frequency would read it.
 
     Attributes:
@@ -38,7 +38,7 @@ class Levelled(SpectralDataset):
         return np.arange(self.measurements.n_frames) % len(self.frequencies) != self.base
 
 
-def levelled(dataset: Dataset, mesh: Mesh, prior: Prior, store: Store) -> Dataset:
+def normalise_frequencies(dataset: Dataset, mesh: Mesh, prior: Prior, store: Store) -> Dataset:
     """Bring all frequencies to the base's scale and gains. Any other dataset is left as it is."""
     if not isinstance(dataset, SpectralDataset):
         return dataset
@@ -56,13 +56,13 @@ def levelled(dataset: Dataset, mesh: Mesh, prior: Prior, store: Store) -> Datase
         voltages[:, index] = transfer.gains * voltages[:, index] + transfer.offset
         scales[index], distortions[index] = transfer.scale, transfer.distortion
     frames = replace(frames, voltages=voltages.reshape(frames.voltages.shape))
-    return Levelled(
+    return FrequencyNormalised(
         **(vars(dataset) | {"measurements": frames}), scales=scales, distortions=distortions
     )
 
 
 def difference_problem(
-    problem: Problem, dataset: Levelled, noise: Noise
+    problem: Problem, dataset: FrequencyNormalised, noise: Noise
 ) -> tuple[Problem, Measurements]:
     """Return the problem and the frames whose images are the changes from the base frequency.
 
@@ -118,7 +118,9 @@ class Differences:
         return change, along / np.abs(change).clip(1e-300)
 
 
-def differences(series: Series, mesh: Mesh, dataset: Levelled, contrasts: Floats) -> Differences:
+def differences(
+    series: Series, mesh: Mesh, dataset: FrequencyNormalised, contrasts: Floats
+) -> Differences:
     """Turn the images of ``difference_problem`` into changes.
 
     ``contrasts`` are the images of ``dataset`` itself over their background, (images, nodes).

@@ -1,4 +1,4 @@
-"""Training bodies hold the detail that a rough prior's modes miss."""
+"""TrainingSet bodies hold the detail that a rough prior's modes miss."""
 
 import numpy as np
 import pytest

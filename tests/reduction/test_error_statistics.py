@@ -9,7 +9,7 @@ from eit_runner.priors.families import smooth_prior
 from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_model, rotated_errors
 from eit_runner.reduction.building import Reduction
 from eit_runner.reduction.pod import SharedPOD
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 from eit_runner.stages import Store
 
 
@@ -31,7 +31,7 @@ def test_turned_copies_of_a_body_are_held_out_together(rng):
 
 def test_the_most_resistive_samples_do_not_decide_the_error(fem):
     prior = smooth_prior(fem.mesh, 0.1, 1.5, 0.1)
-    training = Training(fem.mesh, prior, np.full(8, 1e-4), 60, 0)
+    training = TrainingSet(fem.mesh, prior, np.full(8, 1e-4), 60, 0)
 
     def largest_share(training):
         reduced = Reduction(SharedPOD(samples=60), training, np.eye(8), Store()).model()

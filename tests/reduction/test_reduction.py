@@ -13,7 +13,7 @@ from eit_runner.reduction.approximation_error import ErrorSamples, fit_error_mod
 from eit_runner.reduction.projection import project_injections, project_shared
 from eit_runner.reduction.sketch import Sketch
 from eit_runner.reduction.snapshots import injection_snapshots, shared_snapshots
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 from eit_runner.threads import Workers
 from tests.support import assert_derivatives, relative_error
 
@@ -23,7 +23,7 @@ LINKS = [Link(False), Link(True), Link(True, 0.8)]
 
 def training_set(fem, link, impedance_std=0.0):
     prior = gaussian_prior(fem.mesh, Kernel(0.6 if link.logarithmic else 0.15, 0.04), 0.1)
-    return Training(fem.mesh, replace(prior, link=link), np.full(8, 0.01), 60, 0, impedance_std)
+    return TrainingSet(fem.mesh, replace(prior, link=link), np.full(8, 0.01), 60, 0, impedance_std)
 
 
 def unseen_error(fem, training, model, rng):

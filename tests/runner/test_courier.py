@@ -14,7 +14,7 @@ QUICK = ("compare_to_fem=false", "solver.compiled=false")
 
 def test_no_run_is_lost_if_either_process_dies(tmp_path, monkeypatch, capsys):
     uri = f"sqlite:///{tmp_path}/mlflow.db"
-    dead, printed = courier.Courier(), []
+    dead, printed = courier.BackgroundUpload(), []
     dead._process.kill()
     finish = dead.finish
     monkeypatch.setattr(dead, "finish", lambda: printed.append(capsys.readouterr().out) or finish())

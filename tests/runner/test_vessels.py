@@ -63,7 +63,7 @@ MANY = ("mesh.n_electrodes=72", "mesh.electrode_width=0.005")
 def test_a_run_that_cannot_fit_is_refused_before_sampling(run, monkeypatch, overrides, message):
     monkeypatch.setattr("eit_runner.memory.available_bytes", lambda: 1e9)
     monkeypatch.setattr(
-        "eit_runner.reduction.training.Training.body", lambda *_: pytest.fail("sampled")
+        "eit_runner.reduction.training.TrainingSet.body", lambda *_: pytest.fail("sampled")
     )
     with pytest.raises(InputError, match=message):
         run(*TINY, *overrides)

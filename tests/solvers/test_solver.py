@@ -17,10 +17,10 @@ from eit_runner.forward.protocol import standard_protocol
 from eit_runner.forward.response import measurement_operator
 from eit_runner.priors.kernels import Kernel
 from eit_runner.priors.prior import FLOOR, gaussian_prior
-from eit_runner.reduction.approximation_error import ErrorModel
+from eit_runner.reduction.approximation_error import ApproximationError
 from eit_runner.reduction.projection import project_injections, project_shared
 from eit_runner.reduction.snapshots import injection_snapshots, shared_snapshots
-from eit_runner.reduction.training import Training
+from eit_runner.reduction.training import TrainingSet
 from eit_runner.solvers import gauss_newton
 from eit_runner.solvers.compiled import CompiledReconstructor, fastest
 from eit_runner.solvers.gauss_newton import Options
@@ -41,7 +41,7 @@ def solver(fem, logarithmic, options, reduced=False):
     prior = gaussian_prior(fem.mesh, Kernel(1.0 if logarithmic else 0.2, 0.04), 0.1, logarithmic)
     modes, link = prior.modes.vectors[:, :15].copy(), Link(logarithmic)
     model = FullModel(fem, modes, 0.1, link, IMPEDANCE)
-    training = Training(fem.mesh, prior, IMPEDANCE, 30, 0)
+    training = TrainingSet(fem.mesh, prior, IMPEDANCE, 30, 0)
     if reduced == "paper":
         snapshots = injection_snapshots(fem, training, PROTOCOL.currents, 17, Workers())
         model = project_injections(fem, training, snapshots, PROTOCOL.currents, 15, 17)
@@ -75,7 +75,7 @@ def test_the_compressed_likelihood_equals_the_dense_one(rng):
     operator = 1e3 * measurement_operator(PROTOCOL)
     std, (offset, voltages) = rng.uniform(0.5, 2, 64), rng.standard_normal((2, 64))
     root, shared = rng.standard_normal((28, 5)), rng.standard_normal((64, 3))
-    error = ErrorModel(rng.standard_normal(28), root @ root.T, rng.standard_normal((28, 4)))
+    error = ApproximationError(rng.standard_normal(28), root @ root.T, rng.standard_normal((28, 4)))
     likelihood = build_likelihood(operator, std, offset, error, shared)
     response, parameters = rng.standard_normal(28), rng.standard_normal(4)
     residual = voltages - offset - operator @ (response + error.mean + error.gain @ parameters)

@@ -17,7 +17,7 @@ from eit_runner import limits
 from eit_runner.arrays import Floats
 from eit_runner.diagnostics.homogeneous_fit import (
     FLOOR,
-    Likeness,
+    HomogeneousFit,
     likeness,
     real_part,
     reciprocity,
@@ -75,7 +75,7 @@ class Part:
     arrangement: Arrangement
     magnitudes: bool
     score: float
-    fits: list[Likeness]
+    fits: list[HomogeneousFit]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Reading:
     changes: dict[int, float] = field(repr=False)
 
     @property
-    def fit(self) -> Likeness:
+    def fit(self) -> HomogeneousFit:
         """That of the reference's typical frame, or else of the data's."""
         fits = sorted((self.reference or self.data).fits, key=lambda fit: fit.misfit)
         return fits[(len(fits) - 1) // 2]
@@ -332,7 +332,7 @@ def _correlations(first: Floats, second: Floats, used: Floats) -> Floats:
     return np.asarray((xy - sum_x * sum_y / count) / np.sqrt(variances.clip(1e-12)))
 
 
-def _alternate(fits: list[Likeness]) -> bool:
+def _alternate(fits: list[HomogeneousFit]) -> bool:
     scales = np.array([fit.scale for fit in fits])
     with np.errstate(all="ignore"):
         steps = np.log(scales[1:] / scales[:-1])

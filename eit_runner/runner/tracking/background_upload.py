@@ -20,7 +20,7 @@ if TYPE_CHECKING:  # the process starts before anything slow is imported
     from eit_runner.runner.tracking.tracker import Tracker
 
 
-class Courier:
+class BackgroundUpload:
     """The command's end. Whatever the other process leaves undone, the command does itself."""
 
     def __init__(self) -> None:
@@ -60,7 +60,7 @@ class Courier:
         self._process.stdin.close()
 
 
-_waiting: list[Courier] = []
+_waiting: list[BackgroundUpload] = []
 
 
 @contextmanager
@@ -68,7 +68,7 @@ def standing_by() -> Iterator[None]:
     """Start a courier for ``take``, unless MLflow is loaded already."""
     if "mlflow" not in sys.modules:
         with suppress(OSError):
-            _waiting.append(Courier())
+            _waiting.append(BackgroundUpload())
     started = list(_waiting)
     try:
         yield
@@ -78,7 +78,7 @@ def standing_by() -> Iterator[None]:
             courier.dismiss()
 
 
-def take() -> Courier | None:
+def take() -> BackgroundUpload | None:
     """Return the courier that stands by, once."""
     return _waiting.pop() if _waiting else None
 

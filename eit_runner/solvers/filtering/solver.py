@@ -18,13 +18,13 @@ from eit_runner.solvers.base import Solver, Step
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.filtering.forward import BRIDGED, Filter, Filtered
 from eit_runner.solvers.filtering.smoother import smooth
-from eit_runner.solvers.findings import Findings
 from eit_runner.solvers.map_estimate import GaussNewton
+from eit_runner.solvers.solver_output import SolverOutput
 from eit_runner.threads import single_threaded_blas
 
 
 @dataclass(frozen=True)
-class Tracking(Findings):
+class Tracking(SolverOutput):
     """How the filter treated a frame.
 
     Attributes:

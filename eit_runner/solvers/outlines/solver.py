@@ -21,7 +21,6 @@ from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import label_view
 from eit_runner.solvers.base import Solver, Step
 from eit_runner.solvers.estimate import Estimate
-from eit_runner.solvers.findings import Findings
 from eit_runner.solvers.gauss_newton import CONVERGED
 from eit_runner.solvers.map_estimate import GaussNewton
 from eit_runner.solvers.outlines.bodies import BodyModel
@@ -30,6 +29,7 @@ from eit_runner.solvers.outlines.level_set import LevelSets
 from eit_runner.solvers.outlines.moves import Moves
 from eit_runner.solvers.outlines.objects import FoundObject, ObjectPosterior
 from eit_runner.solvers.outlines.search import Search
+from eit_runner.solvers.solver_output import SolverOutput
 
 _UNSETTLED = "used up its forward solves: raise solver.max_solves"
 # A linear prior's image may reach zero, which has no contrast.
@@ -52,7 +52,7 @@ _NO_OBJECTS = Flag(
 
 
 @dataclass(frozen=True, eq=False)
-class Objects(Findings):
+class Objects(SolverOutput):
     """One frame's objects.
 
     Attributes:

@@ -12,8 +12,8 @@ from eit_runner.bayes.expansion import Expansion
 from eit_runner.diagnostics.frame_checks import Flag
 from eit_runner.priors.prior import FLOOR, Prior
 from eit_runner.seeds import stream
-from eit_runner.solvers.findings import Findings
 from eit_runner.solvers.sampling.chains import Chains
+from eit_runner.solvers.solver_output import SolverOutput
 
 # Chains have mixed if every node has this effective sample size, for an error of its mean under a
 # tenth of its standard deviation, and at most this R-hat. The usual 1.01 is for one quantity: the
@@ -24,7 +24,7 @@ _BLOCK = 2**19
 
 
 @dataclass(frozen=True, eq=False)
-class Samples(Findings):
+class Samples(SolverOutput):
     """What ``HamiltonianMonteCarlo`` found for one frame.
 
     Attributes:

@@ -7,7 +7,7 @@ from eit_runner.arrays import Floats
 from eit_runner.diagnostics.frame_checks import Flag
 
 
-class Findings:
+class SolverOutput:
     """One frame's findings. A solver subclasses this, and puts one in each ``Estimate``.
 
     A run logs the metrics, stacks the arrays into result.npz, warns of the flags, and hands all
