@@ -8,6 +8,7 @@ from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
+from eit_runner.constraints.spelling import config_spelling
 from eit_runner.errors import InputError
 from eit_runner.live.building import live_model
 from eit_runner.live.model import ReducedModel
@@ -51,6 +52,7 @@ def compose_config(*overrides: str, config_dir: str | None = None) -> Config:
     return load_config(complete(cast(dict[str, Any], values)))
 
 
+@config_spelling()
 def build_model(*overrides: str) -> ReducedModel:
     """Build the reduced model that ``eit-runner`` would use with these command-line overrides.
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eit_runner.constraints.spelling import config_spelling
 from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.sweep import listing
@@ -16,6 +17,7 @@ from eit_runner.runner.tank import accept, open_tanks, telling
 from eit_runner.runner.workspace import open_workspace
 
 
+@config_spelling()
 def inspect(overrides: list[str], config_dir: str | None) -> int:
     if not any(line.lstrip("+").startswith(("experiment=", "data=")) for line in overrides):
         overrides = ["experiment=tank", *overrides]

@@ -1,4 +1,4 @@
-"""TrainingSet bodies hold the detail that a rough prior's modes miss."""
+"""Training bodies hold the detail that a rough prior's modes miss."""
 
 import numpy as np
 import pytest

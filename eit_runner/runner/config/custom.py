@@ -17,6 +17,8 @@ class Custom:
     target: str
     arguments: dict[str, Any]
 
+    written_as = "a mapping with _target_"
+
     def bind(self, key: str, positional: int) -> Callable[..., Any]:
         """Import ``_target_``, and bind the config's other keys as its keyword arguments."""
         try:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from eit_runner import limits
+from eit_runner.constraints.numbers import Count, NonNegative, Positive, Range, UnitInterval
+from eit_runner.constraints.problem import ImpedanceCalibration
 from eit_runner.errors import InputError
 from eit_runner.runner.config.custom import Custom
-from eit_runner.runner.config.fields import Count, Kind, NonNegative, Positive, UnitInterval
-from eit_runner.runner.config.validation import Range
+from eit_runner.runner.config.fields import Kind
 
 if TYPE_CHECKING:
     from eit_runner.data.dataset import Dataset
@@ -22,7 +23,7 @@ Along = Literal["rows", "columns"] | list[Annotated[int, Range(1, 3)]] | None
 
 @dataclass(frozen=True)
 class DataConfig(Kind):
-    calibrate_impedance: Literal["each", "common", "fixed", "none"]
+    calibrate_impedance: ImpedanceCalibration
     complex: bool
 
     measured: ClassVar[bool]

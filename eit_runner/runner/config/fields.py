@@ -1,19 +1,9 @@
-"""The types that several groups share."""
+"""The base of the config classes."""
 
-from typing import TYPE_CHECKING, Annotated, ClassVar
-
-from eit_runner.runner.config.validation import Range
+from typing import TYPE_CHECKING, ClassVar
 
 if TYPE_CHECKING:
     from eit_runner.runner.config.schema import Config
-
-Positive = Annotated[float, Range(0, strict=True)]
-NonNegative = Annotated[float, Range(0)]
-Share = Annotated[float, Range(0, 1, strict=True)]
-UnitInterval = Annotated[float, Range(0, 1)]
-Count = Annotated[int, Range(1)]
-Whole = Annotated[int, Range(0)]
-Samples = Annotated[int, Range(2, 1_000_000)]
 
 
 class Kind:

@@ -5,12 +5,13 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from eit_runner.constraints.checking import check, hints
+from eit_runner.constraints.spelling import config_spelling
 from eit_runner.errors import InputError
 from eit_runner.runner.config import schema
 from eit_runner.runner.config.custom import Custom
 from eit_runner.runner.config.defaults import merged, packaged
 from eit_runner.runner.config.fields import Kind
-from eit_runner.runner.config.validation import check, hints
 
 OmegaConf.register_new_resolver("deg", math.radians, replace=True)
 
@@ -40,6 +41,7 @@ def complete(values: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
+@config_spelling()
 def load_config(values: dict[str, Any]) -> schema.Config:
     """Check the output of ``complete``: each key, and then the keys against each other."""
     values = dict(values)

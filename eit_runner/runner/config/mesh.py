@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import eit_runner
 from eit_runner import limits
+from eit_runner.constraints.mesh import Electrodes, Elements, Height, Length, RingElectrodes
+from eit_runner.constraints.numbers import NonNegative, Positive, Range
 from eit_runner.errors import InputError
 from eit_runner.geometry.ring import ElectrodeRing, electrode_ring
-from eit_runner.runner.config.fields import Kind, NonNegative, Positive
-from eit_runner.runner.config.validation import Range
+from eit_runner.runner.config.fields import Kind
 
 if TYPE_CHECKING:
     from eit_runner.geometry.mesh import Mesh
@@ -20,9 +21,9 @@ class MeshConfig(Kind):
     """A mesh that is generated, and so can be made in any size."""
 
     contact_impedance: Positive | list[Positive]
-    elements: Annotated[int, Range(100, limits.ELEMENTS)]
+    elements: Elements
     refinement: Annotated[float, Range(1.2, 64)]
-    n_electrodes: Annotated[int, Range(2, limits.ELECTRODES)] | None
+    n_electrodes: Electrodes | None
 
     dimension: ClassVar[int] = 2
 
@@ -65,9 +66,9 @@ class MeshConfig(Kind):
 
 @dataclass(frozen=True)
 class DiskConfig(MeshConfig):
-    radius: Annotated[float, Range(1e-6, 1e4)]
-    height: Annotated[float, Range(1e-9, 1e4)]
-    n_electrodes: Annotated[int, Range(4, limits.ELECTRODES)] | None
+    radius: Length
+    height: Height
+    n_electrodes: RingElectrodes | None
     electrode_width: Positive | list[Positive]
     first_angle: float
     direction: Literal["clockwise", "counterclockwise"]
@@ -144,7 +145,7 @@ class CylinderConfig(DiskConfig):
 
 @dataclass(frozen=True)
 class BoxConfig(MeshConfig):
-    size: list[Annotated[float, Range(1e-6, 1e4)]]
+    size: list[Length]
     electrode_positions: list[list[float]]
     electrode_width: Positive | list[Positive]
     electrode_height: Positive | list[Positive]

@@ -1,10 +1,12 @@
 """The group ``noise``."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import eit_runner
-from eit_runner.runner.config.fields import Kind, NonNegative, UnitInterval
+from eit_runner.constraints.numbers import NonNegative, UnitInterval
+from eit_runner.constraints.problem import Referencing
+from eit_runner.runner.config.fields import Kind
 
 if TYPE_CHECKING:
     from eit_runner.bayes.noise import Noise
@@ -24,7 +26,7 @@ class NoiseConfig(Kind):
     gain_error: UnitInterval | None
     leakage: UnitInterval | None
     electrode_error: UnitInterval | None
-    referencing: Literal["subtract", "fit", "divide"] | None
+    referencing: Referencing | None
 
     option = "paper"
 

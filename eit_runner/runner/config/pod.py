@@ -1,11 +1,12 @@
 """The group ``pod``."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import eit_runner
-from eit_runner.runner.config.fields import Count, Kind, Samples, Share, Whole
-from eit_runner.runner.config.validation import Range
+from eit_runner.constraints.numbers import Count, Samples, Share, Whole
+from eit_runner.constraints.pod import Patches, PotentialModes
+from eit_runner.runner.config.fields import Kind
 
 if TYPE_CHECKING:
     from eit_runner.reduction.pod import POD
@@ -24,12 +25,12 @@ class AutomaticShares:
 @dataclass(frozen=True)
 class PodConfig(Kind):
     n_sigma: Count | Share | None
-    n_u: Annotated[int, Range(1, 2000)] | Share | None
+    n_u: PotentialModes | Share | None
     samples: Samples
     seed: Whole
     approximation_error: bool
     rotate_errors: bool
-    patches: Annotated[int, Range(16, 20_000)] | None
+    patches: Patches | None
     automatic: AutomaticShares
 
     option = "shared"

@@ -8,11 +8,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from eit_runner.constraints.checking import check, hints, unknown_key
 from eit_runner.errors import InputError
 from eit_runner.runner.config import schema
 from eit_runner.runner.config.defaults import GROUPS, options, packaged
 from eit_runner.runner.config.text_keys import text_key
-from eit_runner.runner.config.validation import check, hints, unknown_key
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 

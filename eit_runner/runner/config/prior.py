@@ -1,13 +1,22 @@
 """The group ``prior``."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING
 
 import eit_runner
+from eit_runner.constraints.numbers import NonNegative, Positive, Share
+from eit_runner.constraints.prior import (
+    LogContrast,
+    MaxModes,
+    ObjectCount,
+    ObjectSamples,
+    Scale,
+    Sharpening,
+    Smoothness,
+)
 from eit_runner.errors import InputError
 from eit_runner.runner.config.custom import Custom
-from eit_runner.runner.config.fields import Kind, NonNegative, Positive, Share
-from eit_runner.runner.config.validation import Range
+from eit_runner.runner.config.fields import Kind
 
 if TYPE_CHECKING:
     from eit_runner.geometry.mesh import Mesh
@@ -29,8 +38,8 @@ class PriorConfig(Kind):
 @dataclass(frozen=True)
 class _BuiltIn(PriorConfig):
     mean: Positive
-    max_modes: Annotated[int, Range(1, 4000)]
-    sharpening: Annotated[float, Range(0, 0.99)]
+    max_modes: MaxModes
+    sharpening: Sharpening
     total_variation: NonNegative
 
     @property
@@ -44,7 +53,7 @@ class GaussianConfig(_BuiltIn):
     std: Positive | None
     correlation_length: Positive | None
     vertical_correlation_length: Positive | None
-    smoothness: Literal[0.5, 1.5, 2.5] | None  # type: ignore[valid-type]
+    smoothness: Smoothness | None
 
     option = "pr1"
 
@@ -69,12 +78,12 @@ class GaussianConfig(_BuiltIn):
 
 @dataclass(frozen=True)
 class InclusionsConfig(_BuiltIn):
-    max_count: Annotated[int, Range(1, 50)]
+    max_count: ObjectCount
     min_size: Share
     max_size: Share
-    contrast: Annotated[float, Range(0, 5, strict=True)]
-    scale: Annotated[float, Range(0.01, 100)]
-    samples: Annotated[int, Range(10, 20_000)]
+    contrast: LogContrast
+    scale: Scale
+    samples: ObjectSamples
 
     option = "inclusions"
 

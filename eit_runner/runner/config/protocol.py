@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import eit_runner
+from eit_runner.constraints.numbers import Count, Positive, Whole
 from eit_runner.errors import InputError
-from eit_runner.runner.config.fields import Count, Kind, Positive, Whole
+from eit_runner.runner.config.fields import Kind
 
 if TYPE_CHECKING:
     from eit_runner.forward.protocol import Protocol

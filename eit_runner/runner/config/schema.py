@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from eit_runner.runner.config import data, mesh, noise, pod, prior, protocol, solver
-from eit_runner.runner.config.custom import Custom
-from eit_runner.runner.config.fields import (
-    Kind,
+from eit_runner.constraints.numbers import (
     NonNegative,
     Positive,
+    Range,
     Samples,
     UnitInterval,
     Whole,
 )
-from eit_runner.runner.config.validation import Range
+from eit_runner.constraints.problem import ImpedanceStd, Sign, SusceptivityStd
+from eit_runner.runner.config import data, mesh, noise, pod, prior, protocol, solver
+from eit_runner.runner.config.custom import Custom
+from eit_runner.runner.config.fields import Kind
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,15 @@ class ErrorModelConfig:
     discretisation: bool
     contact_impedance: bool
     correlation: bool
-    impedance_std: Annotated[float, Range(0, 5, strict=True)]
+    impedance_std: ImpedanceStd
     samples: Samples
 
 
 @dataclass(frozen=True)
 class SusceptivityConfig:
-    std: Annotated[float, Range(0, 10, strict=True)] | None
+    std: SusceptivityStd | None
     correlation_length: Positive | None
-    sign: Literal[1, -1] | None
+    sign: Sign | None
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,30 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import eit_runner
 from eit_runner import limits
+from eit_runner.constraints.numbers import Count, Share, UnitInterval, Whole
+from eit_runner.constraints.solver import (
+    Acceptance,
+    Chains,
+    ContrastPriorExponent,
+    Credibility,
+    Detail,
+    Draws,
+    ForwardSolves,
+    Iterations,
+    LeapfrogSteps,
+    ObjectPenalty,
+    Roughness,
+    Texture,
+    Warmup,
+)
 from eit_runner.errors import InputError
 from eit_runner.runner import console
 from eit_runner.runner.config.custom import Custom
-from eit_runner.runner.config.fields import Count, Kind, Share, UnitInterval, Whole
-from eit_runner.runner.config.validation import Range
+from eit_runner.runner.config.fields import Kind
 
 if TYPE_CHECKING:
     from eit_runner.priors.prior import Prior
@@ -82,7 +97,7 @@ class SolverConfig(Kind):
 
 @dataclass(frozen=True)
 class _Iterative(SolverConfig):
-    max_iterations: Annotated[int, Range(1, 10_000)]
+    max_iterations: Iterations
     tolerance: Share | None
     warm_start: bool
     estimate_impedance: bool
@@ -134,7 +149,7 @@ class PodSolverConfig(_Iterative):
 @dataclass(frozen=True)
 class FilterSolverConfig(SolverConfig):
     smooth: bool
-    max_iterations: Annotated[int, Range(1, 10_000)]
+    max_iterations: Iterations
     tolerance: Share | None
     estimate_impedance: bool
     compiled: bool
@@ -175,13 +190,13 @@ class LinearSolverConfig(SolverConfig):
 
 @dataclass(frozen=True)
 class McmcSolverConfig(_Iterative):
-    chains: Annotated[int, Range(2, 64)]
-    draws: Annotated[int, Range(10, 1_000_000)]
-    warmup: Annotated[int, Range(0, 1_000_000)]
-    target_acceptance: Annotated[float, Range(0.1, 0.999)]
-    max_steps: Annotated[int, Range(1, 4096)]
+    chains: Chains
+    draws: Draws
+    warmup: Warmup
+    target_acceptance: Acceptance
+    max_steps: LeapfrogSteps
     seed: Whole | None
-    credibility: Annotated[float, Range(0.01, 0.999)]
+    credibility: Credibility
     saved_draws: Count
 
     option, title, reduced = "mcmc", "Posterior mean", True
@@ -236,13 +251,13 @@ class McmcSolverConfig(_Iterative):
 
 @dataclass(frozen=True)
 class OutlineSolverConfig(SolverConfig):
-    roughness: Annotated[float, Range(0.01, 1)]
-    detail: Annotated[float, Range(0.1, 10)]
-    texture: Annotated[float, Range(0, 10)] | None
-    pull: Annotated[float, Range(0, 1000)] | None
-    price: Annotated[float, Range(0, 1e6)] | None
-    max_solves: Annotated[int, Range(1, 100_000)]
-    credibility: Annotated[float, Range(0.01, 0.999)]
+    roughness: Roughness
+    detail: Detail
+    texture: Texture | None
+    pull: ContrastPriorExponent | None
+    price: ObjectPenalty | None
+    max_solves: ForwardSolves
+    credibility: Credibility
 
     option, title, reduced, segments = "outline", "Outlines", True, True
 

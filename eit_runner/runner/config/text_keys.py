@@ -9,9 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from eit_runner.constraints.checking import hints
 from eit_runner.readers.paths import expand_home
 from eit_runner.runner.config import schema
-from eit_runner.runner.config.validation import hints
 
 INPUTS = ("data.path", "data.reference", "data.truth", "data.pattern", "data.archive", "mesh.path")
 OUTPUTS = ("output_root", "tracking.uri", "hydra.run.dir", "hydra.sweep.dir")

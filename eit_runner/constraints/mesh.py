@@ -1,0 +1,12 @@
+"""Constraints on meshes. Lengths are in m."""
+
+from typing import Annotated
+
+from eit_runner import limits
+from eit_runner.constraints.numbers import Range
+
+Elements = Annotated[int, Range(100, limits.ELEMENTS)]
+Electrodes = Annotated[int, Range(2, limits.ELECTRODES)]
+RingElectrodes = Annotated[int, Range(4, limits.ELECTRODES)]
+Length = Annotated[float, Range(1e-6, 1e4)]
+Height = Annotated[float, Range(1e-9, 1e4)]

@@ -1,0 +1,19 @@
+"""Constraints on the solvers' settings."""
+
+from typing import Annotated
+
+from eit_runner.constraints.numbers import Range
+
+Iterations = Annotated[int, Range(1, 10_000)]
+Chains = Annotated[int, Range(2, 64)]
+Draws = Annotated[int, Range(10, 1_000_000)]
+Warmup = Annotated[int, Range(0, 1_000_000)]
+Acceptance = Annotated[float, Range(0.1, 0.999)]
+LeapfrogSteps = Annotated[int, Range(1, 4096)]
+Credibility = Annotated[float, Range(0.01, 0.999)]
+Roughness = Annotated[float, Range(0.01, 1)]
+Detail = Annotated[float, Range(0.1, 10)]
+Texture = Annotated[float, Range(0, 10)]
+ContrastPriorExponent = Annotated[float, Range(0, 1000)]
+ObjectPenalty = Annotated[float, Range(0, 1e6)]
+ForwardSolves = Annotated[int, Range(1, 100_000)]
