@@ -10,14 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eit_runner.arrays import Floats, Mask
-from eit_runner.bayes.instrument import Instrument
+from eit_runner.bayes.instrument import TERMS, Instrument
 from eit_runner.bayes.noise import AUTO_NOISE, Noise
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.calibration.auto import find_baseline
 from eit_runner.calibration.baseline import Baseline, fit_body
 from eit_runner.calibration.body import Calibration
 from eit_runner.calibration.phase import learn_turn
-from eit_runner.calibration.susceptivity import ImaginaryPart, Susceptivity, with_imaginary_noise
+from eit_runner.calibration.susceptivity import (
+    ImaginaryPart,
+    Learned,
+    Susceptivity,
+    with_imaginary_noise,
+)
 from eit_runner.calibration.truncation import (
     ERROR_FACTORS,
     fine_enough,
@@ -135,7 +140,7 @@ class Problem:
                 body, mean = fit_body(mesh, fitted, *settings), fitted.mean()
                 residual = mean - voltages_from(fitted.protocol, body.response)
                 self.misfit = float(np.linalg.norm(residual) / np.linalg.norm(mean))
-            wanted = AUTO_NOISE if isinstance(noise, str) else noise
+            wanted = self._stated_noise = AUTO_NOISE if isinstance(noise, str) else noise
             found = find_baseline(mesh, prior, protocol, body, wanted, empty, series, self._store)
         if susceptivity is not None and (first := measured[0] or measured[1]) is not None:
             found = with_imaginary_noise(found, (first.mean() * turn).imag)
@@ -164,6 +169,22 @@ class Problem:
     def noise_std(self) -> Floats:
         """The independent noise of each measurement, (measurements,), V."""
         return self.errors.std
+
+    @property
+    def susceptivity_fit(self) -> Learned | None:
+        """What the frames showed of the imaginary part, once there is a complex posterior."""
+        return None if self.imaginary is None else self.imaginary.learned
+
+    def learned_values(self) -> dict[str, float]:
+        """Return what the stated noise left open and the data then gave, by name."""
+        names = [name for name in TERMS if getattr(self._stated_noise, name) is None]
+        values = {name: getattr(self.noise, name) for name in names}
+        if self.errors.growth is not None:  # the level was learned
+            values |= {name: getattr(self.noise, name) for name in ("relative", "of_range")}
+            values |= {n: getattr(self.baseline, n) for n in ("model_error", "prior_scale")}
+        if (part := self.imaginary) and part.learned and part.prior.std is None:
+            values["susceptivity_std"] = part.learned.std
+        return {name: float(value) for name, value in values.items()}
 
     def voltages(self, conductivity: Floats) -> Floats:
         """Predict a frame for a nodal ``conductivity``, calibration included, V."""
@@ -246,7 +267,7 @@ class Problem:
         The noise and the instrument are learned anew. The offline stages are this problem's.
         """
         susceptivity = None if self.imaginary is None else self.imaginary.prior
-        if self.imaginary and (learned := self.imaginary.learned) and learned.basis:
+        if self.imaginary and (learned := self.imaginary.learned) and learned.sign_reason:
             susceptivity = replace(self.imaginary.prior, sign=1 if learned.sign > 0 else -1)
         other = Problem(
             self.mesh,

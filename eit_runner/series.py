@@ -1,6 +1,5 @@
 """Reconstructing every frame of a recording, and timing it."""
 
-import statistics
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -14,9 +13,6 @@ from eit_runner.diagnostics.frame_checks import Flag
 from eit_runner.solvers.base import Progress, Solver
 from eit_runner.solvers.solver_output import SolverOutput
 
-# A lone frame is timed again, if the solver allows, for a steady median, up to this many seconds or
-# repeats. A solve of _SLOW_SECONDS owes nothing to cold processor caches, and is not repeated.
-_TIMING_SECONDS, _TIMING_REPEATS, _SLOW_SECONDS = 0.02, 25, 1.0
 # A series that will take longer than this, s, shows its progress.
 _PATIENCE = 3.0
 
@@ -110,8 +106,7 @@ def reconstruct(
                     advance = stack.enter_context(progress("Reconstructing", count))
             if advance is not None:
                 advance()
-    if (cold := solver.without_memory()) is not None and seconds[0] < _SLOW_SECONDS:
-        seconds[0] = _warm_seconds(cold, posterior, frames)
+    seconds[0] = solver.retime_first_frame(posterior, frames.voltages, seconds[0])
     return Series(
         conductivity,
         std,
@@ -125,15 +120,6 @@ def reconstruct(
         setup_seconds,
         flags,
         findings,
-        estimate.prior.logarithmic,
+        estimate.logarithmic,
         *(() if parts is None else parts),
     )
-
-
-def _warm_seconds(solver: Solver, posterior: Posterior, frames: Measurements) -> float:
-    """Time the first frame again, from the prior mean, now that the processor's caches are warm."""
-    repeats = _TIMING_REPEATS if frames.n_frames == 1 else 1
-    step, times = solver.start(posterior), list[float]()
-    while len(times) < repeats and sum(times) < _TIMING_SECONDS:
-        times.append(step(frames.voltages[0]).seconds)
-    return statistics.median(times)

@@ -62,14 +62,14 @@ class Susceptivity:
 
 
 class Learned(NamedTuple):
-    """What the frames showed. ``basis`` says in words how the sign was found, if it was."""
+    """What the frames showed. ``sign_reason`` says in words how the sign was found, if it was."""
 
     std: float
     noise: float = 1.0
     stray: float = 0.0
     only_noise: bool = False
     sign: int = 1
-    basis: str = ""
+    sign_reason: str = ""
 
 
 def with_imaginary_noise(real: Baseline, imaginary: Floats) -> Baseline:

@@ -5,9 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from eit_runner.bayes.instrument import TERMS
-from eit_runner.bayes.noise import Noise
 from eit_runner.calibration.susceptivity import Susceptivity
+from eit_runner.constraints.spelling import config_spelling
 from eit_runner.data.dataset import Dataset
 from eit_runner.diagnostics.setup_checks import doubts
 from eit_runner.live.building import live_model
@@ -39,6 +38,7 @@ class Setup:
     seconds: float
 
 
+@config_spelling()
 def set_up(workspace: Workspace) -> Setup:
     """Do the quick steps, which find all bad input."""
     if warning := _angle_in_degrees(workspace.config.mesh):
@@ -88,14 +88,13 @@ def _susceptivity(config: Config) -> Susceptivity | None:
 
 
 def _tell_of_phase(problem: Problem, workspace: Workspace) -> None:
-    if problem.imaginary is None or (learned := problem.imaginary.learned) is None:
+    if (learned := problem.susceptivity_fit) is None:
         return
-    if learned.basis:
+    if learned.sign_reason:
         workspace.tags["susceptivity.sign"] = str(learned.sign)
         convention = "exp(iwt)" if learned.sign > 0 else "exp(-iwt)"
-        console.say(
-            f"Read as: susceptivity.sign={learned.sign}, meaning {convention}, {learned.basis}"
-        )
+        setting = f"susceptivity.sign={learned.sign}"
+        console.say(f"Read as: {setting}, meaning {convention}, {learned.sign_reason}")
     if learned.only_noise:
         workspace.warn(
             "the imaginary part holds only noise, so do not read objects into the susceptivity: "
@@ -118,18 +117,7 @@ def _angle_in_degrees(mesh: MeshConfig) -> str | None:
     )
 
 
-def _learned(problem: Problem, stated: Noise) -> dict[str, float]:
-    """Return as metrics what the ``stated`` noise left open, and the data then gave."""
-    names = [name for name in TERMS if getattr(stated, name) is None]
-    values = {name: getattr(problem.noise, name) for name in names}
-    if problem.errors.growth is not None:  # the level was learned
-        values |= {name: getattr(problem.noise, name) for name in ("relative", "of_range")}
-        values |= {name: getattr(problem.baseline, name) for name in ("model_error", "prior_scale")}
-    if (part := problem.imaginary) and part.learned and part.prior.std is None:
-        values["susceptivity_std"] = part.learned.std
-    return {f"learned.{name}": float(value) for name, value in values.items()}
-
-
+@config_spelling()
 def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: None) -> Outcome:
     """Run the experiment. ``accepted`` is called between the input's checks and the long work."""
     config, cache = workspace.config, workspace.cache
@@ -159,7 +147,7 @@ def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: 
         if isinstance(dataset, FrequencyNormalised):
             outcome = add_frequencies(workspace, problem, dataset, outcome)
         metrics = outcome.metrics | {"time.offline_s": offline_seconds + series.setup_seconds}
-        metrics |= _learned(problem, config.noise.build())
+        metrics |= {f"learned.{name}": value for name, value in problem.learned_values().items()}
         if posterior.n_u is not None:
             metrics |= {"pod.n_sigma": posterior.n_sigma, "pod.n_u": posterior.n_u}
         if {"reduced", *SAMPLING_STAGES} & set(cache.used):

@@ -48,6 +48,10 @@ class Estimate:
     susceptivity: Floats | None = None
 
     @property
+    def logarithmic(self) -> bool:
+        return self.prior.logarithmic
+
+    @property
     def converged(self) -> bool:
         return self.status == CONVERGED
 
