@@ -1,6 +1,7 @@
 """The complete electrode model, assembled once and solved for many conductivities."""
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -53,6 +54,10 @@ class ElectrodeModel:
         )
         self._ground = np.searchsorted(keys, ground_keys)
         self._solver = sparse_solver(self._pattern, self.space.points)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle only the mesh. The matrices are far larger, and are assembled again on loading."""
+        return electrode_model, (self.mesh,)
 
     @cached_property
     def energies(self) -> NodalEnergies:

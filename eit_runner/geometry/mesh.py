@@ -1,8 +1,9 @@
 """The mesh type that every other package works on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +46,10 @@ class Mesh:
     electrode_facets: Indices
     electrode_of_facet: Indices
     height: float = 1.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the cached properties out of pickles and copies."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def dimension(self) -> int:

@@ -1,7 +1,6 @@
 """The built-in priors."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +26,38 @@ _NEGLIGIBLE = 1e-3
 # Those that train a reduced model may not: one that covers an electrode has such reduction errors
 # that a Gaussian fitted to them hides all other objects.
 _TOUCHING = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class _FineScaleSampler:
+    """Draws the part of a stationary field that is too fine for its modes.
+
+    Attributes:
+        kernel: The covariance of the whole field.
+        nodes: Where the field is drawn, (nodes, d), m.
+        variance_share: The share of the field's variance that the modes miss.
+        std: The standard deviation that they miss at each node, (nodes,).
+    """
+
+    kernel: Kernel
+    nodes: Floats
+    variance_share: float
+    std: Floats
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        return np.asarray(self.std * self.kernel.ripples(self.nodes, self.variance_share, rng))
+
+
+@dataclass(frozen=True, eq=False)
+class _InclusionSampler:
+    """Draws random objects, and returns the nodal field that ``link`` maps to them."""
+
+    inclusions: Inclusions
+    link: Link
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        ratio = paint(self.inclusions.shapes(rng), self.inclusions.mesh.nodes)
+        return self.link.field(ratio)
 
 
 def smooth_prior(
@@ -84,11 +115,7 @@ def smooth_prior(
     link, missed = Link(logarithmic, sharpening), 1 - float(modes.retained[-1])
     if missed < _NEGLIGIBLE:
         return Prior(mean, modes, link, None, total_variation, resizable)
-    size = np.sqrt(modes.left_out(modes.count))
-
-    def detail(rng: np.random.Generator) -> Floats:
-        return np.asarray(size * kernel.ripples(mesh.nodes, missed, rng))
-
+    detail = _FineScaleSampler(kernel, mesh.nodes, missed, np.sqrt(modes.left_out(modes.count)))
     return Prior(mean, modes, link, None, total_variation, resizable, detail)
 
 
@@ -126,14 +153,12 @@ def inclusion_prior(
     keeper, link = store or Store(), Link(True, sharpening)
     inner = Inclusions(mesh, max_count, (min_size, max_size), (contrast,) * 2)
     objects = replace(inner, touching=_TOUCHING)
-
-    def draw(source: Inclusions, rng: np.random.Generator) -> Floats:
-        return link.field(paint(source.shapes(rng), mesh.nodes))
+    draw = _InclusionSampler(objects, link)
 
     def build() -> Modes:
         with keeper.workers("Drawing inclusions", samples) as workers:
-            draws = workers.map(lambda k: draw(objects, stream(0, "prior modes", k)), samples)
+            draws = workers.map(lambda k: draw(stream(0, "prior modes", k)), samples)
             return modes_of_samples(mesh, np.array(list(draws)), max_modes)
 
     modes = keeper.get("prior", (objects, link, samples, max_modes), Modes, build).scaled(scale)
-    return Prior(mean, modes, link, partial(draw, inner), total_variation)
+    return Prior(mean, modes, link, _InclusionSampler(inner, link), total_variation)
