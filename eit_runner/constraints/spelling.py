@@ -37,6 +37,11 @@ def config_spelling() -> Iterator[None]:
         _from_config.reset(token)
 
 
+def called_from_config() -> bool:
+    """Whether the runner made the current call, from a config's values."""
+    return _from_config.get()
+
+
 def python_spelling(message: str, arguments: Container[str], names: Mapping[str, str]) -> str:
     """Return ``message`` for the caller of a function with these ``arguments``.
 
