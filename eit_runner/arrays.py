@@ -17,6 +17,8 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 
 _FLOAT64 = np.dtype(np.float64)
+# A float64 holds every whole number up to this one.
+_LARGEST_EXACT_INTEGER = 2**53
 
 
 def as_array(value: Any, name: str, *, allow_complex: bool = False) -> Phasors:
@@ -72,8 +74,37 @@ def _not_numeric(array: NDArray[Any]) -> str:
     return f"is {found}" if array.ndim == 0 else f"has a value that is {found}"
 
 
+def finite_array(value: Any, name: str, *, allow_complex: bool = False) -> Phasors:
+    """Return ``as_array(value, name)``, and refuse NaN and infinity."""
+    array = as_array(value, name, allow_complex=allow_complex)
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} has NaN or infinity: give finite values")
+    return array
+
+
+def as_indices(value: Any, name: str) -> Indices:
+    """Return the argument ``name`` as int64. Floats are accepted if they are whole numbers."""
+    if type(value) is np.ndarray and value.dtype.kind == "i":
+        return value.astype(np.int64, copy=False)
+    array = finite_array(value, name)
+    if np.any(array % 1 != 0) or np.any(np.abs(array) > _LARGEST_EXACT_INTEGER):
+        raise InputError(f"{name} has a value that is no index: give whole numbers, from 0")
+    return array.astype(np.int64)
+
+
+def require_indices_below(count: int, indices: Indices, name: str, counted: str) -> None:
+    """Refuse ``indices`` outside 0 to ``count - 1``. ``counted`` names the ``count`` things."""
+    lowest, highest = indices.min(), indices.max()
+    if lowest >= 0 and highest < count:
+        return
+    from_one = lowest >= 1 and highest == count
+    cure = "count from 0, by subtracting 1" if from_one else f"give indices from 0 to {count - 1}"
+    wrong = lowest if lowest < 0 else highest
+    raise InputError(f"{name} has the index {wrong}, but there are {count} {counted}: {cure}")
+
+
 def nodal_values(values: Any, count: int, source: str, real: bool = True) -> Phasors:
-    """Check that ``source`` gave one finite number for each of ``count`` points."""
+    """Check that a user's function, ``source``, returned ``count`` finite numbers."""
     array = np.asarray(values)
     if array.shape != (count,) or array.dtype.kind not in ("iuf" if real else "iufc"):
         kind = "real" if real else "real or complex"

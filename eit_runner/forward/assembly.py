@@ -12,6 +12,7 @@ from scipy import sparse
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.geometry.mesh import Mesh
+from eit_runner.geometry.repair import require_one_body
 
 _SPACES = {
     2: (skfem.MeshTri, skfem.ElementTriP1, skfem.ElementTriP2),
@@ -36,6 +37,8 @@ class Discretisation:
     """
 
     def __init__(self, mesh: Mesh) -> None:
+        # Too slow to check for every Mesh, but the system would be singular or wrong otherwise.
+        require_one_body("mesh", mesh.nodes, mesh.cells)
         mesh_type, linear, quadratic = _SPACES[mesh.dimension]
         self.mesh = mesh
         self._grid = mesh_type(

@@ -1,6 +1,5 @@
 """The mesh type that every other package works on."""
 
-import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -8,30 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eit_runner.arrays import Floats, Indices
+from eit_runner.arrays import Floats, Indices, as_indices, finite_array
+from eit_runner.constraints.arguments import check_fields
+from eit_runner.constraints.numbers import Positive
 from eit_runner.errors import InputError
-
-
-def simplex_measures(nodes: Floats, simplices: Indices) -> Floats:
-    """Return the length, area or volume of each simplex, in any embedding dimension."""
-    edges = nodes[simplices[:, 1:]] - nodes[simplices[:, :1]]
-    gram = np.linalg.det(edges @ edges.transpose(0, 2, 1))
-    return np.asarray(np.sqrt(np.maximum(gram, 0.0)) / math.factorial(edges.shape[1]))
-
-
-def cell_facets(cells: Indices) -> Indices:
-    """Return every cell's facets with sorted corners: all cells' first, then their second, ..."""
-    return np.sort(np.vstack([np.delete(cells, k, axis=1) for k in range(cells.shape[1])]))
-
-
-def outer_facets(cells: Indices) -> Indices:
-    distinct, counts = np.unique(cell_facets(cells), axis=0, return_counts=True)
-    return distinct[counts == 1]
+from eit_runner.geometry.mesh_checks import check_cells, check_electrodes
+from eit_runner.geometry.simplices import outer_facets, simplex_measures
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """Triangles or tetrahedra, with electrodes on the boundary.
+
+    Lists and arrays of any numeric type are accepted, and are kept as float64 and int64.
 
     Attributes:
         nodes: Coordinates, (nodes, d), m.
@@ -45,7 +33,19 @@ class Mesh:
     cells: Indices
     electrode_facets: Indices
     electrode_of_facet: Indices
-    height: float = 1.0
+    height: Positive = 1.0
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        object.__setattr__(self, "nodes", finite_array(self.nodes, "nodes"))
+        for name in ("cells", "electrode_facets", "electrode_of_facet"):
+            object.__setattr__(self, name, as_indices(getattr(self, name), name))
+        check_cells(self.nodes, self.cells)
+        check_electrodes(self.nodes, self.cells, self.electrode_facets, self.electrode_of_facet)
+        if self.dimension == 3 and self.height != 1:
+            raise InputError(
+                f"height={self.height:g} is the thickness of a 2D mesh: leave it out in 3D"
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the cached properties out of pickles and copies."""
@@ -104,6 +104,11 @@ class Mesh:
         return np.asarray(self.height * np.bincount(self.electrode_of_facet, measures))
 
     @cached_property
+    def electrode_size(self) -> float:
+        """The electrodes' mean width in 2D, and the square root of their mean area in 3D, m."""
+        return float(np.mean(self.electrode_areas / self.height) ** (1 / (self.dimension - 1)))
+
+    @cached_property
     def electrode_centres(self) -> Floats:
         """Centroids of the electrodes, (electrodes, d), m."""
         areas = self.height * simplex_measures(self.nodes, self.electrode_facets)
@@ -121,11 +126,16 @@ class Mesh:
             )
 
     def for_each_electrode(self, given: ArrayLike, key: str) -> Floats:
-        """Return a positive quantity that ``key`` gives once, or for each electrode."""
-        values = np.asarray(given, dtype=float)
-        if values.shape not in ((), (self.n_electrodes,)) or not np.all(values > 0):
+        """Return a positive quantity for each electrode, from one value or from one for each.
+
+        ``key`` is the config key or the argument that messages name.
+        """
+        values = finite_array(given, key)
+        if values.shape not in ((), (self.n_electrodes,)):
             raise InputError(
                 f"{key} lists {values.size} values for {self.n_electrodes} electrodes: give one "
                 "positive value, or one for each"
             )
+        if values.min() <= 0:
+            raise InputError(f"{key} has a value of 0 or less: give positive values")
         return np.broadcast_to(values, self.n_electrodes).copy()

@@ -3,22 +3,25 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eit_runner.arrays import Floats, Indices
+from eit_runner.arrays import Floats, Indices, finite_array
 from eit_runner.errors import InputError
 
 
 def electrodes_at(
     nodes: Floats, boundary: Indices, positions: Floats, width: float
 ) -> dict[str, Indices]:
-    """Give each position (m) the boundary facets whose centres lie within half of ``width``."""
+    """Give each position (m) the boundary facets whose centres lie within half of ``width``.
+
+    The electrodes are returned in order, under the names that messages give them.
+    """
     corners = nodes[boundary]
     centres = corners.mean(axis=1)
-    reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+    facet_radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
     electrodes = {}
     for number, position in enumerate(positions, start=1):
         distance = np.linalg.norm(centres - position, axis=1)
         name = f"position {number}: " + ", ".join(f"{value:g}" for value in position)
-        if np.all(distance > reach + width / 2):
+        if np.all(distance > facet_radii + width / 2):
             raise InputError(
                 f"electrode {number} ({name}) is off the boundary by about {distance.min():.3g} m: "
                 "give mesh.electrode_positions in metres, after mesh.scale"
@@ -36,12 +39,15 @@ def facets_of_nodes(source: str, name: str, boundary: Indices, members: Indices)
     return boundary[spanned if spanned.any() else belongs.any(axis=1)]
 
 
-def points(rows: ArrayLike, dimension: int, key: str) -> Floats:
-    """Check the coordinates in the mesh's ``key``."""
+def checked_points(rows: ArrayLike, dimension: int, key: str) -> Floats:
+    """Return the coordinates that the setting ``key`` lists, (points, dimension)."""
     try:
-        array = np.array(rows, dtype=float)
-    except (TypeError, ValueError):
-        array = np.zeros(0)
-    if array.shape[1:] != (dimension,) or len(array) == 0 or not np.isfinite(array).all():
-        raise InputError(f"mesh.{key} must list points of {dimension} coordinates each")
-    return array
+        points = finite_array(rows, key)
+    except InputError:
+        points = np.zeros(0)
+    if points.shape[1:] != (dimension,) or len(points) == 0:
+        raise InputError(
+            f"{key} must list points of {dimension} coordinates each: give one row of finite "
+            "numbers for each point"
+        )
+    return points

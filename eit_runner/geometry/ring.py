@@ -6,8 +6,29 @@ This module needs no NumPy, so that a config is checked before the slow imports.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import ClassVar, NamedTuple
 
+from eit_runner.constraints.arguments import checked
+from eit_runner.constraints.mesh import ElectrodesInPython, Length
+from eit_runner.constraints.numbers import Positive
+from eit_runner.constraints.spelling import called_from_config
 from eit_runner.errors import InputError
+
+# Electrodes with a smaller gap than this touch, rad.
+_MIN_GAP = 1e-4
+# Angles that differ by less than this are equal but for rounding, rad.
+_ROUNDING = 1e-9
+# A ring that starts anywhere on the circle ends within two turns. A larger angle is in degrees.
+_MAX_ANGLE = 2 * math.tau
+
+
+class Arc(NamedTuple):
+    """The part of the wall that an electrode (from 0) covers, counter-clockwise, rad."""
+
+    electrode: int
+    start: float
+    end: float
 
 
 @dataclass(frozen=True)
@@ -24,43 +45,51 @@ class ElectrodeRing:
     angles: tuple[float, ...]
     widths: tuple[float, ...]
 
+    written_as: ClassVar[str] = "the result of electrode_ring(...)"
+
     def __post_init__(self) -> None:
         arcs = self.arcs()
-        for (electrode, _, end), (neighbour, start, _) in zip(
-            arcs, arcs[1:] + arcs[:1], strict=True
-        ):
-            if neighbour == arcs[0][0]:
-                start += math.tau
-            if start - end < 1e-4:
-                first, second = sorted((electrode + 1, neighbour + 1))
+        first_again = arcs[0]._replace(start=arcs[0].start + math.tau)
+        for arc, following in pairwise([*arcs, first_again]):
+            if following.start - arc.end < _MIN_GAP:
+                first, second = sorted((arc.electrode + 1, following.electrode + 1))
                 raise InputError(
                     f"electrodes {first} and {second} overlap or touch on a wall of radius "
                     f"{self.radius:g} m: lower mesh.electrode_width or mesh.n_electrodes, "
                     "or correct mesh.electrode_angles, which are in radians"
                 )
 
-    def arcs(self) -> list[tuple[int, float, float]]:
-        """Return (electrode from 0, start angle, end angle), counter-clockwise from electrode 1."""
+    def arcs(self) -> list[Arc]:
+        """Return the electrodes' arcs, counter-clockwise from electrode 1."""
         arcs = []
         for electrode, (angle, width) in enumerate(zip(self.angles, self.widths, strict=True)):
             centre = self.angles[0] + (angle - self.angles[0]) % math.tau
-            half = width / self.radius / 2
-            arcs.append((electrode, centre - half, centre + half))
-        return sorted(arcs, key=lambda arc: arc[1] + arc[2])
+            half_width = width / self.radius / 2
+            arcs.append(Arc(electrode, centre - half_width, centre + half_width))
+        return sorted(arcs, key=lambda arc: arc.start + arc.end)
 
     @property
     def symmetry(self) -> int:
         """The number of rotations that map the ring onto itself: the electrode count, or 1."""
-        count = len(self.angles)
-        starts = [start for _, start, _ in self.arcs()]
-        even = all(abs(s - starts[0] - k * math.tau / count) < 1e-9 for k, s in enumerate(starts))
-        return count if even and len(set(self.widths)) == 1 else 1
+        count, arcs = len(self.angles), self.arcs()
+        evenly_spaced = all(
+            abs(arc.start - arcs[0].start - k * math.tau / count) < _ROUNDING
+            for k, arc in enumerate(arcs)
+        )
+        return count if evenly_spaced and len(set(self.widths)) == 1 else 1
 
 
+@checked(
+    {
+        "mesh.n_electrodes": "count",
+        "mesh.electrode_width": "width",
+        "mesh.electrode_angles": "angles",
+    }
+)
 def electrode_ring(
-    radius: float,
-    count: int,
-    width: float | Sequence[float],
+    radius: Length,
+    count: ElectrodesInPython,
+    width: Positive | Sequence[Positive],
     first_angle: float = math.pi / 2,
     clockwise: bool = True,
     angles: Sequence[float] | None = None,
@@ -87,4 +116,19 @@ def electrode_ring(
                 f"mesh.{key} lists {len(values)} values for a ring of {count} electrodes: "
                 "give one for each, or correct mesh.n_electrodes"
             )
-    return ElectrodeRing(radius, tuple(centres), tuple(widths))
+    ring = ElectrodeRing(radius, tuple(centres), tuple(widths))
+    if called_from_config():  # the runner warns of degrees itself, and goes on
+        return ring
+    if angles is None:
+        _require_radians([first_angle], "mesh.first_angle")
+    else:
+        _require_radians(angles, "mesh.electrode_angles")
+    return ring
+
+
+def _require_radians(angles: Sequence[float], key: str) -> None:
+    largest = max(angles, key=abs)
+    if abs(largest) > _MAX_ANGLE:
+        raise InputError(
+            f"{key} has the angle {largest:g}, which is over two turns: give radians, not degrees"
+        )

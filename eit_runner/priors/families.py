@@ -1,10 +1,22 @@
-"""The built-in priors."""
+"""The built-in priors: a stationary Gaussian field, and random inclusions."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eit_runner.arrays import Floats
+from eit_runner.constraints.arguments import checked
+from eit_runner.constraints.numbers import Count, NonNegative, Positive, Share
+from eit_runner.constraints.prior import (
+    LogContrast,
+    ObjectCount,
+    ObjectSamples,
+    Scale,
+    Sharpening,
+    Smoothness,
+    check_inclusion_sizes,
+    check_smooth_prior,
+)
 from eit_runner.errors import InputError
 from eit_runner.forward.link import Link
 from eit_runner.geometry.mesh import Mesh
@@ -16,16 +28,16 @@ from eit_runner.priors.prior import Prior
 from eit_runner.seeds import stream
 from eit_runner.stages import Store
 
-# The paper's 3.4 cm in its 28 cm tank.
+# The default correlation length over the diameter: the paper's 3.4 cm in its 28 cm tank.
 _LENGTH_PER_DIAMETER = 0.12
 # Modes that hold less of the variance than this no longer describe the prior that was asked for.
-_LEAST_RETAINED = 0.5
+_MIN_RETAINED_VARIANCE = 0.5
 # Samples leave out what the modes miss if it is less than this share of the variance.
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE_VARIANCE = 1e-3
 # This share of the objects behind the modes may touch the wall, so that the image can vary there.
 # Those that train a reduced model may not: one that covers an electrode has such reduction errors
 # that a Gaussian fitted to them hides all other objects.
-_TOUCHING = 0.3
+_TOUCHING_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +72,19 @@ class _InclusionSampler:
         return self.link.field(ratio)
 
 
+@checked({"prior=log_smooth": "logarithmic=True", "prior=matern": "logarithmic=True"})
 def smooth_prior(
     mesh: Mesh,
-    mean: float = 3e-4,
-    std: float | None = None,
-    correlation_length: float | None = None,
+    mean: Positive = 3e-4,
+    std: Positive | None = None,
+    correlation_length: Positive | None = None,
     *,
     logarithmic: bool = True,
-    vertical_correlation_length: float | None = None,
-    smoothness: float | None = None,
-    max_modes: int = 600,
-    sharpening: float = 0.0,
-    total_variation: float = 0.0,
+    vertical_correlation_length: Positive | None = None,
+    smoothness: Smoothness | None = None,
+    max_modes: Count = 600,
+    sharpening: Sharpening = 0.0,
+    total_variation: NonNegative = 0.0,
     store: Store | None = None,
 ) -> Prior:
     """Return a stationary Gaussian prior. The defaults are those of ``prior=log_smooth``.
@@ -92,13 +105,14 @@ def smooth_prior(
     """
     if std is None and not logarithmic:
         raise InputError("a linear prior needs prior.std: give it in S/m")
+    check_smooth_prior(mean, std, logarithmic, sharpening)
     resizable = std is None and not (sharpening or total_variation)
     std = 1.0 if std is None else std
     kernel = Kernel(
-        std if logarithmic else std / mean,
-        correlation_length or _LENGTH_PER_DIAMETER * mesh.diameter,
-        vertical_correlation_length,
-        smoothness,
+        std=std if logarithmic else std / mean,
+        length=correlation_length or _LENGTH_PER_DIAMETER * mesh.diameter,
+        vertical_length=vertical_correlation_length,
+        smoothness=smoothness,
     )
     modes = (store or Store()).get(
         "prior",
@@ -106,32 +120,38 @@ def smooth_prior(
         Modes,
         lambda: modes_of_covariance(mesh, kernel, max_modes),
     )
-    if modes.retained[-1] < _LEAST_RETAINED:
+    if modes.retained[-1] < _MIN_RETAINED_VARIANCE:
         raise InputError(
             f"{modes.count} modes hold only {modes.retained[-1]:.0%} of the prior's variance, "
             f"because prior.correlation_length={kernel.length:g} m is short for a body "
-            f"{mesh.diameter:.3g} m wide: raise it or prior.max_modes, or set it to null"
+            f"{mesh.diameter:.3g} m wide: raise it or prior.max_modes, or set "
+            "prior.correlation_length=null"
         )
-    link, missed = Link(logarithmic, sharpening), 1 - float(modes.retained[-1])
-    if missed < _NEGLIGIBLE:
-        return Prior(mean, modes, link, None, total_variation, resizable)
-    detail = _FineScaleSampler(kernel, mesh.nodes, missed, np.sqrt(modes.left_out(modes.count)))
-    return Prior(mean, modes, link, None, total_variation, resizable, detail)
+    missed_share = 1 - float(modes.retained[-1])
+    detail = None
+    if missed_share >= _NEGLIGIBLE_VARIANCE:
+        missed_std = np.sqrt(modes.left_out(modes.count))
+        detail = _FineScaleSampler(kernel, mesh.nodes, missed_share, missed_std)
+    link = Link(logarithmic, sharpening)
+    return Prior(
+        mean, modes, link, total_variation=total_variation, resizable=resizable, detail=detail
+    )
 
 
+@checked()
 def inclusion_prior(
     mesh: Mesh,
-    mean: float = 3e-4,
+    mean: Positive = 3e-4,
     *,
-    max_count: int = 4,
-    min_size: float = 0.07,
-    max_size: float = 0.18,
-    contrast: float = 3.5,
-    scale: float = 1.0,
-    samples: int = 3000,
-    max_modes: int = 250,
-    sharpening: float = 0.8,
-    total_variation: float = 0.0,
+    max_count: ObjectCount = 4,
+    min_size: Share = 0.07,
+    max_size: Share = 0.18,
+    contrast: LogContrast = 3.5,
+    scale: Scale = 1.0,
+    samples: ObjectSamples = 3000,
+    max_modes: Count = 250,
+    sharpening: Sharpening = 0.8,
+    total_variation: NonNegative = 0.0,
     store: Store | None = None,
 ) -> Prior:
     """Return a prior for insulators and metals, whose modes come from random objects.
@@ -150,15 +170,18 @@ def inclusion_prior(
         total_variation: The weight of the field's mean gradient times the diameter.
         store: A ``Cache`` for the modes.
     """
-    keeper, link = store or Store(), Link(True, sharpening)
-    inner = Inclusions(mesh, max_count, (min_size, max_size), (contrast,) * 2)
-    objects = replace(inner, touching=_TOUCHING)
-    draw = _InclusionSampler(objects, link)
+    check_inclusion_sizes(min_size, max_size)
+    stages = store or Store()
+    link = Link(logarithmic=True, sharpening=sharpening)
+    off_the_wall = Inclusions(mesh, max_count, (min_size, max_size), (contrast, contrast))
+    anywhere = replace(off_the_wall, touching=_TOUCHING_SHARE)
 
-    def build() -> Modes:
-        with keeper.workers("Drawing inclusions", samples) as workers:
-            draws = workers.map(lambda k: draw(stream(0, "prior modes", k)), samples)
-            return modes_of_samples(mesh, np.array(list(draws)), max_modes)
+    def estimate_modes() -> Modes:
+        draw = _InclusionSampler(anywhere, link)
+        with stages.workers("Drawing inclusions", samples) as workers:
+            fields = workers.map(lambda k: draw(stream(0, "prior modes", k)), samples)
+            return modes_of_samples(mesh, np.array(list(fields)), max_modes)
 
-    modes = keeper.get("prior", (objects, link, samples, max_modes), Modes, build).scaled(scale)
-    return Prior(mean, modes, link, _InclusionSampler(inner, link), total_variation)
+    modes = stages.get("prior", (anywhere, link, samples, max_modes), Modes, estimate_modes)
+    sampler = _InclusionSampler(off_the_wall, link)
+    return Prior(mean, modes.scaled(scale), link, sampler, total_variation)

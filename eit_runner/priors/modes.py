@@ -22,6 +22,9 @@ _RANK_TOLERANCE = 1e-12
 # Cholesky columns are not the best modes, so more are taken than modes are kept. A heuristic that
 # trades memory for the accuracy of the last modes.
 _PIVOTS_PER_MODE = 1.5
+# The variance that a Cholesky factor misses is never negative. Below minus this share of the
+# largest variance it is not rounding either, and the function is no covariance.
+_INDEFINITE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,38 +68,47 @@ class Modes:
         return np.maximum(self.nodal_variance - np.einsum("nk,nk->n", kept, kept), 0.0)
 
 
-def modes_of_factor(mesh: Mesh, factor: Floats, nodal_variance: Floats, limit: int) -> Modes:
-    """Return at most ``limit`` modes of the covariance ``factorᵀ factor``, factor (rank, nodes)."""
+def modes_of_factor(mesh: Mesh, factor: Floats, nodal_variance: Floats, max_modes: int) -> Modes:
+    """Return at most ``max_modes`` modes of the covariance ``FᵀF``, for F (rank, nodes).
+
+    With the nodes' weights W, the eigenpairs (λ, v) of the small matrix ``F W Fᵀ`` give the modes
+    ``Fᵀ v``, whose variances are λ.
+    """
     weighted = factor * np.sqrt(mesh.node_weights)
-    variances, mixing = np.linalg.eigh(weighted @ weighted.T)
+    variances, eigenvectors = np.linalg.eigh(weighted @ weighted.T)
     rank = int(np.sum(variances > _RANK_TOLERANCE * variances.max()))
-    order = np.argsort(-variances)[: min(limit, rank)]
+    order = np.argsort(-variances)[: min(max_modes, rank)]
     total = float(mesh.node_weights @ nodal_variance)
-    return Modes(factor.T @ mixing[:, order], variances[order], nodal_variance, total)
+    return Modes(factor.T @ eigenvectors[:, order], variances[order], nodal_variance, total)
 
 
-def modes_of_samples(mesh: Mesh, samples: Floats, limit: int) -> Modes:
+def modes_of_samples(mesh: Mesh, samples: Floats, max_modes: int) -> Modes:
     """Return the modes of the second moment of ``samples``, (count, nodes), about zero."""
     if not samples.any():
         raise InputError(
             "no object of the prior fits in the mesh: lower prior.min_size and prior.max_size"
         )
     return modes_of_factor(
-        mesh, samples / np.sqrt(len(samples)), np.mean(samples**2, axis=0), limit
+        mesh, samples / np.sqrt(len(samples)), np.mean(samples**2, axis=0), max_modes
     )
 
 
 def modes_of_covariance(
-    mesh: Mesh, covariance: Covariance, limit: int = 600, tolerance: float = 1e-4
+    mesh: Mesh, covariance: Covariance, max_modes: int = 600, tolerance: float = 1e-4
 ) -> Modes:
     """Return a covariance's modes by pivoted Cholesky, which forms no nodes x nodes matrix.
 
     It stops when every node's missing variance is below ``tolerance`` of the largest. A rough field
-    does not get there: then ``limit`` modes are distilled from half as many pivots again.
+    does not get there: then ``max_modes`` are taken from 1.5 times as many pivots.
     """
     variance = covariance(mesh.nodes, mesh.nodes)
+    if variance.min() < 0 or variance.max() == 0:
+        raise InputError(
+            f"covariance(a, a) is a variance, but gave {variance.min():.3g}: return a positive "
+            "value for equal points"
+        )
     missing = variance.copy()
-    factor = np.zeros((min(int(limit * _PIVOTS_PER_MODE), mesh.n_nodes), mesh.n_nodes))
+    factor = np.zeros((min(int(max_modes * _PIVOTS_PER_MODE), mesh.n_nodes), mesh.n_nodes))
     rank = 0
     while rank < len(factor) and missing.max() > tolerance * variance.max():
         pivot = int(np.argmax(missing))
@@ -104,4 +116,9 @@ def modes_of_covariance(
         factor[rank] = column / np.sqrt(missing[pivot])
         missing -= factor[rank] ** 2
         rank += 1
-    return modes_of_factor(mesh, factor[:rank], variance, limit)
+        if missing.min() < -_INDEFINITE * variance.max():
+            raise InputError(
+                "covariance is not positive definite: give one that falls with the distance, such "
+                "as exp(-d² / 2l²)"
+            )
+    return modes_of_factor(mesh, factor[:rank], variance, max_modes)

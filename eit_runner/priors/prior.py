@@ -1,11 +1,16 @@
 """What is believed about the conductivity before measuring."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, finite_array
+from eit_runner.constraints.arguments import checked
+from eit_runner.constraints.numbers import Positive
+from eit_runner.errors import InputError
 from eit_runner.forward.link import Link
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.priors.modes import Covariance, Modes, modes_of_covariance
@@ -16,13 +21,15 @@ FLOOR = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """A zero-mean dimensionless field, and its link to the conductivity.
+    """A zero-mean dimensionless field x, and the conductivity ``background · link.ratio(x)``.
+
+    The solvers take ``x = K a`` with ``a ~ N(0, I)``, where K is ``modes.vectors``.
 
     Attributes:
         background: The conductivity where the field is zero, S/m.
         modes: The field's modes.
         link: Turns the field into conductivity over background.
-        sampler: Draws nodal fields, where the Gaussian on ``modes`` is not the whole belief.
+        sampler: Draws nodal fields, if the prior is not Gaussian and ``modes`` only approximate it.
         total_variation: Weight of a further term on the field's gradient. Samples ignore it.
         resizable: Whether a learned noise model may shrink the field to suit the data.
         detail: Draws the part of the field that is too fine for ``modes``, if that matters.
@@ -58,8 +65,9 @@ class Prior:
         return (field * mesh.node_weights) @ self.modes.vectors / self.modes.variances
 
 
+@checked()
 def gaussian_prior(
-    mesh: Mesh, covariance: Covariance, background: float, logarithmic: bool = True
+    mesh: Mesh, covariance: Covariance, background: Positive, logarithmic: bool = True
 ) -> Prior:
     """Build a prior from the covariance of a dimensionless field.
 
@@ -69,4 +77,28 @@ def gaussian_prior(
         background: S/m. A calibration on tank data replaces it.
         logarithmic: Whether the field is log(σ / background), or else σ / background - 1.
     """
-    return Prior(background, modes_of_covariance(mesh, covariance), Link(logarithmic))
+    if not _takes_two_arguments(covariance):
+        raise InputError("covariance is no function of two points: give covariance(a, b)")
+    modes = modes_of_covariance(mesh, partial(_checked_covariance, covariance))
+    return Prior(background, modes, Link(logarithmic))
+
+
+def _takes_two_arguments(function: Covariance) -> bool:
+    try:
+        inspect.signature(function).bind(None, None)
+    except TypeError:  # it is not callable, or has other parameters
+        return False
+    except ValueError:  # a compiled function may have no signature
+        pass
+    return True
+
+
+def _checked_covariance(covariance: Covariance, first: Floats, second: Floats) -> Floats:
+    """Call a user's ``covariance``, and check that it gives one number for each pair of points."""
+    values = finite_array(covariance(first, second), "the result of covariance")
+    if values.shape != (len(first),):
+        raise InputError(
+            f"covariance returned shape {values.shape} for {len(first)} pairs of points: return "
+            "one value for each row of a, as np.sum((a - b) ** 2, axis=-1) does"
+        )
+    return values

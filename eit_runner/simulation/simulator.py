@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eit_runner.arrays import Phasors, nodal_values
+from eit_runner.arrays import Phasors, finite_array
 from eit_runner.bayes.noise import PAPER_NOISE, Noise
+from eit_runner.constraints.arguments import checked
+from eit_runner.constraints.numbers import Whole
 from eit_runner.data.conditioning import at_level
 from eit_runner.data.measurements import Measurements
 from eit_runner.digest import digest
@@ -15,6 +17,7 @@ from eit_runner.errors import InputError
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.homogeneous import Responses, homogeneous_response
 from eit_runner.forward.protocol import Protocol
+from eit_runner.geometry.fields import conductivity_at_nodes
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.seeds import stream
 from eit_runner.simulation.instrument import NoisyInstrument, faulty_operator
@@ -27,7 +30,19 @@ from eit_runner.threads import single_threaded_blas
 class Simulator:
     """A tank and an imperfect instrument. conf/data/simulated.yaml explains the faults.
 
-    With ``both_parts`` it records complex voltages, and otherwise their in-phase part.
+    Attributes:
+        mesh: The simulation's mesh.
+        protocol: What the instrument is meant to drive and read.
+        contact_impedance: The nominal values, (electrodes,), ohm m².
+        noise: The noise and the drift of each frame.
+        seed: Of the faults and the noise.
+        noise_scale: Multiplies the noise and the drift.
+        impedance_std: Of the logarithm of each true contact impedance over its nominal one.
+        current_error: The standard deviation of each injection's relative error.
+        gain_error: Likewise, of each channel's gain.
+        store: Keeps the exact responses.
+        phase_error: The standard deviation of each injection's and each channel's phase, rad.
+        both_parts: Record complex voltages, and not only their in-phase part.
     """
 
     mesh: Mesh
@@ -44,7 +59,7 @@ class Simulator:
     both_parts: bool = False
 
     @cached_property
-    def _impedance(self) -> Phasors:
+    def _true_impedance(self) -> Phasors:
         deviations = stream(self.seed, "true impedance").standard_normal(self.mesh.n_electrodes)
         return self.contact_impedance * np.exp(self.impedance_std * deviations)
 
@@ -56,7 +71,7 @@ class Simulator:
         )
 
     def frames(self, scene: Scene, count: int, levels: list[int]) -> Measurements:
-        """Measure ``count`` frames of ``scene``, at the KTC2023 ``levels`` in turn."""
+        """Measure ``count`` frames of ``scene``, cycling through the KTC2023 ``levels``."""
         bodies = count if scene.moving else 1
 
         def admittivity(body: int) -> Phasors:
@@ -66,13 +81,13 @@ class Simulator:
             fem = electrode_model(self.mesh)
             with self.store.workers("Simulating frames", bodies) as workers:
                 responses = workers.map(
-                    lambda k: fem.response(fem.fields(admittivity(k), self._impedance)), bodies
+                    lambda k: fem.response(fem.fields(admittivity(k), self._true_impedance)), bodies
                 )
                 return Responses(np.array(list(responses)))
 
-        inputs = (self.mesh, self._impedance, [digest(admittivity(k)) for k in range(bodies)])
-        clean = self.store.get("simulation", inputs, Responses, solve).values @ self._operator.T
-        frames = self._measure(clean, "frame", count, self.noise)
+        inputs = (self.mesh, self._true_impedance, [digest(admittivity(k)) for k in range(bodies)])
+        responses = self.store.get("simulation", inputs, Responses, solve).values
+        frames = self._measure(responses @ self._operator.T, "frame", count, self.noise)
         missing = complex(np.nan, np.nan) if self.both_parts else np.nan
         for index, level in enumerate(levels):
             frames.voltages[index :: len(levels), ~at_level(self.protocol, level)] = missing
@@ -83,11 +98,15 @@ class Simulator:
 
     def reference(self, background: float, count: int) -> Measurements:
         """Measure the empty tank ``count`` times. Drift is counted from here, so it has none."""
-        response = homogeneous_response(self.mesh, background, self._impedance, self.store)
-        still = replace(self.noise, background_drift=0.0, contact_drift=0.0)
-        return self._measure((self._operator @ response)[None], "reference", count, still)
+        response = homogeneous_response(self.mesh, background, self._true_impedance, self.store)
+        without_drift = replace(self.noise, background_drift=0.0, contact_drift=0.0)
+        return self._measure((self._operator @ response)[None], "reference", count, without_drift)
 
     def _measure(self, voltages: Phasors, purpose: str, count: int, noise: Noise) -> Measurements:
+        """Return ``count`` noisy frames that cycle through the rows of the exact ``voltages``.
+
+        ``purpose`` names the frames and their random streams.
+        """
         instrument = NoisyInstrument(self.protocol, noise, self.noise_scale)
         rngs = stream(self.seed, purpose), stream(self.seed, f"{purpose} quadrature")
         exact = voltages.astype(complex) if self.both_parts else voltages
@@ -97,6 +116,7 @@ class Simulator:
         return Measurements(self.protocol, np.array(values), names)
 
 
+@checked()
 def simulate(
     mesh: Mesh,
     protocol: Protocol,
@@ -104,7 +124,7 @@ def simulate(
     *,
     contact_impedance: ArrayLike = 1e-4,
     noise: Noise = PAPER_NOISE,
-    seed: int = 0,
+    seed: Whole = 0,
 ) -> Phasors:
     """Return noisy voltages of the complete electrode model, V.
 
@@ -114,8 +134,9 @@ def simulate(
     Args:
         mesh: Use a finer one than for the inversion, or the result flatters the method.
         protocol: The currents and readings.
-        conductivity: S/m. One value or (nodes,) gives one frame, (measurements,); (frames, nodes)
-            gives (frames, measurements). A complex value is the admittivity σ + iωε.
+        conductivity: S/m. One value, (nodes,) or (cells,) gives one frame, (measurements,). A row
+            for each frame gives (frames, measurements). The cells' values are averaged to the
+            nodes. A complex value is the admittivity σ + iωε.
         contact_impedance: One value, or one for each electrode, ohm m².
         noise: The paper's by default; ``Noise()`` is none. Each part of a complex reading gets
             the noise of its modulus.
@@ -127,20 +148,19 @@ def simulate(
     (64,)
     """
     mesh.require_electrodes(protocol.n_electrodes)
-    given = np.asarray(conductivity)
-    rows = np.full((1, mesh.n_nodes), given) if given.ndim == 0 else np.atleast_2d(given)
-    bodies = np.array([nodal_values(row, mesh.n_nodes, "conductivity", real=False) for row in rows])
-    if bodies.real.min() <= 0:
-        raise InputError("conductivity has a value of 0 or less: give positive values, in S/m")
-    contacts = np.asarray(contact_impedance)
-    impedance: Phasors = mesh.for_each_electrode(contacts.real, "contact_impedance")
-    if np.iscomplexobj(contacts):
-        impedance = impedance + 1j * contacts.imag
-    if not np.isfinite(impedance).all():
-        raise InputError("contact_impedance has NaN or infinity: give finite values, in ohm m²")
+    admittivity = conductivity_at_nodes(mesh, conductivity, allow_complex=True, allow_frames=True)
+    bodies = np.atleast_2d(admittivity)
+    impedance = _contact_impedances(mesh, contact_impedance)
     both_parts = np.iscomplexobj(bodies) or np.iscomplexobj(impedance)
     simulator = Simulator(mesh, protocol, impedance, noise, seed, both_parts=both_parts)
-    scene = Scene(1.0, lambda frame, _: bodies[frame], moving=True)
+    scene = Scene(background=1.0, ratio=lambda frame, _: bodies[frame], moving=True)
     with single_threaded_blas():
-        frames = simulator.frames(scene, len(bodies), [1])
-    return np.asarray(frames.voltages if given.ndim == 2 else frames.voltages[0])
+        frames = simulator.frames(scene, len(bodies), levels=[1])  # level 1 has every measurement
+    return np.asarray(frames.voltages if admittivity.ndim == 2 else frames.voltages[0])
+
+
+def _contact_impedances(mesh: Mesh, given: ArrayLike) -> Phasors:
+    """Return a real or complex impedance for each electrode. Its real part must be positive."""
+    values = finite_array(given, "contact_impedance", allow_complex=True)
+    resistive = mesh.for_each_electrode(values.real, "contact_impedance")
+    return resistive + 1j * values.imag if np.iscomplexobj(values) else resistive

@@ -14,8 +14,9 @@ from eit_runner.forward.protocol import grid_protocol, ktc2023_protocol, standar
 from eit_runner.forward.response import measurement_operator
 from eit_runner.geometry.cylinder import cylinder_mesh
 from eit_runner.geometry.disk import disk_mesh
-from eit_runner.geometry.mesh import Mesh, outer_facets
+from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.ring import electrode_ring
+from eit_runner.geometry.simplices import outer_facets
 from tests.support import assert_derivatives, relative_error
 
 RING = electrode_ring(0.1, 8, 0.03)

@@ -1,12 +1,14 @@
+from types import SimpleNamespace
+
 import meshio
 import numpy as np
 import pytest
 from scipy.io import savemat
 
+from eit_runner.constraints.spelling import config_spelling
 from eit_runner.errors import InputError
 from eit_runner.geometry.cylinder import cylinder_mesh
 from eit_runner.geometry.disk import disk_mesh
-from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.ring import electrode_ring
 from eit_runner.runner.api import compose_config
 
@@ -29,6 +31,7 @@ def write(path, mesh, file_format="gmsh22", name="Electrode_{}", extra_names=0):
     return path
 
 
+@config_spelling()
 def read(path, *overrides):
     config = compose_config("mesh=file", f"mesh.path={path}", "mesh.scale=0.001", *overrides)
     return config.mesh.build()
@@ -77,7 +80,11 @@ def test_an_outline_from_a_file(tmp_path):
 
 
 def changed(nodes=DISK.nodes, cells=DISK.cells, facets=DISK.electrode_facets):
-    return Mesh(nodes, cells, facets, DISK.electrode_of_facet)
+    """Return the disk with faults that a ``Mesh`` would refuse, for writing to a file."""
+    electrodes = {"electrode_of_facet": DISK.electrode_of_facet, "n_electrodes": DISK.n_electrodes}
+    return SimpleNamespace(
+        nodes=nodes, cells=cells, electrode_facets=facets, dimension=2, **electrodes
+    )
 
 
 def test_unused_nodes_and_flipped_or_repeated_cells_are_mended(tmp_path):

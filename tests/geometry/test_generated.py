@@ -9,11 +9,11 @@ from eit_runner.errors import InputError
 from eit_runner.geometry.cylinder import cylinder_mesh
 from eit_runner.geometry.disk import disk_mesh
 from eit_runner.geometry.interpolation import interpolation_matrix
-from eit_runner.geometry.mesh import simplex_measures
 from eit_runner.geometry.polygon import polygon_mesh
 from eit_runner.geometry.refinement import refine
 from eit_runner.geometry.repair import checked_cells
 from eit_runner.geometry.ring import electrode_ring
+from eit_runner.geometry.simplices import simplex_measures
 from eit_runner.geometry.symmetry import rotate_by_one_electrode
 
 RING = electrode_ring(0.14, 16, 0.025)

@@ -40,7 +40,7 @@ def test_a_unit_is_applied_once(tmp_path):
     path = write(tmp_path, "x_mm,y_mm", factor=1000)
     for scale in (1, 0.001):
         assert load_mesh(path, scale=scale, elements=200).diameter == pytest.approx(0.45)
-    with pytest.raises(InputError, match=r"mesh\.scale=0.01"):
+    with pytest.raises(InputError, match=r"but scale=0\.01"):
         load_mesh(path, scale=0.01)
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from eit_runner import InputError, box_mesh, cylinder_mesh_at
 from eit_runner.forward.electrode_model import ElectrodeModel
-from eit_runner.geometry.mesh import simplex_measures
 from eit_runner.geometry.repair import checked_cells
+from eit_runner.geometry.simplices import simplex_measures
 
 SIZE = np.array([0.3, 0.2, 0.1])
 

@@ -1,4 +1,4 @@
-"""A user's own mesh, with its electrodes."""
+"""``load_mesh``: a user's mesh or outline, with its electrodes."""
 
 import os
 from collections.abc import Sequence
@@ -6,36 +6,45 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, Indices
+from eit_runner.constraints.arguments import checked
+from eit_runner.constraints.mesh import Electrodes, ElementsInPython
+from eit_runner.constraints.numbers import Positive
 from eit_runner.errors import InputError
-from eit_runner.geometry.groups import choose_electrodes
-from eit_runner.geometry.mesh import Mesh, outer_facets
-from eit_runner.geometry.placement import electrodes_at, facets_of_nodes, points
+from eit_runner.geometry.groups import Group, choose_electrodes
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.geometry.placement import checked_points, electrodes_at, facets_of_nodes
 from eit_runner.geometry.polygon import polygon_mesh
 from eit_runner.geometry.repair import checked_cells, finished_mesh
+from eit_runner.geometry.simplices import outer_facets
 from eit_runner.readers.meshes.files import OUTLINE_SUFFIXES, checked_path, read_mesh
 from eit_runner.readers.meshes.outline_files import read_outline
 
-# The electrodes of an outline that names none: the usual count, and a width that leaves 16 apart.
-_COUNT, _WIDTH_PER_DIAMETER = 16, 0.05
+# An outline gets the usual number of electrodes unless it is given another.
+_DEFAULT_ELECTRODES = 16
+# Their default width over the outline's extent, which leaves gaps between 16 of them.
+_DEFAULT_WIDTH_SHARE = 0.05
+_POSITIONS_KEY = "mesh.electrode_positions"
 
 
 def is_outline(source: str | os.PathLike[str] | ArrayLike) -> bool:
-    return not isinstance(source, str | os.PathLike) or str(source).lower().endswith(
-        OUTLINE_SUFFIXES
-    )
+    """Whether ``source`` is an outline's corners or text file, and not a file of a whole mesh."""
+    if isinstance(source, str | os.PathLike):
+        return str(source).lower().endswith(OUTLINE_SUFFIXES)
+    return True
 
 
+@checked({"mesh.path": "source", "mesh.outline": "source"})
 def load_mesh(
     source: str | os.PathLike[str] | ArrayLike,
     *,
-    scale: float = 1.0,
-    height: float = 0.07,
+    scale: Positive = 1.0,
+    height: Positive = 0.07,
     electrodes: str | Sequence[str | int] | None = None,
     electrode_positions: ArrayLike | None = None,
-    electrode_width: float | None = None,
-    n_electrodes: int | None = None,
-    elements: int = 2400,
+    electrode_width: Positive | None = None,
+    n_electrodes: Electrodes | None = None,
+    elements: ElementsInPython = 2400,
 ) -> Mesh:
     """Read a mesh, or mesh the inside of an outline.
 
@@ -50,43 +59,47 @@ def load_mesh(
         elements: About this many triangles fill an outline.
     """
     if is_outline(source):
-        if isinstance(source, str | os.PathLike):
-            corners, unit = read_outline(checked_path(str(source)))
-            if unit is not None and scale not in (1.0, unit):
-                raise InputError(
-                    f"the header of {source} gives {unit:g} m for each unit, but "
-                    f"mesh.scale={scale:g}: leave that at 1, or take the unit out of the header"
-                )
-            outline = (unit or scale) * corners
-        else:
-            outline = scale * points(source, 2, "outline")
-        placed: int | Floats = n_electrodes or _COUNT
+        outline = _outline_in_metres(source, scale)
+        placed: int | Floats = n_electrodes or _DEFAULT_ELECTRODES
         if electrode_positions is not None:
-            placed = points(electrode_positions, 2, "electrode_positions")
-        width = electrode_width or _WIDTH_PER_DIAMETER * float(np.ptp(outline, axis=0).max())
+            placed = checked_points(electrode_positions, 2, _POSITIONS_KEY)
+        width = electrode_width or _DEFAULT_WIDTH_SHARE * float(np.ptp(outline, axis=0).max())
         return polygon_mesh(outline, placed, width, height, elements)
-    name = str(source)
-    raw = read_mesh(checked_path(name))
+    path = str(source)
+    raw = read_mesh(checked_path(path))
     nodes = scale * raw.nodes
-    cells = checked_cells(name, nodes, raw.cells)
+    cells = checked_cells(path, nodes, raw.cells)
     boundary = outer_facets(cells)
-    if electrode_positions is not None:
-        if electrode_width is None:
-            raise InputError(
-                "mesh.electrode_positions needs mesh.electrode_width: give it in metres"
-            )
-        positions = points(electrode_positions, nodes.shape[1], "electrode_positions")
-        found = electrodes_at(nodes, boundary, positions, electrode_width)
+    if electrode_positions is None:
+        groups = choose_electrodes(path, raw.groups, electrodes)
+        found = {group.name: _facets_of_group(path, group, boundary) for group in groups}
+    elif electrode_width is None:
+        raise InputError("mesh.electrode_positions needs mesh.electrode_width: give it in metres")
     else:
-        found = {
-            group.name: group.members
-            if group.members.shape[1] > 1
-            else facets_of_nodes(name, group.name, boundary, group.members)
-            for group in choose_electrodes(name, raw.groups, electrodes)
-        }
+        positions = checked_points(electrode_positions, nodes.shape[1], _POSITIONS_KEY)
+        found = electrodes_at(nodes, boundary, positions, electrode_width)
     if n_electrodes not in (None, len(found)):
         raise InputError(
-            f"{name} has {len(found)} electrodes, not mesh.n_electrodes={n_electrodes}: set that "
-            "to null, or choose them with mesh.electrodes"
+            f"{path} has {len(found)} electrodes, not mesh.n_electrodes={n_electrodes}: set "
+            "mesh.n_electrodes=null, or choose them with mesh.electrodes"
         )
-    return finished_mesh(name, nodes, cells, found, height)
+    return finished_mesh(path, nodes, cells, found, height)
+
+
+def _outline_in_metres(source: str | os.PathLike[str] | ArrayLike, scale: float) -> Floats:
+    if not isinstance(source, str | os.PathLike):
+        return scale * checked_points(source, 2, "mesh.outline")
+    corners, unit = read_outline(checked_path(str(source)))
+    if unit is not None and scale not in (1.0, unit):
+        raise InputError(
+            f"the header of {source} gives {unit:g} m for each unit, but "
+            f"mesh.scale={scale:g}: leave that at 1, or take the unit out of the header"
+        )
+    return (unit or scale) * corners
+
+
+def _facets_of_group(path: str, group: Group, boundary: Indices) -> Indices:
+    holds_nodes = group.members.shape[1] == 1
+    if holds_nodes:
+        return facets_of_nodes(path, group.name, boundary, group.members)
+    return group.members
