@@ -1,4 +1,4 @@
-"""Colour scales."""
+"""The colour scales of conductivity images, shared by ``plot`` and the reports."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,19 +10,24 @@ from numpy.typing import NDArray
 
 from eit_runner.arrays import Floats
 
-# A logarithmic scale has ticks at 1, 2 and 5 times each power of ten between these ratios of its
-# ends. A narrower one would hold fewer than three of them, and a wider one more than fit.
-_FEW_ROUND_VALUES, _MANY_ROUND_VALUES = 10, 200
+# A logarithmic scale has ticks at 1, 2 and 5 times each power of ten if its ends have at least this
+# ratio. A narrower one would hold fewer than three of them, and gets even steps.
+_MIN_RATIO_FOR_LOG_TICKS = 10
+# Beyond this ratio those ticks would not fit, so only the powers of ten get one.
+_MAX_RATIO_FOR_SUBTICKS = 200
 # A linear scale about the background would be mostly negative beyond this many times it.
-_LINEAR_UP_TO = 2.5
-# A scale reaches this many standard deviations of the noise. The peaks of empty tanks, measured and
+_MAX_LINEAR_RATIO = 2.5
+# A scale's *span* is the distance from the background to its ends, over the background. It is at
+# least this many standard deviations of the noise. The peaks of empty tanks, measured and
 # simulated, lie at 2 to 3, and so stay in the pale half.
 _NOISE_MARGIN = 6
-# Bounds on that reach, as shares of the background: under the first the ticks grow too long, and a
-# model's misfit must not bleach objects beyond the second.
-_FINEST_REACH, _WIDEST_REACH = 1e-3, 1.0
-# The least reach where the noise is unknown, on a logarithmic and a linear scale.
-_WIDE_LOG_REACH, _WIDE_LINEAR_REACH = 0.5, 0.1
+# The noise asks for a span of at least this, because the ticks' labels grow too long below it.
+_MIN_NOISE_SPAN = 1e-3
+# It asks for at most this, so that a model's misfit cannot make objects pale.
+_MAX_NOISE_SPAN = 1.0
+# The least span where the noise is unknown, on a logarithmic scale and on a linear one.
+_DEFAULT_LOG_SPAN = 0.5
+_DEFAULT_LINEAR_SPAN = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,8 +52,8 @@ class Scale:
 
     def ticks(self) -> Floats:
         """Return round values within the scale."""
-        if self.logarithmic and self.high > _FEW_ROUND_VALUES * self.low:
-            steps = (1.0,) if self.high > _MANY_ROUND_VALUES * self.low else (1.0, 2.0, 5.0)
+        if self.logarithmic and self.high > _MIN_RATIO_FOR_LOG_TICKS * self.low:
+            steps = (1.0,) if self.high > _MAX_RATIO_FOR_SUBTICKS * self.low else (1.0, 2.0, 5.0)
             ticks = np.asarray(LogLocator(subs=steps, numticks=9).tick_values(self.low, self.high))
         else:
             ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
@@ -67,12 +72,13 @@ def conductivity_scale(
     for image in images:
         low, high = min(low, float(np.nanmin(image))), max(high, float(np.nanmax(image)))
     label = "Conductivity (S/m)"
-    logarithmic = low > 0 and (logarithmic or high > _LINEAR_UP_TO * background)
-    least = _WIDE_LOG_REACH if logarithmic else _WIDE_LINEAR_REACH
-    if noise is not None:
-        least = min(max(_NOISE_MARGIN * noise, _FINEST_REACH), _WIDEST_REACH)
+    logarithmic = low > 0 and (logarithmic or high > _MAX_LINEAR_RATIO * background)
+    if noise is None:
+        min_span = _DEFAULT_LOG_SPAN if logarithmic else _DEFAULT_LINEAR_SPAN
+    else:
+        min_span = min(max(_NOISE_MARGIN * noise, _MIN_NOISE_SPAN), _MAX_NOISE_SPAN)
     if logarithmic:
-        reach = max(high / background, background / low, 1 + least)
-        return Scale(background / reach, background * reach, label, logarithmic=True)
-    reach = max(high - background, background - low, least * background)
-    return Scale(background - reach, background + reach, label)
+        factor = max(high / background, background / low, 1 + min_span)
+        return Scale(background / factor, background * factor, label, logarithmic=True)
+    half_range = max(high - background, background - low, min_span * background)
+    return Scale(background - half_range, background + half_range, label)

@@ -1,4 +1,4 @@
-"""A model of a complex admittivity σ + iωε, seen as a real one, so that every iteration serves it.
+"""A model of a complex admittivity σ + iωε with real parameters and outputs, for the real solvers.
 
 The parameters are the conductivity's a and the susceptivity's b, and the response is the impedance
 matrix's real part followed by its imaginary part. The system is complex symmetric, so a derivative
@@ -8,7 +8,7 @@ the real parts of the k complex ones, and then their imaginary parts.
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -19,7 +19,10 @@ from eit_runner.forward.response import measurement_operator, pairs, symmetric_w
 
 
 class RealModel(Protocol):
-    """What a real model adds to serve a complex one. ``slopes`` are those of its link."""
+    """What ``ComplexModel`` needs of a model of the conductivity.
+
+    ``slopes`` are the derivatives of its link. X are real ``fields``, and A is the system's matrix.
+    """
 
     @property
     def n_parameters(self) -> int: ...
@@ -41,18 +44,25 @@ class RealModel(Protocol):
 
 @cache
 def products_of_parts(count: int) -> Indices:
-    """Return where each pair of complex fields has its four real products, (4, pairs).
+    """Return the packed positions of the real products of ``count`` complex fields, (4, pairs).
 
     They are real with real, imaginary with imaginary, and the two mixed ones.
     """
-    (row, column), places = pairs(count), unpacking(2 * count)
+    row, column = pairs(count)
+    positions = unpacking(2 * count)
     shifts = ((0, 0), (count, count), (0, count), (count, 0))
-    return np.array([places[row + first, column + second] for first, second in shifts])
+    return np.array([positions[row + first, column + second] for first, second in shifts])
 
 
 @dataclass(frozen=True, eq=False)
 class ComplexModel:
-    """``real`` gives σ. The field of ``coupling @ b`` in its modes is ωε over the background."""
+    """A ``Model`` of the parameters (a, b).
+
+    Attributes:
+        real: The model of the conductivity, whose mode coefficients are a.
+        coupling: Expresses the susceptivity in the same modes: ``coupling @ b`` are the
+            coefficients of ωε over the background, (len(a), len(b)).
+    """
 
     real: RealModel
     coupling: Floats
@@ -63,7 +73,8 @@ class ComplexModel:
 
     def solve(self, parameters: Floats) -> State | None:
         a, b = np.split(parameters, [len(self.coupling)])
-        if (solved := self.real.solve_complex(a, self.coupling @ b)) is None:
+        solved = self.real.solve_complex(a, self.coupling @ b)
+        if solved is None:
             return None
         response, fields, slopes = solved
         work = (np.hstack([fields.real, fields.imag]), slopes)
@@ -71,20 +82,29 @@ class ComplexModel:
 
     def gradient(self, state: State, weights: Floats) -> Floats:
         fields, slopes = state.work
-        re, im = (symmetric_weights(-part, fields.shape[1] // 2) for part in np.split(weights, 2))
-        by_a = self.real.traces(slopes, fields, np.block([[re, im], [im, -re]]))
-        by_field = self.real.traces(np.ones_like(slopes), fields, np.block([[im, -re], [-re, -im]]))
-        return np.concatenate([by_a, by_field @ self.coupling])
+        count = fields.shape[1] // 2
+        on_real, on_imag = (symmetric_weights(-part, count) for part in np.split(weights, 2))
+        # The weights of the real fields' products, for a real dA and for an imaginary one.
+        for_real_change = np.block([[on_real, on_imag], [on_imag, -on_real]])
+        for_imaginary_change = np.block([[on_imag, -on_real], [-on_real, -on_imag]])
+        by_conductivity = self.real.traces(slopes, fields, for_real_change)
+        by_susceptivity = self.real.traces(np.ones_like(slopes), fields, for_imaginary_change)
+        return np.concatenate([by_conductivity, by_susceptivity @ self.coupling])
 
     def jacobian(self, state: State) -> Floats:
         fields, slopes = state.work
+        real_by_a, imag_by_a = self._complex_energies(slopes, fields)
+        # The susceptivity is linear in its coefficients, and enters A multiplied by i.
+        real_part, imag_part = self._complex_energies(np.ones_like(slopes), fields)
+        real_by_b = -imag_part @ self.coupling
+        imag_by_b = real_part @ self.coupling
+        return -np.block([[real_by_a, real_by_b], [imag_by_a, imag_by_b]])
 
-        def energies(slopes: Floats) -> Any:
-            parts = self.real.energies(slopes, fields)[products_of_parts(fields.shape[1] // 2)]
-            return parts[0] - parts[1], parts[2] + parts[3]
-
-        (re, im), (unit_re, unit_im) = energies(slopes), energies(np.ones_like(slopes))
-        return -np.block([[re, -unit_im @ self.coupling], [im, unit_re @ self.coupling]])
+    def _complex_energies(self, slopes: Floats, fields: Floats) -> tuple[Floats, Floats]:
+        """Return the real and imaginary parts of the packed ``Xᵀ dA X``, for complex X."""
+        products = self.real.energies(slopes, fields)[products_of_parts(fields.shape[1] // 2)]
+        real_real, imag_imag, real_imag, imag_real = products
+        return real_real - imag_imag, real_imag + imag_real
 
     def operator(self, protocol: protocol.Protocol) -> Floats:
         return np.kron(np.eye(2), measurement_operator(protocol))

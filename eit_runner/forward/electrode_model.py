@@ -18,6 +18,8 @@ from eit_runner.geometry.mesh import Mesh
 class ElectrodeModel:
     """``A(σ, z) = Σ_k σ_k B_k + Σ_l C_l / z_l``, for nodal σ in S/m and z in ohm m².
 
+    B_k is the stiffness matrix of node k's hat function, and C_l is electrode l's contact matrix.
+
     *Fields* are the solutions for the L - 1 patterns of ``current_basis``, (unknowns, L - 1), ohm.
     They give every injection's potential and, because A is symmetric, every adjoint too.
 
@@ -30,11 +32,14 @@ class ElectrodeModel:
         self.mesh = mesh
         self.space = Discretisation(mesh)
         self.contacts = self.space.contact_matrices()
-        size, count = self.space.n_unknowns, mesh.n_electrodes
+        size = self.space.n_unknowns
+        count = mesh.n_electrodes
         self.loads = np.zeros((size, count - 1))
         self.loads[-count:] = current_basis(count)
 
         self._corners, self._blocks = self.space.nodal_stiffness()
+        # Every matrix has the same sparsity pattern, so where each term's values go is found once.
+        # An entry's key is row * size + column.
         unknowns = self.space.cell_unknowns
         cell_keys = unknowns[:, :, None] * size + unknowns[:, None, :]
         contact_keys = [c.row.astype(np.int64) * size + c.col for c in self.contacts]
@@ -43,7 +48,7 @@ class ElectrodeModel:
         keys = np.unique(np.concatenate([cell_keys.ravel(), ground_keys, *contact_keys]))
         self._pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, size)))
 
-        self._entries = np.searchsorted(keys, cell_keys.ravel())
+        self._cell_entries = np.searchsorted(keys, cell_keys.ravel())
         self._from_admittance = sparse.csc_array(
             (
                 np.concatenate([contact.data for contact in self.contacts]),
@@ -52,7 +57,7 @@ class ElectrodeModel:
             ),
             shape=(len(keys), count),
         )
-        self._ground = np.searchsorted(keys, ground_keys)
+        self._ground_entries = np.searchsorted(keys, ground_keys)
         self._solver = sparse_solver(self._pattern, self.space.points)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -61,26 +66,29 @@ class ElectrodeModel:
 
     @cached_property
     def energies(self) -> NodalEnergies:
+        """The products of fields that derivatives by the conductivity are made of."""
         space = self.space
         return NodalEnergies(self._corners, space.cell_unknowns, self._blocks, space.n_unknowns)
 
-    def _stiffness(self, at_corners: Floats) -> Floats:
+    def _stiffness_values(self, at_corners: Floats) -> Floats:
+        """Return the stored values of ``Σ_k σ_k B_k``, for σ at each cell's corners."""
         local = at_corners[:, None] @ self._blocks.reshape(*self._corners.shape, -1)
-        return np.asarray(np.bincount(self._entries, local.ravel(), self._pattern.nnz), float)
+        return np.asarray(np.bincount(self._cell_entries, local.ravel(), self._pattern.nnz), float)
 
-    def _values(self, at_corners: Phasors, contact_impedance: Phasors) -> Phasors:
-        values: Phasors = self._stiffness(at_corners.real)
+    def _matrix_values(self, at_corners: Phasors, contact_impedance: Phasors) -> Phasors:
+        """Return the stored values of A, in the order of the sparsity pattern."""
+        values: Phasors = self._stiffness_values(at_corners.real)
         if np.iscomplexobj(at_corners) or np.iscomplexobj(contact_impedance):
-            values = values + 1j * self._stiffness(at_corners.imag)
+            values = values + 1j * self._stiffness_values(at_corners.imag)
         values += self._from_admittance @ (1 / contact_impedance)
         # Adding c (ΣU)(ΣV) grounds the model at ΣU = 0 for any c > 0, and keeps it symmetric.
         conductances = self.mesh.electrode_areas / np.abs(contact_impedance)
-        values[self._ground] += conductances.min() / self.mesh.n_electrodes
+        values[self._ground_entries] += conductances.min() / self.mesh.n_electrodes
         return np.asarray(values)
 
     def matrix(self, conductivity: Phasors, contact_impedance: Phasors) -> sparse.csr_array:
         """Return A, (unknowns, unknowns), S."""
-        values = self._values(conductivity[self._corners], contact_impedance)
+        values = self._matrix_values(conductivity[self._corners], contact_impedance)
         return sparse.csr_array((values, self._pattern.indices, self._pattern.indptr))
 
     def fields(
@@ -92,16 +100,19 @@ class ElectrodeModel:
 
     def solve(self, conductivity: Phasors, contact_impedance: Phasors, loads: Phasors) -> Phasors:
         """Solve for any ``loads`` (unknowns, k), A."""
-        values = self._values(conductivity[self._corners], contact_impedance)
+        values = self._matrix_values(conductivity[self._corners], contact_impedance)
         return self._solver.solve(values.astype(np.result_type(values, loads), copy=False), loads)
 
     def cell_fields(self, conductivity: Floats, contact_impedance: Floats) -> Floats:
         """Solve for the basis patterns with one ``conductivity`` in each cell."""
         at_corners = np.repeat(conductivity[:, None], self._corners.shape[1], axis=1)
-        return self._lone_solver.solve(self._values(at_corners, contact_impedance), self.loads)
+        return self._single_thread_solver.solve(
+            self._matrix_values(at_corners, contact_impedance), self.loads
+        )
 
     @cached_property
-    def _lone_solver(self) -> SparseSolver:
+    def _single_thread_solver(self) -> SparseSolver:
+        """The faster solver where one system is solved at a time."""
         return sparse_solver(self._pattern, self.space.points, threads=False)
 
     def response(self, fields: Phasors) -> Phasors:

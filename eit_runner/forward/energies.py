@@ -9,11 +9,15 @@ from eit_runner.arrays import Floats, Indices
 from eit_runner.forward.response import flat_pairs
 
 # Nodes in a batch: enough to hide the call overhead, few enough to stay near the cache.
-_BATCH = 128
+_BATCH_NODES = 128
 
 
 class NodalEnergies:
-    """Evaluates ``∫ φ_k ∇u_a·∇u_b`` for every node k and every pair of fields a, b."""
+    """Evaluates ``∫ φ_k ∇u_a·∇u_b`` for every node k and every pair of fields a, b.
+
+    That is ``u_aᵀ B_k u_b``, where B_k is the stiffness matrix of node k's hat function φ_k. It
+    involves only the unknowns of the cells around k, so the nonzero rows of all B_k are stacked.
+    """
 
     def __init__(self, corners: Indices, unknowns: Indices, blocks: Floats, size: int) -> None:
         """Take the output of ``Discretisation.nodal_stiffness``, for ``size`` unknowns."""
@@ -26,14 +30,16 @@ class NodalEnergies:
             (blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(len(distinct), size)
         )
         node_of_row, unknown_of_row = np.divmod(distinct, size)
-        reach = np.bincount(node_of_row)
-        first_row = np.cumsum(reach) - reach
+        rows_per_node = np.bincount(node_of_row)
+        first_row = np.cumsum(rows_per_node) - rows_per_node
         self._batches: list[tuple[Indices, Indices, sparse.csr_array]] = []
-        for count in np.unique(reach):  # nodes of equal reach form one dense batch
-            alike = np.flatnonzero(reach == count)
-            for nodes in np.split(alike, range(_BATCH, len(alike), _BATCH)):
-                own = first_row[nodes, None] + np.arange(count)
-                self._batches.append((nodes, unknown_of_row[own], stacked[own.ravel()]))
+        for count in np.unique(rows_per_node):  # nodes with equally many rows form one dense batch
+            same_size = np.flatnonzero(rows_per_node == count)
+            for nodes in np.split(same_size, range(_BATCH_NODES, len(same_size), _BATCH_NODES)):
+                batch_rows = first_row[nodes, None] + np.arange(count)
+                self._batches.append(
+                    (nodes, unknown_of_row[batch_rows], stacked[batch_rows.ravel()])
+                )
 
     def weighted(self, fields: Floats, weights: Floats) -> Floats:
         """Return ``∫ w ∇u_a·∇u_b`` for each nodal function w, (functions, packed pairs).
@@ -53,6 +59,7 @@ class NodalEnergies:
         return energies[np.argsort(nodes)]
 
     def _energies(self, fields: Floats) -> Iterator[tuple[Indices, Floats]]:
+        """Yield each batch's nodes, and their integrals (nodes, packed pairs)."""
         count = fields.shape[1]
         for nodes, unknowns, stiffness in self._batches:
             fluxes = (stiffness @ fields).reshape(*unknowns.shape, count)

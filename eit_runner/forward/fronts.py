@@ -13,17 +13,19 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from eit_runner.arrays import Indices
 
 # Subtrees up to this size become one dense front: larger BLAS calls are worth the extra fill.
-_LEAF = 96
+_MAX_DENSE_SUBTREE = 96
 # A subtree this small joins its parent's front, as a front of its own would be mostly overhead.
 # Both sizes are heuristics, which change the time and the memory but not the solution.
-_TWIG = _LEAF // 8
+_MAX_MERGED_SUBTREE = _MAX_DENSE_SUBTREE // 8
 
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """A dense block of the elimination: its ``pivots``, and the later unknowns that they touch.
+    """A dense block of the elimination.
 
     Attributes:
+        pivots: The unknowns that this front eliminates.
+        border: The later unknowns that are coupled to them.
         sources: Which stored matrix entries belong to the pivots' rows.
         targets: Their flat positions in the (pivots, pivots + border) block.
         children: Each earlier front whose update lands here, with its border's positions here.
@@ -46,52 +48,59 @@ def _elimination_tree(pattern: sparse.csr_array) -> list[int]:
     weights = sparse.csr_matrix((upper.col.astype(float), (upper.row, upper.col)), pattern.shape)
     spanning = sparse.coo_array(minimum_spanning_tree(weights))
     ends = np.sort(np.column_stack([spanning.row, spanning.col]))
-    parent, leader = list(range(pattern.shape[0])), list(range(pattern.shape[0]))
+    parent = list(range(pattern.shape[0]))
+    ancestor = parent.copy()  # a union-find forest with path halving
     for low, high in ends[np.argsort(ends[:, 1])].tolist():
-        while leader[low] != low:
-            leader[low] = leader[leader[low]]
-            low = leader[low]
-        parent[low] = leader[low] = high
+        while ancestor[low] != low:
+            ancestor[low] = ancestor[ancestor[low]]
+            low = ancestor[low]
+        parent[low] = ancestor[low] = high
     return parent
 
 
 def _supernodes(parent: list[int]) -> list[Indices]:
     """Amalgamate the tree's chains and small subtrees into relaxed supernodes, children first."""
-    size, branches = [1] * len(parent), [0] * len(parent)
-    for node, above in enumerate(parent[:-1]):
-        size[above] += size[node]
-        branches[above] += size[node] > _TWIG
-    top = list(range(len(parent)))
+    size = [1] * len(parent)  # of each node's subtree
+    large_children = [0] * len(parent)
+    for node, parent_node in enumerate(parent[:-1]):
+        size[parent_node] += size[node]
+        large_children[parent_node] += size[node] > _MAX_MERGED_SUBTREE
+    supernode = list(range(len(parent)))  # each is named after its highest node
     for node in range(len(parent) - 2, -1, -1):
-        above = parent[node]
-        if size[above] <= _LEAF or size[node] <= _TWIG or branches[above] == 1:
-            top[node] = top[above]
-    order = np.argsort(top, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(np.array(top)[order])) + 1)
+        parent_node = parent[node]
+        in_small_subtree = size[parent_node] <= _MAX_DENSE_SUBTREE
+        in_chain = large_children[parent_node] == 1
+        if in_small_subtree or in_chain or size[node] <= _MAX_MERGED_SUBTREE:
+            supernode[node] = supernode[parent_node]
+    order = np.argsort(supernode, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(np.array(supernode)[order])) + 1)
 
 
 def plan_fronts(pattern: sparse.csr_array, order: Indices) -> list[Front]:
     """Plan the elimination of a connected, structurally symmetric ``pattern`` in ``order``."""
     size = pattern.shape[0]
-    groups = [order[group] for group in _supernodes(_elimination_tree(pattern[order][:, order]))]
-    rank, owner = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
+    parent = _elimination_tree(pattern[order][:, order])
+    groups = [order[group] for group in _supernodes(parent)]
+    step_of = np.empty(size, dtype=np.int64)  # when each unknown is eliminated
+    front_of = np.empty(size, dtype=np.int64)  # and in which front
     order = np.concatenate(groups)
-    rank[order] = np.arange(size)
-    owner[order] = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+    step_of[order] = np.arange(size)
+    front_of[order] = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
     entries = sparse.csr_array((np.arange(pattern.nnz), pattern.indices, pattern.indptr))
     fronts: list[Front] = []
-    waiting: list[list[int]] = [[] for _ in groups]
+    children_of: list[list[int]] = [[] for _ in groups]
     for index, pivots in enumerate(groups):
         rows = sparse.coo_array(entries[pivots])
-        live = owner[rows.col] >= index
-        inherited = [rank[fronts[child].border] for child in waiting[index]]
-        members = np.unique(np.concatenate([rank[rows.col[live]], *inherited]))
-        columns = np.searchsorted(members, rank[rows.col[live]])
-        places = [np.searchsorted(members, border) for border in inherited]
+        not_eliminated = front_of[rows.col] >= index
+        inherited = [step_of[fronts[child].border] for child in children_of[index]]
+        members = np.unique(np.concatenate([step_of[rows.col[not_eliminated]], *inherited]))
+        columns = np.searchsorted(members, step_of[rows.col[not_eliminated]])
+        positions = [np.searchsorted(members, border) for border in inherited]
         border = order[members[len(pivots) :]]
-        targets = rows.row[live].astype(np.int64) * len(members) + columns
-        children = list(zip(waiting[index], places, strict=True))
-        fronts.append(Front(pivots, border, rows.data[live], targets, children))
+        targets = rows.row[not_eliminated].astype(np.int64) * len(members) + columns
+        children = list(zip(children_of[index], positions, strict=True))
+        sources = rows.data[not_eliminated]
+        fronts.append(Front(pivots, border, sources, targets, children))
         if len(border):
-            waiting[owner[border[0]]].append(index)
+            children_of[front_of[border[0]]].append(index)
     return fronts

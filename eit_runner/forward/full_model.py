@@ -7,17 +7,14 @@ import numpy as np
 
 from eit_runner.arrays import Complexes, Floats
 from eit_runner.forward.electrode_model import ElectrodeModel
-from eit_runner.forward.link import Link
+from eit_runner.forward.link import LARGEST_LOG, Link
 from eit_runner.forward.model import State
 from eit_runner.forward.response import ResistanceOutput, symmetric_weights
-
-# Bounds the change of a log impedance, which keeps a wild trial step of the line search finite.
-_LARGEST_LOG_CHANGE = 25.0
 
 
 @dataclass(frozen=True, eq=False)
 class FullModel(ResistanceOutput):
-    """``σ = background · link.ratio(K a)``, solved on the whole mesh.
+    """``σ = background · link.ratio(K a)``, solved on the whole mesh. It is a ``Model``.
 
     Attributes:
         fem: The assembled electrode model.
@@ -38,7 +35,8 @@ class FullModel(ResistanceOutput):
 
     @property
     def n_parameters(self) -> int:
-        return int(self.modes.shape[1]) + (len(self.contact_impedance) if self.impedance_std else 0)
+        n_impedances = len(self.contact_impedance) if self.impedance_std else 0
+        return int(self.modes.shape[1]) + n_impedances
 
     def solve(self, parameters: Floats) -> State | None:
         coefficients, deviations = np.split(parameters, [self.modes.shape[1]])
@@ -49,17 +47,15 @@ class FullModel(ResistanceOutput):
         slope = self.background * self.link.slope(field)
         impedance = self.contact_impedance
         if self.impedance_std:
-            change = self.impedance_std * deviations
-            impedance = impedance * np.exp(
-                np.clip(change, -_LARGEST_LOG_CHANGE, _LARGEST_LOG_CHANGE)
-            )
+            log_change = np.clip(self.impedance_std * deviations, -LARGEST_LOG, LARGEST_LOG)
+            impedance = impedance * np.exp(log_change)
         fields = self.fem.fields(conductivity, impedance)
         return State(self.fem.response(fields), (fields, slope, impedance))
 
     def solve_complex(
         self, real: Floats, imaginary: Floats
     ) -> tuple[Complexes, Complexes, Floats] | None:
-        """This and the next two are ``complex_model.RealModel``."""
+        """Solve for a complex admittivity. ``complex_model.RealModel`` defines the arguments."""
         field = self.modes @ real
         ratio = self.link.ratio(field)
         if not ratio.min() > 0:
@@ -70,10 +66,12 @@ class FullModel(ResistanceOutput):
         return response, fields, self.link.slope(field)
 
     def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:
+        """Differentiate ``sum(weights * Xᵀ A X)`` by the mode coefficients."""
         by_node = self.fem.energies.traces(fields @ weights, fields)
         return np.asarray(self.background * (slopes * by_node) @ self.modes)
 
     def energies(self, slopes: Floats, fields: Floats) -> Floats:
+        """Differentiate the packed ``Xᵀ A X`` by the mode coefficients."""
         return self.fem.energies.weighted(fields, self.background * slopes[:, None] * self.modes).T
 
     def gradient(self, state: State, weights: Floats) -> Floats:

@@ -9,6 +9,9 @@ from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.stages import Store
 
+# A contact impedance of this many diameters, at 1 S/m, matters little.
+_SMALL_CONTACT = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Responses:
@@ -20,6 +23,8 @@ class Responses:
 def homogeneous_response(
     mesh: Mesh, conductivity: float, contact_impedance: Floats, store: Store
 ) -> Floats:
+    """Return the packed resistance matrix for one ``conductivity`` everywhere, ohm."""
+
     def solve() -> Responses:
         fem = electrode_model(mesh)
         fields = fem.fields(np.full(mesh.n_nodes, conductivity), contact_impedance)
@@ -36,4 +41,4 @@ def unit_response(mesh: Mesh, store: Store) -> Floats:
 
 def small_contact_impedance(mesh: Mesh) -> Floats:
     """Return contacts that matter little at 1 S/m, (electrodes,), ohm m²."""
-    return np.full(mesh.n_electrodes, 1e-3 * mesh.diameter)
+    return np.full(mesh.n_electrodes, _SMALL_CONTACT * mesh.diameter)

@@ -8,7 +8,7 @@ from eit_runner.arrays import Floats
 
 # A sharpened log ratio levels off here: beyond e^5, an object is an insulator or a metal.
 CEILING = 5.0
-# Keeps a wild trial step of the line search finite.
+# The bound on a log ratio, which keeps a wild trial step of the line search finite.
 LARGEST_LOG = 25.0
 # The inverse is infinite at the ceiling, so it stops at this share of it.
 _NEAR_CEILING = 0.999
@@ -18,8 +18,9 @@ _NEAR_CEILING = 0.999
 class Link:
     """Conductivity over background: ``1 + x``, ``exp(x)``, or ``exp(c tanh(u / c))``.
 
-    There, ``u = (1 - s) x + s x³`` for a ``sharpening`` s above zero. Small fields then change
-    almost nothing and large ones saturate, so a smooth field gives objects in a flat background.
+    The last is for a ``sharpening`` s above zero, with ``u = (1 - s) x + s x³`` and c the
+    ``CEILING``. Small fields then change almost nothing and large ones saturate, so a smooth field
+    gives objects in a flat background.
     """
 
     logarithmic: bool
@@ -29,11 +30,13 @@ class Link:
         """Return the log ratio of a logarithmic link, and its derivative."""
         if not self.sharpening:
             return field.clip(-LARGEST_LOG, LARGEST_LOG), 1.0
-        cubic, linear = self.sharpening * field * field, 1 - self.sharpening
-        level = np.tanh(field * (linear + cubic) / CEILING)
-        return CEILING * level, (1 - level * level) * (linear + 3 * cubic)
+        linear = 1 - self.sharpening
+        cubic = self.sharpening * field * field
+        saturation = np.tanh(field * (linear + cubic) / CEILING)
+        return CEILING * saturation, (1 - saturation * saturation) * (linear + 3 * cubic)
 
     def ratio(self, field: Floats) -> Floats:
+        """Return the conductivity over the background."""
         return np.exp(self.log_ratio(field)[0]) if self.logarithmic else 1.0 + field
 
     def slope(self, field: Floats) -> Floats:
@@ -49,12 +52,11 @@ class Link:
             return ratio - 1.0
         if not self.sharpening:
             return np.log(ratio)
-        inner = CEILING * np.arctanh(
-            np.clip(np.log(ratio) / CEILING, -_NEAR_CEILING, _NEAR_CEILING)
-        )
-        # The one real root of the cubic, in its hyperbolic form.
+        saturation = np.clip(np.log(ratio) / CEILING, -_NEAR_CEILING, _NEAR_CEILING)
+        u = CEILING * np.arctanh(saturation)
+        # The one real root x of s x³ + (1 - s) x = u, in its hyperbolic form.
         scale = np.sqrt((1 - self.sharpening) / self.sharpening / 3)
-        return 2 * scale * np.sinh(np.arcsinh(inner / (2 * self.sharpening * scale**3)) / 3)
+        return 2 * scale * np.sinh(np.arcsinh(u / (2 * self.sharpening * scale**3)) / 3)
 
     def relative_std(self, field: Floats, std: Floats) -> Floats:
         """Turn the field's standard deviation into the ratio's; for a log link, the log ratio's."""

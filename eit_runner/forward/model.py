@@ -7,7 +7,12 @@ from eit_runner.forward import protocol
 
 
 class State(NamedTuple):
-    """A solved model: its response, and what its derivatives reuse."""
+    """A solved model.
+
+    Attributes:
+        response: What ``Model.operator`` turns into voltages.
+        work: What the model's derivatives reuse, such as its fields. Only that model reads it.
+    """
 
     response: Floats
     work: Any

@@ -15,30 +15,30 @@ from eit_runner.compiling import kernel
 from eit_runner.forward.fronts import plan_fronts
 
 # A complex block is halved down to this size, so that matrix products do most of the work.
-_UNBLOCKED = 48
+_MAX_UNBLOCKED_SIZE = 48
 
 
 @kernel(nogil=True)
-def _apply_update(rows: Any, update: Any, places: Any) -> None:
+def _apply_update(rows: Any, update: Any, positions: Any) -> None:
     """Subtract the part of a child's update, an upper triangle, that falls on the pivots' rows."""
     pivots = len(rows)
-    for i in range(len(places)):
-        if places[i] < pivots:
-            for j in range(i, len(places)):
-                rows[places[i], places[j]] -= update[i, j]
+    for i in range(len(positions)):
+        if positions[i] < pivots:
+            for j in range(i, len(positions)):
+                rows[positions[i], positions[j]] -= update[i, j]
 
 
 @kernel(nogil=True)
-def _pass_update(rest: Any, update: Any, places: Any, pivots: int) -> None:
-    """Add the remaining part of a child's update to this front's own."""
-    for i in range(len(places)):
-        if places[i] >= pivots:
-            for j in range(i, len(places)):
-                rest[places[i] - pivots, places[j] - pivots] += update[i, j]
+def _pass_update(rest: Any, update: Any, positions: Any, pivots: int) -> None:
+    """Add the remaining part of a child's update to this front's update, ``rest``."""
+    for i in range(len(positions)):
+        if positions[i] >= pivots:
+            for j in range(i, len(positions)):
+                rest[positions[i] - pivots, positions[j] - pivots] += update[i, j]
 
 
 @kernel(nogil=True)
-def _factorise(upper: Any) -> None:
+def _complex_cholesky(upper: Any) -> None:
     """Overwrite the upper triangle of a complex symmetric matrix UᵀU with U."""
     size = len(upper)
     for k in range(size):
@@ -55,15 +55,17 @@ def _inverse_factor(upper: Phasors) -> Phasors:
     if not np.iscomplexobj(upper):
         return np.asarray(dtrtri(np.linalg.cholesky(upper.T), lower=True)[0])
     # LAPACK's complex Cholesky factorisation is for Hermitian matrices only.
-    if len(upper) <= _UNBLOCKED:
+    if len(upper) <= _MAX_UNBLOCKED_SIZE:
         factor = np.ascontiguousarray(np.triu(upper))
-        _factorise(factor)
+        _complex_cholesky(factor)
         return np.asarray(ztrtri(factor.T, lower=True)[0])
     half = len(upper) // 2
-    inverse = np.zeros_like(upper)
-    inverse[:half, :half] = first = _inverse_factor(upper[:half, :half])
+    first = _inverse_factor(upper[:half, :half])
     coupling = first @ upper[:half, half:]
-    inverse[half:, half:] = second = _inverse_factor(upper[half:, half:] - coupling.T @ coupling)
+    second = _inverse_factor(upper[half:, half:] - coupling.T @ coupling)
+    inverse = np.zeros_like(upper)
+    inverse[:half, :half] = first
+    inverse[half:, half:] = second
     inverse[half:, :half] = -second @ (coupling.T @ first)
     return inverse
 
@@ -75,7 +77,12 @@ class MultifrontalSolver:
         self._fronts = plan_fronts(pattern, order)
 
     def solve(self, values: Phasors, loads: Phasors) -> Phasors:
-        """Solve for ``loads`` (unknowns, k) with the matrix that has ``values`` on the pattern."""
+        """Solve for ``loads`` (unknowns, k) with the matrix that has ``values`` on the pattern.
+
+        A front's rows are [P, Q], for its pivots and its border. With ``P = L Lᵀ`` and the coupling
+        ``W = L⁻¹ Q``, it hands the update ``Wᵀ W`` of the Schur complement to its parent. Forward
+        substitution runs along with the factorisation, and back substitution follows.
+        """
         solution = np.array(loads, values.dtype, order="C")
         updates: dict[int, Phasors] = {}
         factors = []
@@ -83,17 +90,19 @@ class MultifrontalSolver:
             count = len(front.pivots)
             rows = np.zeros((count, count + len(front.border)), values.dtype)
             rows.ravel()[front.targets] = values[front.sources]
-            for child, places in front.children:
-                _apply_update(rows, updates[child], places)
+            for child, positions in front.children:
+                _apply_update(rows, updates[child], positions)
             inverse = _inverse_factor(rows[:, :count])
             coupling = inverse @ rows[:, count:]
             updates[index] = coupling.T @ coupling
-            for child, places in front.children:
-                _pass_update(updates[index], updates.pop(child), places, count)
+            for child, positions in front.children:
+                _pass_update(updates[index], updates.pop(child), positions, count)
             factors.append((inverse, coupling))
-            if (own := solution[front.pivots]).any():  # loads touch only the electrodes
-                solution[front.pivots] = own = inverse @ own
-                solution[front.border] -= coupling.T @ own
+            pivot_loads = solution[front.pivots]
+            if pivot_loads.any():  # most are zero, as loads touch only the electrodes
+                substituted = inverse @ pivot_loads
+                solution[front.pivots] = substituted
+                solution[front.border] -= coupling.T @ substituted
         for front, (inverse, coupling) in zip(self._fronts[::-1], factors[::-1], strict=True):
             remaining = solution[front.pivots] - coupling @ solution[front.border]
             solution[front.pivots] = inverse.T @ remaining

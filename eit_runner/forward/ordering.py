@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spilu
 from eit_runner.arrays import Floats, Indices
 
 # Parts up to this size are ordered by minimum degree, which is quicker, and as good at this size.
-_UNDIVIDED = 200
+_MAX_UNDIVIDED_SIZE = 200
 
 
 def dissection_order(pattern: sparse.csr_array, points: Floats) -> Indices:
@@ -31,21 +31,22 @@ def geometric_order(pattern: sparse.csr_array, points: Floats) -> Indices:
     Minimum degree alone would be simpler, but triples the time of a large 3D factorisation.
     """
     graph = sparse.csr_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr))
-    placed = len(points)
-    order = _dissect(graph[:placed, :placed], points)
-    return np.concatenate([order, np.arange(placed, pattern.shape[0])])
+    n_points = len(points)
+    order = _dissect(graph[:n_points, :n_points], points)
+    return np.concatenate([order, np.arange(n_points, pattern.shape[0])])
 
 
 def _dissect(graph: sparse.csr_array, points: Floats) -> Indices:
     """Halve the points across the principal axis with the smallest separator, which comes last."""
-    if len(points) <= _UNDIVIDED:
+    if len(points) <= _MAX_UNDIVIDED_SIZE:
         return _minimum_degree(graph)
     centred = points - points.mean(axis=0)
-    along_axes = (centred @ np.linalg.eigh(centred.T @ centred).eigenvectors).T
+    principal_axes = np.linalg.eigh(centred.T @ centred).eigenvectors
+    along_axes = (centred @ principal_axes).T
     cuts = [np.array_split(np.argsort(along, kind="stable"), 2) for along in along_axes]
-    separator, halves = min(
-        ((_separator(graph, *cut), cut) for cut in cuts), key=lambda pair: len(pair[0])
-    )
+    separators = [_separator(graph, *halves) for halves in cuts]
+    best = int(np.argmin([len(separator) for separator in separators]))
+    separator, halves = separators[best], cuts[best]
     parts = [np.setdiff1d(half, separator) for half in halves]
     ordered = [part[_dissect(graph[part][:, part], points[part])] for part in parts if len(part)]
     return np.concatenate([*ordered, separator])

@@ -48,13 +48,14 @@ def unpacking(size: int) -> Indices:
 
 
 @cache
-def _halves(size: int) -> Floats:
+def _off_diagonal_halves(size: int) -> Floats:
+    """Return 1 on the diagonal and 1/2 off it, where a packed entry stands for two."""
     return (1 + np.eye(size)) / 2
 
 
 def symmetric_weights(packed: Floats, size: int) -> Floats:
     """Return the symmetric W with ``sum(W * R) == packed @ response`` for every symmetric R."""
-    return packed.take(unpacking(size)) * _halves(size)
+    return packed.take(unpacking(size)) * _off_diagonal_halves(size)
 
 
 def measurement_operator(protocol: Protocol) -> Floats:
@@ -82,7 +83,7 @@ def voltages_from(protocol: Protocol, response: Floats) -> Floats:
 
 
 class ResistanceOutput:
-    """The output side of a model whose response is the packed resistance matrix."""
+    """``operator`` and ``translate`` of a ``Model`` whose response is the packed R itself."""
 
     def operator(self, protocol: Protocol) -> Floats:
         return measurement_operator(protocol)

@@ -12,10 +12,13 @@ from scipy.sparse.linalg import splu
 from eit_runner.arrays import Floats, Indices, Phasors
 from eit_runner.forward.ordering import dissection_order
 
+# Makes SuperLU pivot on the diagonal, as a Cholesky factorisation does.
 _SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-# The multifrontal solver takes over at this many unknowns. Its dense fronts pay off early in 3D. In
-# 2D it is ahead on one thread, but holds Python's lock for longer.
-_MULTIFRONTAL, _MULTIFRONTAL_THREADED_2D = 3_000, 150_000
+# The multifrontal solver takes over at this many unknowns. Its dense fronts pay off early in 3D,
+# and on one thread in 2D.
+_MULTIFRONTAL_FROM = 3_000
+# It holds Python's lock for longer than SuperLU, so on several threads in 2D it takes over later.
+_MULTIFRONTAL_FROM_THREADED_2D = 150_000
 
 
 class SparseSolver(Protocol):
@@ -29,10 +32,10 @@ def sparse_solver(pattern: sparse.csr_array, points: Floats, threads: bool = Tru
     ``points`` are the positions of all unknowns but the electrodes'. The benchmark's ``solvers``
     part measures both solvers.
     """
-    order, dimension = dissection_order(pattern, points), points.shape[1]
-    if pattern.shape[0] < (
-        _MULTIFRONTAL_THREADED_2D if dimension == 2 and threads else _MULTIFRONTAL
-    ):
+    order = dissection_order(pattern, points)
+    threaded_2d = threads and points.shape[1] == 2
+    threshold = _MULTIFRONTAL_FROM_THREADED_2D if threaded_2d else _MULTIFRONTAL_FROM
+    if pattern.shape[0] < threshold:
         return SuperLuSolver(pattern, order)
     from eit_runner.forward.multifrontal import MultifrontalSolver  # Numba is slow to import
 
@@ -46,6 +49,8 @@ class SuperLuSolver:
         """``pattern`` has symmetric structure, sorted indices and a full diagonal."""
         self._order = order
         self._position = np.argsort(self._order)
+        # Permuting a matrix of the entries' numbers shows where each value goes. They count from 1,
+        # because a zero might be dropped.
         entries = sparse.csr_array((np.arange(1, pattern.nnz + 1), pattern.indices, pattern.indptr))
         self._entries = entries[self._order][:, self._order].tocsc()
         self._entries.sort_indices()

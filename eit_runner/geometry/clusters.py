@@ -19,14 +19,17 @@ def spread_points(points: Floats, count: int, spacing: Floats | None = None) -> 
 
     ``spacing`` (points,) is the relative distance wanted near each point.
     """
-    scale = np.ones(len(points)) if spacing is None else spacing**-2.0
+    distance_weights = np.ones(len(points)) if spacing is None else spacing**-2.0
     coordinates = np.ascontiguousarray(points.T)
-    distance = np.full(len(points), np.inf)
+    distance = np.full(len(points), np.inf)  # weighted and squared, to the nearest chosen point
     chosen = np.zeros(min(count, len(points)), dtype=np.int64)
     for index in range(len(chosen)):
-        chosen[index] = latest = np.argmax(distance)
+        latest = np.argmax(distance)
+        chosen[index] = latest
         offsets = coordinates - coordinates[:, latest, None]
-        np.minimum(distance, scale * np.einsum("dp,dp->p", offsets, offsets), out=distance)
+        np.minimum(
+            distance, distance_weights * np.einsum("dp,dp->p", offsets, offsets), out=distance
+        )
     return chosen
 
 
@@ -37,8 +40,8 @@ def cell_patches(mesh: Mesh, count: int) -> list[Indices]:
     spacing = 1.0 + _PATCH_GRADING * depth / depth.max()
     seeds = centres[spread_points(centres, count, spacing)]
     for _ in range(_LLOYD_ITERATIONS):
-        _, patch = np.unique(KDTree(seeds).query(centres)[1], return_inverse=True)
-        moments = [np.bincount(patch, mesh.cell_measures * axis) for axis in centres.T]
-        seeds = np.column_stack(moments) / np.bincount(patch, mesh.cell_measures)[:, None]
-    order = np.argsort(patch, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(patch))[:-1])
+        _, patch_of_cell = np.unique(KDTree(seeds).query(centres)[1], return_inverse=True)
+        moments = [np.bincount(patch_of_cell, mesh.cell_measures * axis) for axis in centres.T]
+        seeds = np.column_stack(moments) / np.bincount(patch_of_cell, mesh.cell_measures)[:, None]
+    order = np.argsort(patch_of_cell, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(patch_of_cell))[:-1])

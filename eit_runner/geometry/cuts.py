@@ -1,5 +1,7 @@
 """Choosing the planes that show the objects in a 3D image."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -9,15 +11,24 @@ from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import View, slice_view
 
 # An object is a connected region above this share of the largest contrast of its sign.
-_OUTLINE = 0.5
-# Weaker objects get no planes: those under these shares of the largest contrast, and of the
-# largest object's contrast times volume. Ringing and specks at the electrodes stay below them.
-_LEAST_PEAK, _LEAST_MASS = 0.4, 0.1
-_MOST_OBJECTS = 3
+_OBJECT_THRESHOLD = 0.5
+# An object with under this share of the largest contrast gets no planes. Ringing stays below it.
+_MIN_PEAK_SHARE = 0.4
+# Nor does one with under this share of the largest contrast times volume, such as a speck at an
+# electrode.
+_MIN_STRENGTH_SHARE = 0.1
+_MAX_OBJECTS = 3
 # Objects whose centres are this near along an axis, as a share of the body, share a plane.
-_SAME_PLANE = 0.06
+_SAME_PLANE_DISTANCE = 0.06
 # Planes lie on a grid of this many steps across the body, so that frames and jobs reuse them.
-_STEPS = 32
+_GRID_STEPS = 32
+
+
+class _Object(NamedTuple):
+    """A region of an image: its contrast times its share of the volume, and its centre, m."""
+
+    strength: float
+    centre: Floats
 
 
 def object_centres(mesh: Mesh, contrast: Floats, least: float) -> Floats:
@@ -28,35 +39,47 @@ def object_centres(mesh: Mesh, contrast: Floats, least: float) -> Floats:
         contrast: The signed difference from the background, (nodes,).
         least: A contrast up to this size is noise.
     """
-    found, contrast = [], np.nan_to_num(contrast)
-    least = max(least, _LEAST_PEAK * np.abs(contrast).max())
+    contrast = np.nan_to_num(contrast)
+    min_peak = max(least, _MIN_PEAK_SHARE * np.abs(contrast).max())
+    objects = _objects(mesh, contrast, min_peak) + _objects(mesh, -contrast, min_peak)
+    objects.sort(key=lambda each: -each.strength)
+    centres = [
+        each.centre
+        for each in objects[:_MAX_OBJECTS]
+        if each.strength >= _MIN_STRENGTH_SHARE * objects[0].strength
+    ]
+    return np.reshape(centres, (-1, mesh.dimension))
+
+
+def _objects(mesh: Mesh, contrast: Floats, min_peak: float) -> list[_Object]:
+    """Return the connected regions of high positive ``contrast`` that rise above ``min_peak``."""
+    if contrast.max() <= min_peak:
+        return []
+    excess = contrast - _OBJECT_THRESHOLD * contrast.max()
     starts, ends = (mesh.cells[:, k].ravel() for k in np.triu_indices(mesh.dimension + 1, 1))
-    for signed in (contrast, -contrast):
-        if signed.max() <= least:
-            continue
-        excess = signed - _OUTLINE * signed.max()
-        linked = (excess[starts] > 0) & (excess[ends] > 0)
-        links = (np.ones(linked.sum()), (starts[linked], ends[linked]))
-        _, part = connected_components(sparse.coo_array(links, shape=(mesh.n_nodes,) * 2), False)
-        for label in np.unique(part[(excess > 0) & (signed > least)]):
-            weights = mesh.node_weights * (part == label)
-            centre = np.average(mesh.nodes, axis=0, weights=weights * excess)
-            found.append((float(weights @ signed), centre))
-    found.sort(key=lambda item: -item[0])
-    centres = [centre for mass, centre in found if mass >= _LEAST_MASS * found[0][0]]
-    return np.reshape(centres[:_MOST_OBJECTS], (-1, mesh.dimension))
+    inside = (excess[starts] > 0) & (excess[ends] > 0)
+    edges = (np.ones(inside.sum()), (starts[inside], ends[inside]))
+    graph = sparse.coo_array(edges, shape=(mesh.n_nodes,) * 2)
+    _, region_of_node = connected_components(graph, directed=False)
+    objects = []
+    for region in np.unique(region_of_node[(excess > 0) & (contrast > min_peak)]):
+        weights = mesh.node_weights * (region_of_node == region)
+        centre = np.average(mesh.nodes, axis=0, weights=weights * excess)
+        objects.append(_Object(float(weights @ contrast), centre))
+    return objects
 
 
 def views_through(mesh: Mesh, centres: Floats) -> list[View]:
     """Return three orthogonal slices through one centre; for several, two through each."""
     low, extent = mesh.nodes.min(axis=0), np.ptp(mesh.nodes, axis=0)
-    shares = np.round((centres - low) / extent * _STEPS).clip(1, _STEPS - 1) / _STEPS
+    steps = np.round((centres - low) / extent * _GRID_STEPS).clip(1, _GRID_STEPS - 1)
+    normal_axes = (2, 1, 0) if len(centres) == 1 else (2, 1)
     planes = []
-    for normal in (2, 1, 0) if len(centres) == 1 else (2, 1):
-        kept: list[float] = []
-        for share in shares[:, normal]:
-            if all(abs(share - other) > _SAME_PLANE for other in kept):
-                kept.append(share)
-        levels = low[normal] + extent[normal] * np.sort(kept)[::-1]
+    for normal in normal_axes:
+        fractions: list[float] = []
+        for fraction in steps[:, normal] / _GRID_STEPS:
+            if all(abs(fraction - other) > _SAME_PLANE_DISTANCE for other in fractions):
+                fractions.append(fraction)
+        levels = low[normal] + extent[normal] * np.sort(fractions)[::-1]
         planes += [slice_view(mesh, normal, float(level)) for level in levels]
     return planes

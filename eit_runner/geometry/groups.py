@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from eit_runner.arrays import Floats, Indices
 from eit_runner.errors import InputError
 
+# Names such as E1, el_2, Electrode 3 and Elektrode-4.
 _ELECTRODE_NAME = re.compile(r"(?:e|el|elec|ele[ck]trod[a-z]*)[-_ ]*(\d+)", re.IGNORECASE)
+# A message lists at most this many groups.
+_MAX_LISTED = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Part of a mesh: facets (k, d), or nodes (k, 1)."""
+    """A named part of a mesh, such as Gmsh's physical group: facets (k, d), or nodes (k, 1)."""
 
     name: str
     number: int
@@ -30,7 +33,9 @@ class RawMesh:
 
 
 def _last_number(group: Group) -> int:
-    return int((re.findall(r"\d+", group.name) or [group.number])[-1])
+    """Return the last number in the group's name, or else its number in the file."""
+    in_name = re.findall(r"\d+", group.name)
+    return int(in_name[-1] if in_name else group.number)
 
 
 def choose_electrodes(
@@ -42,17 +47,9 @@ def choose_electrodes(
             f"{source}: no electrodes were found, for no group has boundary elements: give "
             'mesh.electrode_positions, or save the groups (in Gmsh 2.2, "Save all" drops them)'
         )
-    listed = ", ".join(f"{group.name} ({group.number})" for group in groups[:40])
+    listed = _listing(groups)
     if wanted is not None and not isinstance(wanted, str):
-        by_key: dict[str | int, Group] = {k: g for g in groups[::-1] for k in (g.name, g.number)}
-        if missing := [key for key in wanted if key not in by_key]:
-            raise InputError(
-                f"{source} has no boundary group {missing[0]}, so that electrode is empty: choose "
-                f"mesh.electrodes from {listed}"
-            )
-        if len({id(by_key[key]) for key in wanted}) < len(wanted):
-            raise InputError("mesh.electrodes lists a group twice: list each once")
-        return [by_key[key] for key in wanted]
+        return _by_name_or_number(source, groups, wanted)
     if wanted is None:
         chosen = [group for group in groups if _ELECTRODE_NAME.fullmatch(group.name)]
     else:
@@ -70,3 +67,26 @@ def choose_electrodes(
             f"them in mesh.electrodes, from {listed}"
         )
     return chosen
+
+
+def _by_name_or_number(
+    source: str, groups: Sequence[Group], wanted: Sequence[str | int]
+) -> list[Group]:
+    by_key: dict[str | int, Group] = {}
+    for group in groups:
+        by_key.setdefault(group.name, group)
+        by_key.setdefault(group.number, group)
+    for key in wanted:
+        if key not in by_key:
+            raise InputError(
+                f"{source} has no boundary group {key}, so that electrode is empty: choose "
+                f"mesh.electrodes from {_listing(groups)}"
+            )
+    chosen = [by_key[key] for key in wanted]
+    if len(set(chosen)) < len(chosen):
+        raise InputError("mesh.electrodes lists a group twice: list each once")
+    return chosen
+
+
+def _listing(groups: Sequence[Group]) -> str:
+    return ", ".join(f"{group.name} ({group.number})" for group in groups[:_MAX_LISTED])

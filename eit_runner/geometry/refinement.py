@@ -17,6 +17,8 @@ _CHILDREN: dict[int, list[tuple[int, ...]]] = {
         *[(4, 5, 6, 8), (4, 5, 7, 8), (5, 6, 8, 9), (5, 7, 8, 9)],
     ],
 }
+# A mesh counts as finer than another if it has this many times its cells.
+_FINER = 1.1
 
 
 def refine(mesh: Mesh) -> Mesh:
@@ -34,8 +36,10 @@ def refine(mesh: Mesh) -> Mesh:
 
     first, second = np.divmod(edges, mesh.n_nodes)
     nodes = np.vstack([mesh.nodes, (mesh.nodes[first] + mesh.nodes[second]) / 2])
-    owners = np.repeat(mesh.electrode_of_facet, 2 ** (mesh.dimension - 1))
-    return Mesh(nodes, split(mesh.cells), split(mesh.electrode_facets), owners, mesh.height)
+    electrode_of_facet = np.repeat(mesh.electrode_of_facet, 2 ** (mesh.dimension - 1))
+    return Mesh(
+        nodes, split(mesh.cells), split(mesh.electrode_facets), electrode_of_facet, mesh.height
+    )
 
 
 def finer_of(mesh: Mesh, candidate: Mesh) -> Mesh:
@@ -43,4 +47,4 @@ def finer_of(mesh: Mesh, candidate: Mesh) -> Mesh:
 
     With very few elements the electrodes alone decide a generated mesh, and both come out alike.
     """
-    return candidate if len(candidate.cells) > 1.1 * len(mesh.cells) else refine(mesh)
+    return candidate if len(candidate.cells) > _FINER * len(mesh.cells) else refine(mesh)

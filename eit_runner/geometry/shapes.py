@@ -31,6 +31,7 @@ class Shape:
 
     def coverage(self, points: Floats) -> Floats:
         """Return 1 inside and 0 outside, or a Gaussian's height, (points,)."""
+        # Coordinates from the centre, along the shape's rotated axes.
         local = points[:, : len(self.centre)] - self.centre
         cosine, sine = np.cos(self.angle), np.sin(self.angle)
         local[:, :2] = local[:, :2] @ [[cosine, -sine], [sine, cosine]]
@@ -41,8 +42,8 @@ class Shape:
             return np.exp(-squares.sum(axis=1) / 2)
         if self.kind == "rod":
             squares = np.column_stack([squares[:, :2].sum(axis=1), squares[:, 2:]])
-        distance = squares.sum(axis=1) if self.kind == "ellipsoid" else squares.max(axis=1)
-        return (distance <= 1).astype(float)
+        squared_norm = squares.sum(axis=1) if self.kind == "ellipsoid" else squares.max(axis=1)
+        return (squared_norm <= 1).astype(float)
 
 
 def inside_polygon(points: Floats, vertices: Floats) -> Mask:
@@ -62,6 +63,6 @@ def paint(shapes: tuple[Shape, ...], points: Floats) -> Phasors:
     """
     ratio: Phasors = np.ones(len(points))
     for shape in shapes:
-        own = complex(shape.ratio, shape.quadrature) if shape.quadrature else shape.ratio
-        ratio = ratio + shape.coverage(points) * (own - ratio)
+        inside_ratio = complex(shape.ratio, shape.quadrature) if shape.quadrature else shape.ratio
+        ratio = ratio + shape.coverage(points) * (inside_ratio - ratio)
     return ratio

@@ -32,20 +32,23 @@ def split_edges(simplices: Indices, edges: Indices, first_node: int) -> Indices:
     """
     if len(edges) == 0:
         return simplices
-    pairs, order = _corner_pairs(simplices), np.argsort(_keys(edges))
-    wanted = _keys(edges)[order]
-    near = np.isin(simplices, edges).sum(axis=1) >= 2
-    done, pending = [simplices[~near]], simplices[near]
+    pairs = _corner_pairs(simplices)
+    order = np.argsort(_keys(edges))
+    sorted_keys = _keys(edges)[order]
+    may_split = np.isin(simplices, edges).sum(axis=1) >= 2
+    done, pending = [simplices[~may_split]], simplices[may_split]
     while len(pending):
         keys = _keys(pending[:, pairs])
-        found = np.searchsorted(wanted, keys).clip(max=len(edges) - 1)
-        turn = np.where(wanted[found] == keys, order[found], len(edges))
-        whole = turn.min(axis=1) == len(edges)
-        done.append(pending[whole])
-        pending, turn = pending[~whole], turn[~whole]
+        found = np.searchsorted(sorted_keys, keys).clip(max=len(edges) - 1)
+        # For each side of a simplex, its index in ``edges``, or len(edges) if it is not split.
+        edge_index = np.where(sorted_keys[found] == keys, order[found], len(edges))
+        unsplit = edge_index.min(axis=1) == len(edges)
+        done.append(pending[unsplit])
+        pending, edge_index = pending[~unsplit], edge_index[~unsplit]
+        # Split the first such side: in each half, the new node replaces one of its ends.
         halves = np.array([pending, pending])
-        for half, corner in zip(halves, pairs[turn.argmin(axis=1)].T, strict=True):
-            half[np.arange(len(half)), corner] = first_node + turn.min(axis=1)
+        for half, corner in zip(halves, pairs[edge_index.argmin(axis=1)].T, strict=True):
+            half[np.arange(len(half)), corner] = first_node + edge_index.min(axis=1)
         pending = np.vstack(list(halves))
     return np.vstack(done)
 
@@ -58,6 +61,8 @@ def bisection_order(lengths: Floats, cell_edges: Indices, marked: Mask) -> Indic
     order = np.argsort(-lengths, kind="stable")
     longest = order[np.argsort(order)[cell_edges].min(axis=1)]
     marked = marked.copy()
-    while not marked[needed := longest[marked[cell_edges].any(axis=1)]].all():
+    while True:
+        needed = longest[marked[cell_edges].any(axis=1)]
+        if marked[needed].all():
+            return order[marked[order]]
         marked[needed] = True
-    return order[marked[order]]

@@ -14,14 +14,16 @@ from eit_runner.geometry.shapes import Shape
 # The numbers below are modelling choices, not measurements. Objects keep this share of the body's
 # diameter from each other, so that they stay separate, and from the wall unless they may touch it.
 _GAP = 0.025
-# An object that finds no room shrinks at each attempt, to 37 % in all, and at last is left out.
-_ATTEMPTS, _SHRINKAGE = 200, 0.995
-# A centre with less room than this many radii is rejected before a shape is drawn for it.
-_LEAST_ROOM = 0.75
+# An object that has found no place after this many attempts is left out.
+_MAX_ATTEMPTS = 200
+# Its radius shrinks by this factor at each attempt, to 37 % in all.
+_SHRINKAGE = 0.995
+# A centre with a clearance of fewer radii than this is rejected before a shape is drawn for it.
+_MIN_CLEARANCE = 0.75
 # Only nodes within this many radii of the centre are tested: a bound on a shape's extent.
-_REACH = 2.5
+_MAX_EXTENT = 2.5
 # Distances to an object are taken to its nodes, which overstates them, so they are discounted.
-_ROOM_PER_DISTANCE = 0.7
+_DISTANCE_DISCOUNT = 0.7
 # The greatest ratio of the long to the short axis of an ellipse or a box.
 _MAX_ASPECT = 2.2
 # The range of an L shape's inner corner, in a square from -1 to 1: arms about half as wide as it.
@@ -51,34 +53,46 @@ class Inclusions:
     touching: float = 0.0
 
     @cached_property
-    def _room(self) -> tuple[KDTree, Floats, Floats]:
-        """Return the nodes' search tree, distances from the wall, and cumulative weights."""
+    def _node_tree(self) -> KDTree:
+        return KDTree(self.mesh.nodes)
+
+    @cached_property
+    def _wall_distance(self) -> Floats:
+        """Each node's distance from the wall, m."""
         wall = self.mesh.nodes[np.unique(self.mesh.boundary_facets)]
-        depth, _ = KDTree(wall).query(self.mesh.nodes)
-        return KDTree(self.mesh.nodes), depth, np.cumsum(self.mesh.node_weights)
+        return np.asarray(KDTree(wall).query(self.mesh.nodes)[0])
+
+    @cached_property
+    def _cumulative_weights(self) -> Floats:
+        """For drawing a node with the probability of its share of the domain."""
+        return np.cumsum(self.mesh.node_weights)[:-1]
 
     def shapes(self, rng: np.random.Generator) -> tuple[Shape, ...]:
         """Place the objects one after another, by rejection sampling."""
-        mesh, (tree, depth, cumulative) = self.mesh, self._room
-        gap = _GAP * mesh.diameter
-        shapes, apart = [], np.full(len(depth), np.inf)  # each node's distance from the objects
+        nodes = self.mesh.nodes
+        gap = _GAP * self.mesh.diameter
+        object_distance = np.full(len(nodes), np.inf)
+        shapes = []
         for _ in range(rng.integers(1, self.max_count + 1)):
-            ratio = math.exp((-1) ** rng.integers(2) * rng.uniform(*self.contrast))
-            radius = mesh.diameter * rng.uniform(*self.size)
+            sign = (-1) ** rng.integers(2)
+            ratio = math.exp(sign * rng.uniform(*self.contrast))
+            radius = self.mesh.diameter * rng.uniform(*self.size)
             may_touch = self.touching > 0 and rng.random() < self.touching
-            room = np.minimum(apart, depth + may_touch * gap)
-            for _ in range(_ATTEMPTS):
+            clearance = np.minimum(object_distance, self._wall_distance + may_touch * gap)
+            for _ in range(_MAX_ATTEMPTS):
                 radius *= _SHRINKAGE
-                node = np.searchsorted(cumulative[:-1], rng.random())
-                if room[node] < gap + _LEAST_ROOM * radius:
+                centre = np.searchsorted(self._cumulative_weights, rng.random())
+                if clearance[centre] < gap + _MIN_CLEARANCE * radius:
                     continue
-                shape = _random_shape(rng, ratio, tuple(mesh.nodes[node]), radius)
-                near = np.array(tree.query_ball_point(mesh.nodes[node], _REACH * radius))
-                covered = near[shape.coverage(mesh.nodes[near]) > 0]
-                if len(covered) and room[covered].min() >= gap:
+                shape = _random_shape(rng, ratio, tuple(nodes[centre]), radius)
+                near = np.array(
+                    self._node_tree.query_ball_point(nodes[centre], _MAX_EXTENT * radius)
+                )
+                covered = near[shape.coverage(nodes[near]) > 0]
+                if len(covered) and clearance[covered].min() >= gap:
                     shapes.append(shape)
-                    distance, _ = KDTree(mesh.nodes[covered]).query(mesh.nodes[near])
-                    apart[near] = np.minimum(apart[near], _ROOM_PER_DISTANCE * distance)
+                    distance = _DISTANCE_DISCOUNT * KDTree(nodes[covered]).query(nodes[near])[0]
+                    object_distance[near] = np.minimum(object_distance[near], distance)
                     break
         return tuple(shapes)
 
@@ -86,25 +100,33 @@ class Inclusions:
 def _random_shape(
     rng: np.random.Generator, ratio: float, centre: tuple[float, ...], radius: float
 ) -> Shape:
-    angle, stretch = rng.uniform(0, math.tau), math.sqrt(rng.uniform(1, _MAX_ASPECT))
-    kind = rng.choice(["round", "ellipsoid", "box", "convex", "star", "corner"])
+    """Draw a shape with the area of a circle of this ``radius``. In 3D, no polygon is drawn."""
+    angle = rng.uniform(0, math.tau)
+    stretch = math.sqrt(rng.uniform(1, _MAX_ASPECT))
+    kind = rng.choice(["round", "ellipsoid", "box", "convex", "star", "l_shape"])
     if len(centre) == 3 or kind in ("round", "ellipsoid", "box"):
         stretch = 1.0 if kind == "round" else stretch
         extent = np.array([stretch, 1 / stretch, 1.0][: len(centre)]) * radius
-        extent *= math.sqrt(math.pi) / 2 if kind == "box" else 1.0
-        return Shape("box" if kind == "box" else "ellipsoid", ratio, centre, tuple(extent), angle)
-    if kind == "corner":
-        inner = rng.uniform(*_NOTCH)
-        corners = np.array([(-1, -1), (1, -1), (1, inner), (inner, inner), (inner, 1), (-1, 1)])
-    else:
-        count = rng.integers(3, 7) if kind == "convex" else 2 * rng.integers(3, 6)
-        jitter = rng.uniform(-_CORNER_JITTER, _CORNER_JITTER, count)
-        turns = math.tau * (np.arange(count) + jitter) / count
-        reach = np.where(
-            (np.arange(count) % 2 == 1) & (kind == "star"), rng.uniform(*_STAR_WAIST), 1.0
-        )
-        corners = reach[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])
+        if kind == "box":
+            return Shape("box", ratio, centre, tuple(extent * (math.sqrt(math.pi) / 2)), angle)
+        return Shape("ellipsoid", ratio, centre, tuple(extent), angle)
+    corners = _random_polygon(rng, kind)
     x, y = corners.T
     area = abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2  # the shoelace formula
     corners = corners * radius * math.sqrt(math.pi / area)
-    return Shape("polygon", ratio, centre, (), angle, tuple(map(tuple, corners)))
+    return Shape("polygon", ratio, centre, angle=angle, vertices=tuple(map(tuple, corners)))
+
+
+def _random_polygon(rng: np.random.Generator, kind: str) -> Floats:
+    """Draw an L, a convex polygon of 3 to 6 corners, or a star of 3 to 5 points, (corners, 2)."""
+    if kind == "l_shape":
+        inner = rng.uniform(*_NOTCH)
+        return np.array([(-1, -1), (1, -1), (1, inner), (inner, inner), (inner, 1), (-1, 1)])
+    count = rng.integers(3, 7) if kind == "convex" else 2 * rng.integers(3, 6)
+    jitter = rng.uniform(-_CORNER_JITTER, _CORNER_JITTER, count)
+    angles = math.tau * (np.arange(count) + jitter) / count
+    inner_radius = rng.uniform(*_STAR_WAIST)  # drawn for both kinds; a seed's shapes depend on it
+    radii = np.ones(count)
+    if kind == "star":
+        radii[1::2] = inner_radius
+    return radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -9,6 +9,9 @@ from eit_runner.arrays import Floats
 
 # The central limit theorem makes a sum of this many waves nearly Gaussian: its kurtosis is 2.95.
 _WAVES = 32
+# A Matérn covariance of half-integer order ν is ``p(r) exp(-r)`` at ``r = √(2ν) d / l``. These are
+# the coefficients of p, highest power first.
+_MATERN_POLYNOMIALS = {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1 / 3, 1.0, 1.0]}
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,13 @@ class Kernel:
     smoothness: float | None = None
 
     def __call__(self, first: Floats, second: Floats) -> Floats:
-        scaled = self._in_lengths(first - second)
+        """Return the covariance between matching rows of two arrays of points."""
+        scaled = self._scaled(first - second)
         squared = np.einsum("...d,...d->...", scaled, scaled)
         if self.smoothness is None:
             return np.asarray(self.std**2 * np.exp(-squared / 2))
         distance = np.sqrt(2 * self.smoothness * squared)
-        polynomial = {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1 / 3, 1.0, 1.0]}[self.smoothness]
+        polynomial = _MATERN_POLYNOMIALS[self.smoothness]
         return np.asarray(self.std**2 * np.polyval(polynomial, distance) * np.exp(-distance))
 
     def ripples(self, points: Floats, share: float, rng: np.random.Generator) -> Floats:
@@ -42,16 +46,19 @@ class Kernel:
         This is the randomised spectral method (Shinozuka, 1971). The spectrum is a normal
         distribution for the squared exponential, and Student's t for a Matérn kernel.
         """
-        dimension, beyond = points.shape[1], share * rng.uniform(size=_WAVES)
+        dimension = points.shape[1]
+        # Squared wavenumbers, by inverting the spectrum's upper tail at uniform probabilities.
+        tail = share * rng.uniform(size=_WAVES)
         if self.smoothness is None:
-            squared = chdtri(dimension, beyond)
+            squared = chdtri(dimension, tail)
         else:
-            squared = dimension / fdtri(2 * self.smoothness, dimension, beyond)
-        waves = rng.standard_normal((dimension, _WAVES))
-        waves *= np.sqrt(squared) / np.linalg.norm(waves, axis=0)
-        phases = self._in_lengths(points) @ waves + rng.uniform(0, 2 * np.pi, _WAVES)
+            squared = dimension / fdtri(2 * self.smoothness, dimension, tail)
+        wave_vectors = rng.standard_normal((dimension, _WAVES))
+        wave_vectors *= np.sqrt(squared) / np.linalg.norm(wave_vectors, axis=0)
+        phases = self._scaled(points) @ wave_vectors + rng.uniform(0, 2 * np.pi, _WAVES)
         return np.asarray(np.sqrt(2 / _WAVES) * np.cos(phases).sum(axis=1))
 
-    def _in_lengths(self, vectors: Floats) -> Floats:
+    def _scaled(self, vectors: Floats) -> Floats:
+        """Return ``vectors`` in units of the correlation length along each axis."""
         lengths = [self.length, self.length, self.vertical_length or self.length]
         return np.asarray(vectors / lengths[: vectors.shape[-1]])

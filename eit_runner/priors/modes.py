@@ -1,4 +1,4 @@
-"""The Karhunen-Loève expansion (the POD) of a random field, in the area-weighted product.
+"""The Karhunen-Loève expansion (the POD) of a random field, in the L² inner product.
 
 Modes come from a low-rank factor by the method of snapshots (Sirovich, 1987). A covariance function
 gives its factor by pivoted Cholesky (Harbrecht, Peters and Schneider, 2012).
@@ -32,7 +32,7 @@ class Modes:
     """A field ``x = K a`` with ``a ~ N(0, I)``. Its covariance is singular and never inverted.
 
     Attributes:
-        vectors: K, (nodes, modes), orthogonal in the area-weighted product, largest first.
+        vectors: K, (nodes, modes), orthogonal under the nodes' weights, largest first.
         variances: Each mode's variance, averaged over the domain, (modes,).
         nodal_variance: The field's variance, the part beyond K included, (nodes,).
         total_variance: The domain average of ``nodal_variance``.

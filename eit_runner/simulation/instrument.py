@@ -18,19 +18,20 @@ def faulty_operator(
     phase_std: float,
     rng: np.random.Generator,
 ) -> Phasors:
-    """Return ``measurement_operator`` for an instrument that does not quite do ``protocol``.
+    """Return ``measurement_operator`` for an instrument that carries out ``protocol`` with errors.
 
     Each injection's current is off by a share ``current_std``. Each channel reads its electrode
     against the sink, with a gain that is off by ``gain_std``. Injections and channels each have a
     phase that is off by ``phase_std``, rad.
     """
-    currents = protocol.currents * (
-        1 + current_std * rng.standard_normal((len(protocol.currents), 1))
-    )
-    weights = protocol.weights * (1 + gain_std * rng.standard_normal(protocol.n_electrodes))
+    current_factors = 1 + current_std * rng.standard_normal((len(protocol.currents), 1))
+    gains = 1 + gain_std * rng.standard_normal(protocol.n_electrodes)
+    currents = protocol.currents * current_factors
+    weights = protocol.weights * gains
     if phase_std:
         currents = currents * np.exp(1j * phase_std * rng.standard_normal((len(currents), 1)))
         weights = weights * np.exp(1j * phase_std * rng.standard_normal(protocol.n_electrodes))
+    # Σ w_l g_l (U_l - U_sink) gives the sink the weight that restores each row's sum.
     sinks = protocol.currents.argmin(axis=1)[protocol.injection]
     weights[np.arange(len(weights)), sinks] -= weights.sum(axis=1) - protocol.weights.sum(axis=1)
     return measurement_operator(Protocol(currents, protocol.injection, weights))
@@ -57,7 +58,8 @@ class NoisyInstrument:
         error: Phasors = std * rng.standard_normal(len(voltages))
         if np.iscomplexobj(voltages):
             error = error + 1j * std * quadrature_rng.standard_normal(len(voltages))
-        error += voltages * np.expm1((self.noise.background_drift or 0.0) * rng.standard_normal())
+        log_drift = (self.noise.background_drift or 0.0) * rng.standard_normal()
+        error += voltages * np.expm1(log_drift)
         if self.noise.contact_drift:
             contacts = self.noise.contact_drift * contact_columns(self.protocol, voltages)
             error += contacts @ rng.standard_normal(self.protocol.n_electrodes)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from eit_runner.arrays import Floats, Phasors, nodal_values
+from eit_runner.arrays import Floats, Indices, Phasors, nodal_values
 from eit_runner.data.measurements import Truth
 from eit_runner.errors import InputError
 from eit_runner.geometry.interpolation import interpolation_matrix
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.shapes import paint
-from eit_runner.geometry.slices import PIXELS, pixel_centres, views
+from eit_runner.geometry.slices import PIXELS, View, pixel_centres, views
 from eit_runner.priors.inclusions import Inclusions
 from eit_runner.priors.prior import Prior
 from eit_runner.seeds import stream
@@ -23,12 +23,18 @@ from eit_runner.simulation.targets import Target
 # A simulated object is labelled as one where it differs from the background by this factor.
 _OBJECT_RATIO = 4 / 3
 # A shape that reaches no node with this share of its contrast is in the wrong unit or place.
-_LEAST_COVERAGE = 0.01
+_MIN_COVERAGE = 0.01
 
 
 @dataclass(frozen=True)
 class Scene:
-    """``ratio(frame, points)`` is admittivity over ``background``; ``moving`` if frames differ."""
+    """The contents of a tank over a series of frames, independent of any mesh.
+
+    Attributes:
+        background: The empty tank's conductivity, S/m.
+        ratio: ``ratio(frame, points)`` is the admittivity over ``background``.
+        moving: Whether the frames differ.
+    """
 
     background: float
     ratio: Callable[[int, Floats], Phasors]
@@ -39,7 +45,7 @@ class Scene:
         if self.moving or not turn:
             return self
 
-        def turned(frame: int, points: Floats) -> Phasors:
+        def rotated_ratio(frame: int, points: Floats) -> Phasors:
             if frame == 0:
                 return self.ratio(0, points)
             cosine, sine = np.cos(frame * turn), np.sin(frame * turn)
@@ -47,7 +53,7 @@ class Scene:
             moved[:, :2] = middle + (points[:, :2] - middle) @ [[cosine, -sine], [sine, cosine]]
             return self.ratio(0, moved)
 
-        return Scene(self.background, turned, moving=True)
+        return Scene(self.background, rotated_ratio, moving=True)
 
     def truth(self, mesh: Mesh, frames: int, labelled: bool, both_parts: bool = False) -> Truth:
         """Evaluate the scene at the nodes of ``mesh``, and if ``labelled`` as label images.
@@ -59,24 +65,27 @@ class Scene:
         labels = slices = None
         if labelled:
             pixels = pixel_centres(mesh)
-            ratios = (self.ratio(k, pixels).real.reshape(PIXELS, PIXELS) for k in bodies)
-            images = [
-                ((r < 1 / _OBJECT_RATIO) + 2 * (r > _OBJECT_RATIO)).astype(np.uint8) for r in ratios
-            ]
+            images = [_labels(self.ratio(k, pixels).real.reshape(PIXELS, PIXELS)) for k in bodies]
             labels = np.broadcast_to(np.array(images), (frames, PIXELS, PIXELS))
         if frames == 1:
-            planes = [
-                (v.inside, self.ratio(0, v.points).real.reshape(v.inside.shape))
-                for v in views(mesh)
-            ]
-            slices = np.array(
-                [np.where(inside, self.background * r, np.nan) for inside, r in planes], np.float32
-            )
-        shape, susceptivity = (frames, mesh.n_nodes), None
+            slices = np.array([self._first_frame_in(view) for view in views(mesh)], np.float32)
+        shape = (frames, mesh.n_nodes)
+        susceptivity = None
         if both_parts or np.iscomplexobj(admittivity):
             susceptivity = np.broadcast_to(admittivity.imag.copy(), shape)
         conductivity = np.broadcast_to(np.ascontiguousarray(admittivity.real), shape)
         return Truth(conductivity, self.background, labels, slices, susceptivity)
+
+    def _first_frame_in(self, view: View) -> Floats:
+        """Return the exact conductivity at the pixels of ``view``, and NaN outside the mesh."""
+        ratio = self.ratio(0, view.points).real.reshape(view.inside.shape)
+        return np.where(view.inside, self.background * ratio, np.nan)
+
+
+def _labels(ratio: Floats) -> Indices:
+    """Return 0 for the background, 1 for a resistive object and 2 for a conductive one."""
+    resistive, conductive = ratio < 1 / _OBJECT_RATIO, ratio > _OBJECT_RATIO
+    return (resistive + 2 * conductive).astype(np.uint8)
 
 
 def shape_scene(background: float, targets: Sequence[Target], mesh: Mesh, count: int) -> Scene:
@@ -84,7 +93,8 @@ def shape_scene(background: float, targets: Sequence[Target], mesh: Mesh, count:
     for number, target in enumerate(targets, start=1):
         # A path may lead in from outside the tank.
         shapes = (target.at(k, count) for k in range(count)) if target.path else [target.shape]
-        if not any(s and s.coverage(mesh.nodes).max() >= _LEAST_COVERAGE for s in shapes):
+        coverages = (shape.coverage(mesh.nodes).max() for shape in shapes if shape is not None)
+        if not any(coverage >= _MIN_COVERAGE for coverage in coverages):
             raise InputError(
                 f"shape {number} of data.target covers no node of the mesh: give its "
                 f"{'path' if target.path else 'center'} and size in metres"
@@ -94,7 +104,8 @@ def shape_scene(background: float, targets: Sequence[Target], mesh: Mesh, count:
         shapes = (target.at(frame, count) for target in targets)
         return paint(tuple(shape for shape in shapes if shape is not None), points)
 
-    return Scene(background, ratio, any(target.path or target.frames for target in targets))
+    moving = any(target.path or target.frames for target in targets)
+    return Scene(background, ratio, moving)
 
 
 def function_scene(background: float, function: Callable[[Floats, float], Any]) -> Scene:
@@ -121,7 +132,7 @@ def prior_scene(
     """
 
     @cache
-    def transfer(points: bytes) -> sparse.csr_array:
+    def interpolation_to(points: bytes) -> sparse.csr_array:  # bytes, because arrays have no hash
         return interpolation_matrix(mesh, np.frombuffer(points).reshape(-1, mesh.dimension))[0]
 
     def sample(frame: int, points: Floats) -> Phasors:
@@ -129,7 +140,7 @@ def prior_scene(
         if quadrature_std:
             field = _unit_field(prior, stream(seed, "target susceptivity", frame))
             ratio = ratio + 1j * quadrature_std * field
-        return ratio if points is mesh.nodes else transfer(points.tobytes()) @ ratio
+        return ratio if points is mesh.nodes else interpolation_to(points.tobytes()) @ ratio
 
     return Scene(background, sample, moving=True)
 

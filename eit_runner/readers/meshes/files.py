@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from eit_runner import limits
+from eit_runner.arrays import Indices
 from eit_runner.errors import InputError
 from eit_runner.geometry.groups import Group, RawMesh
 from eit_runner.readers.formats.variables import read_container
@@ -13,7 +14,7 @@ from eit_runner.readers.meshes.meshio_files import damaged, load_with_meshio
 from eit_runner.readers.reading import file_kind
 
 OUTLINE_SUFFIXES = (".csv", ".txt", ".tsv", ".dat")
-# Second-order cells list their corners first.
+# The number of corners of each of meshio's cell types. Second-order cells list them first.
 _CORNERS = {
     "vertex": 1,
     "line": 2,
@@ -23,30 +24,40 @@ _CORNERS = {
     "tetra": 4,
     "tetra10": 4,
 }
+# Triangles lie in a plane if one coordinate varies by at most this share of their extent.
+_FLAT = 1e-9
 
 
 def read_mesh(path: Path) -> RawMesh:
+    """Read a mesh file. A flat mesh of triangles loses its constant coordinate."""
     kind = file_kind(path)
-    raw = _eidors(path, read_container(path, kind)) if kind in ("mat", "hdf5") else _meshio(path)
+    if kind in ("mat", "hdf5"):
+        raw = _read_eidors(path, read_container(path, kind))
+    else:
+        raw = _read_meshio(path)
     dimension = raw.cells.shape[1] - 1
     nodes = raw.nodes.astype(float)
     if nodes.ndim != 2 or not dimension <= nodes.shape[1] <= 3 or len(nodes) == 0:
         raise damaged(path)
     if nodes.shape[1] > dimension:
         spans = np.ptp(nodes[raw.cells.clip(0, len(nodes) - 1)].reshape(-1, 3), axis=0)
-        if spans.min() > 1e-9 * spans.max():
+        if spans.min() > _FLAT * spans.max():
             raise InputError(
                 f"{path} is a curved surface: mesh the volume inside it with tetrahedra"
             )
-        nodes = np.delete(nodes, 2 - np.argmin(spans[::-1]), axis=1)
+        constant_axis = 2 - np.argmin(spans[::-1])  # z, if several are constant
+        nodes = np.delete(nodes, constant_axis, axis=1)
     return RawMesh(nodes, raw.cells.astype(np.int64), raw.groups)
 
 
-def _meshio(path: Path) -> RawMesh:
+def _read_meshio(path: Path) -> RawMesh:
     mesh = load_with_meshio(path)
     blocks = [block for block in mesh.cells if len(block)]
-    if odd := [block.type for block in blocks if block.type not in _CORNERS]:
-        raise InputError(f"{path} has {odd[0]} cells: mesh it with triangles or tetrahedra only")
+    for block in blocks:
+        if block.type not in _CORNERS:
+            raise InputError(
+                f"{path} has {block.type} cells: mesh it with triangles or tetrahedra only"
+            )
     corners = max((_CORNERS[block.type] for block in blocks), default=0)
     if corners < 3:
         raise InputError(
@@ -55,26 +66,40 @@ def _meshio(path: Path) -> RawMesh:
     if any(block.data.ndim != 2 or block.data.shape[1] < _CORNERS[block.type] for block in blocks):
         raise damaged(path)
     cells = np.vstack([b.data[:, :corners] for b in blocks if _CORNERS[b.type] == corners])
-    groups = _cell_groups(mesh, corners - 1) + _cell_groups(mesh, 1)
-    if (marks := mesh.point_data.get("electrode")) is not None:
-        numbers = [int(number) for number in np.unique(marks) if number > 0]
-        groups += [Group(f"electrode{n}", n, np.flatnonzero(marks == n)[:, None]) for n in numbers]
+    groups = _cell_groups(mesh, corners - 1) + _cell_groups(mesh, 1) + _marked_nodes(mesh)
     return RawMesh(mesh.points, cells, groups)
 
 
-def _cell_groups(mesh: Any, corners: int) -> list[Group]:
-    """Return the groups of cells with this many corners, named ones that are empty included."""
-    names = {
-        abs(int(value[0])): name
-        for name, value in mesh.field_data.items()
-        if np.shape(value) == (2,) and value[1] == corners - 1
-    }
-    whole = [
+def _marked_nodes(mesh: Any) -> list[Group]:
+    """Return the groups of a nodal array ``electrode``, which numbers them from 1."""
+    numbers = mesh.point_data.get("electrode")
+    if numbers is None:
+        return []
+    return [
+        Group(f"electrode{number}", number, np.flatnonzero(numbers == number)[:, None])
+        for number in map(int, np.unique(numbers[numbers > 0]))
+    ]
+
+
+def _group_array_name(mesh: Any) -> str | None:
+    """Return which of the cells' arrays numbers their groups: a usual one, or any of integers."""
+    of_integers = [
         name
         for name, data in mesh.cell_data.items()
         if data[0].ndim == 1 and np.all(data[0] % 1 == 0)
     ]
-    key = next((name for name in ("gmsh:physical", "electrode", *whole) if name in whole), None)
+    preferred = ("gmsh:physical", "electrode", *of_integers)
+    return next((name for name in preferred if name in of_integers), None)
+
+
+def _cell_groups(mesh: Any, corners: int) -> list[Group]:
+    """Return the groups of cells with this many corners, named ones that are empty included."""
+    names = {  # Gmsh gives each name a number and a dimension
+        abs(int(value[0])): name
+        for name, value in mesh.field_data.items()
+        if np.shape(value) == (2,) and value[1] == corners - 1
+    }
+    key = _group_array_name(mesh)
     parts = {number: [np.zeros((0, corners), dtype=np.int64)] for number in names}
     for index, block in enumerate(mesh.cells if key is not None else []):
         if _CORNERS.get(block.type) != corners:
@@ -97,30 +122,20 @@ def _find_model(value: Any) -> dict[str, Any] | None:
         return None
     if "nodes" in value and "elems" in value:
         return value
-    ordered = sorted(value, key=lambda name: name != "fwd_model")
-    return next((model for name in ordered if (model := _find_model(value[name]))), None)
+    for name in sorted(value, key=lambda name: name != "fwd_model"):  # that name first
+        model = _find_model(value[name])
+        if model:
+            return model
+    return None
 
 
-def _eidors(path: Path, variables: dict[str, Any]) -> RawMesh:
+def _read_eidors(path: Path, variables: dict[str, Any]) -> RawMesh:
     model = _find_model(variables)
     if model is None:
         raise InputError(f"{path} holds no EIDORS fwd_model: save a structure with nodes and elems")
     try:
         cells = np.atleast_2d(np.asarray(model["elems"], dtype=np.int64)) - 1
-        electrodes = model.get("electrode", [])
-        if isinstance(electrodes, dict):  # version 7.3 gives a structure array field by field
-            columns = {k: v for k, v in electrodes.items() if k in ("nodes", "faces")}
-            electrodes = [
-                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-            ]
-        groups = []
-        for number, electrode in enumerate(electrodes, start=1):
-            faces = electrode.get("faces")
-            use_faces = faces is not None and np.size(faces) > 0
-            members = np.asarray(faces if use_faces else electrode["nodes"], dtype=np.int64) - 1
-            members = members.reshape(-1, cells.shape[1] - 1 if use_faces else 1)
-            members = members[(members != -1).any(axis=1)]  # zeros pad lists to one length
-            groups.append(Group(f"electrode{number}", number, members))
+        groups = _eidors_electrodes(model.get("electrode", []), cells)
         raw = RawMesh(np.asarray(model["nodes"], dtype=float), cells, groups)
     except (TypeError, ValueError, KeyError, AttributeError) as error:
         raise InputError(
@@ -131,7 +146,26 @@ def _eidors(path: Path, variables: dict[str, Any]) -> RawMesh:
     return raw
 
 
+def _eidors_electrodes(electrodes: Any, cells: Indices) -> list[Group]:
+    """Return a group for each of a model's electrodes: its faces if it has any, else its nodes."""
+    if isinstance(electrodes, dict):  # version 7.3 gives a structure array field by field
+        columns = {key: electrodes[key] for key in ("nodes", "faces") if key in electrodes}
+        rows = zip(*columns.values(), strict=True)
+        electrodes = [dict(zip(columns, row, strict=True)) for row in rows]
+    groups = []
+    for number, electrode in enumerate(electrodes, start=1):
+        faces = electrode.get("faces")
+        if faces is not None and np.size(faces) > 0:
+            from_one = np.asarray(faces, dtype=np.int64).reshape(-1, cells.shape[1] - 1)
+        else:
+            from_one = np.asarray(electrode["nodes"], dtype=np.int64).reshape(-1, 1)
+        from_one = from_one[from_one.any(axis=1)]  # zeros pad lists to one length
+        groups.append(Group(f"electrode{number}", number, from_one - 1))
+    return groups
+
+
 def checked_path(path: str) -> Path:
+    """Return the file that ``mesh.path`` names, if it exists and is not too large."""
     file = Path(path).expanduser()
     if not file.is_file():
         raise InputError(f"mesh.path={path} matches no file: check the path")

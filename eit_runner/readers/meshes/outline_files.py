@@ -5,6 +5,7 @@ import math
 import re
 from pathlib import Path
 from statistics import mode
+from typing import NamedTuple
 
 import numpy as np
 from shapely import LinearRing
@@ -13,10 +14,10 @@ from eit_runner.arrays import Floats
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.text import read_lines, shorten, to_number
 
-_METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6}
-_METRES |= {"in": 0.0254, "inch": 0.0254, "inches": 0.0254}
-_METRES |= {
-    prefix + name: _METRES[short]
+_METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6}
+_METRES_PER_UNIT |= {"in": 0.0254, "inch": 0.0254, "inches": 0.0254}
+_METRES_PER_UNIT |= {
+    prefix + name: _METRES_PER_UNIT[short]
     for prefix, short in (("", "m"), ("centi", "cm"), ("milli", "mm"))
     for name in ("metre", "metres", "meter", "meters")
 }
@@ -24,46 +25,68 @@ _METRES |= {
 _PLAIN_WORDS = {"pos", "position", "coord", "coordinate", "coordinates", "corner", "point", "axis"}
 # Pixels have no length of their own: mesh.scale gives them one.
 _PLAIN_WORDS |= {"px", "pixel", "pixels"}
-_COMMENT = ("#", "%", "//")
+_COMMENT_MARKS = ("#", "%", "//")
 # A first row 0,1 is taken for a corner if its sides are at most this many times the longest other.
-_USUAL_SIDE = 1.5
+_MAX_SIDE_RATIO = 1.5
 
 Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
 
 
+class _Header(NamedTuple):
+    """A header's number of cells, the columns of x and y, and any m per unit that it names."""
+
+    width: int
+    columns: list[int]
+    units: list[float | None]
+
+
 def read_outline(path: Path) -> tuple[Floats, float | None]:
     """Return a polygon's corners, (corners, 2), and the m per unit if its header names a unit."""
-    above, rows = _table(path)
-    header = next((named for row in above[::-1] if (named := _named(path, row))), None)
-    units: list[float | None] = [None, None]
+    above, rows = _split_table(path)
+    headers = (_parse_header(path, row) for row in reversed(above))
+    header = next(filter(None, headers), None)
     if header is None:
-        rows, columns = _unnamed(path, rows), [0, 1]
-    else:
-        width, columns, units = header
-        # R and pandas can write the index without a name above it.
-        if all(len(cells) == width + 1 for _, cells in rows) and _counts(rows):
-            rows = [(line, cells[1:]) for line, cells in rows]
-        for line, cells in rows:
-            if any(cells[width:]):
-                raise InputError(
-                    f"{path}, line {line} has {len(cells)} cells under a header of {width}: "
-                    "correct it, and write decimal points if commas separate the cells"
-                )
-    corners = np.array([[_coordinate(path, row, k) for k in columns] for row in rows])
-    commas, dots = ([n for n, cells in rows for k in columns if mark in cells[k]] for mark in ",.")
-    if commas and dots:
-        raise InputError(
-            f"{path} has a comma in a number on line {commas[0]} and a point on line {dots[0]}: "
-            "use one decimal mark, and no thousands separator"
-        )
-    unit = units[0] or units[1]
+        return _corners(path, _coordinate_rows(path, rows), [0, 1]), None
+    corners = _corners(path, _rows_under_header(path, rows, header.width), header.columns)
+    unit = header.units[0] or header.units[1]
     if unit is not None:
-        corners *= [(own or unit) / unit for own in units]
+        corners *= [(axis_unit or unit) / unit for axis_unit in header.units]
     return corners, unit
 
 
+def _rows_under_header(path: Path, rows: list[Row], width: int) -> list[Row]:
+    """Return ``rows`` with their cells lined up under a header of ``width`` cells."""
+    # R and pandas can write the index without a name above it.
+    if all(len(cells) == width + 1 for _, cells in rows) and _has_index_column(rows):
+        rows = [(line, cells[1:]) for line, cells in rows]
+    for line, cells in rows:
+        if any(cells[width:]):
+            raise InputError(
+                f"{path}, line {line} has {len(cells)} cells under a header of {width}: "
+                "correct it, and write decimal points if commas separate the cells"
+            )
+    return rows
+
+
+def _corners(path: Path, rows: list[Row], columns: list[int]) -> Floats:
+    """Return the numbers in ``columns``, which must all have the same decimal mark."""
+    corners = np.array([[_coordinate(path, row, k) for k in columns] for row in rows])
+
+    def lines_with(mark: str) -> list[int]:
+        return [line for line, cells in rows if any(mark in cells[k] for k in columns)]
+
+    commas, points = lines_with(","), lines_with(".")
+    if commas and points:
+        raise InputError(
+            f"{path} has a comma in a number on line {commas[0]} and a point on line {points[0]}: "
+            "use one decimal mark, and no thousands separator"
+        )
+    return corners
+
+
 def _number(cell: str) -> float | None:
+    """Return a cell's finite number, with either decimal mark, or ``None``."""
     try:
         value = to_number(cell, "," if "," in cell else ".")
     except ValueError:
@@ -74,7 +97,8 @@ def _number(cell: str) -> float | None:
 def _coordinate(path: Path, row: Row, column: int) -> float:
     line, cells = row
     cell = cells[column] if column < len(cells) else ""
-    if (value := _number(cell)) is None:
+    value = _number(cell)
+    if value is None:
         raise InputError(
             f"{path}, line {line}: {shorten(cell)} is no coordinate: write one corner a line, as "
             "the numbers x and y"
@@ -82,7 +106,7 @@ def _coordinate(path: Path, row: Row, column: int) -> float:
     return value
 
 
-def _table(path: Path) -> tuple[list[Row], list[Row]]:
+def _split_table(path: Path) -> tuple[list[Row], list[Row]]:
     """Return the rows above the corners, comments included, and the rows of the corners."""
     lines = [(n, text) for n, text in enumerate(read_lines(path), start=1) if text.strip(" \t,;")]
     body = [text for _, text in lines if not _is_comment(text)]
@@ -102,11 +126,14 @@ def _table(path: Path) -> tuple[list[Row], list[Row]]:
 
 
 def _is_comment(text: str) -> bool:
-    """Tell a comment from a row that starts with a spreadsheet's error, such as ``#N/A``."""
-    return text.lstrip().startswith(_COMMENT) and not re.match(r"\s*#(N/A|[A-Z/0]+[!?])", text)
+    """Whether a line is a comment. A spreadsheet's error, such as ``#N/A``, starts none."""
+    return text.lstrip().startswith(_COMMENT_MARKS) and not re.match(
+        r"\s*#(N/A|[A-Z/0]+[!?])", text
+    )
 
 
 def _separator(text: str) -> str:
+    """Guess what separates one line's cells. In ``1,5 2,5`` the commas are decimal marks."""
     for separator in ";\t|":
         if separator in text.strip():
             return separator
@@ -124,46 +151,61 @@ def _cells(path: Path, line: int, text: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _named(path: Path, row: Row) -> tuple[int, list[int], list[float | None]] | None:
-    """Return a header's width, and the columns and units of x and y; ``None`` if it is none."""
+def _parse_header(path: Path, row: Row) -> _Header | None:
+    """Return what ``row`` says if it names the columns x and y, and otherwise ``None``."""
     line, cells = row
-    words = [re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[XY])", " ", c).lower()) for c in cells]
     columns, units = [], []
     for axis in "xy":
-        others = {
-            column: [word for word in own if word != axis and word not in _PLAIN_WORDS]
-            for column, own in enumerate(words)
-            if axis in own
+        qualifiers = {
+            column: _qualifiers(words, axis)
+            for column, words in enumerate(map(_words, cells))
+            if axis in words
         }
-        if not others:
+        if not qualifiers:
             return None
-        # "x in mm" is in millimetres, and "x (in)" in inches.
-        others = {k: rest[1:] if rest[:-1] == ["in"] else rest for k, rest in others.items()}
-        known = [k for k, rest in others.items() if len(rest) < 2 and set(rest) <= set(_METRES)]
-        if len(known) != 1:
+        understood = [
+            column
+            for column, words in qualifiers.items()
+            if len(words) < 2 and set(words) <= set(_METRES_PER_UNIT)
+        ]
+        if len(understood) != 1:
             raise InputError(
                 f"{path}, line {line}: cannot tell {axis} and its unit from "
-                f"{', '.join(shorten(cells[k]) for k in list(others)[:3])}: name one column "
+                f"{', '.join(shorten(cells[k]) for k in list(qualifiers)[:3])}: name one column "
                 f"{axis}, {axis}_m, {axis}_cm or {axis}_mm"
             )
-        columns.append(known[0])
-        units.append(next((_METRES[word] for word in others[known[0]]), None))
-    return (len(cells), columns, units) if columns[0] != columns[1] else None
+        columns.append(understood[0])
+        unit_words = qualifiers[understood[0]]
+        units.append(_METRES_PER_UNIT[unit_words[0]] if unit_words else None)
+    return _Header(len(cells), columns, units) if columns[0] != columns[1] else None
 
 
-def _counts(rows: list[Row]) -> bool:
+def _words(name: str) -> list[str]:
+    """Split a column's name into lower-case words: ``posX_mm`` gives pos, x and mm."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[XY])", " ", name).lower())
+
+
+def _qualifiers(words: list[str], axis: str) -> list[str]:
+    """Return the words of a column's name that say more than ``axis``: at best, only its unit."""
+    others = [word for word in words if word != axis and word not in _PLAIN_WORDS]
+    # "x in mm" is in millimetres, and "x (in)" in inches.
+    return others[1:] if others[:-1] == ["in"] else others
+
+
+def _has_index_column(rows: list[Row]) -> bool:
     """Whether the first column numbers the rows, from 0 or 1."""
     first = [_number(cells[0]) for _, cells in rows]
     return any(first == list(range(start, start + len(rows))) for start in (0, 1))
 
 
-def _unnamed(path: Path, rows: list[Row]) -> list[Row]:
+def _coordinate_rows(path: Path, rows: list[Row]) -> list[Row]:
     """Return the rows of a table that does not name x and y, with those as their only cells."""
+    # A trailing separator leaves an empty last cell.
     rows = [(line, cells[:-1] if cells[2:] and not cells[-1] else cells) for line, cells in rows]
     if len(rows) > 1 and _is_pandas_header(path, rows):
         rows = rows[1:]
     if all(len(cells) == 3 for _, cells in rows):
-        if _counts(rows):
+        if _has_index_column(rows):
             return [(line, cells[1:]) for line, cells in rows]
         if len({cells[2] for _, cells in rows}) == 1:  # a constant z
             return rows
@@ -178,7 +220,8 @@ def _unnamed(path: Path, rows: list[Row]) -> list[Row]:
 
 def _is_pandas_header(path: Path, rows: list[Row]) -> bool:
     """Whether the first row is the column numbers that pandas writes, not the corner (0, 1)."""
-    (line, first), rest = rows[0], [cells for _, cells in rows[1:]]
+    line, first = rows[0]
+    rest = [cells for _, cells in rows[1:]]
     if first in (["", "0", "1"], ["", "0", "1", "2"], ["0", "1", "2"]):
         return True
     if first != ["0", "1"]:
@@ -188,15 +231,15 @@ def _is_pandas_header(path: Path, rows: list[Row]) -> bool:
     if all(re.search("[.,]", cell) for cell in whole) and whole:
         return True
     corners = np.array([[_coordinate(path, row, k) for k in (0, 1)] for row in rows])
-    if rest[-1] == first:
+    if rest[-1] == first:  # the outline is closed by repeating this corner
         return False
-    without = LinearRing(corners[1:]) if len(rest) >= 3 else None
-    if without is None or not without.is_simple:
+    # Otherwise the polygon decides: is it free of crossings without the row, and with it?
+    if len(rest) < 3 or not LinearRing(corners[1:]).is_simple:
         return False
     if not LinearRing(corners).is_simple:
         return True
     sides = np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1)
-    if sides[:2].max() <= _USUAL_SIDE * sides[2:].max():
+    if sides[:2].max() <= _MAX_SIDE_RATIO * sides[2:].max():
         return False
     raise InputError(
         f"{path}, line {line}: 0,1 may be a corner or pandas' header: replace it with x,y, or put "
