@@ -31,7 +31,7 @@ def cost(scratch: Path) -> None:
         if "data.path" in "".join(overrides) and not DATA.is_dir():
             continue
         cases = [prepare(scratch, *overrides, f"data.complex={c}") for c in ("false", "true")]
-        steps = [GaussNewton(warm_start=len(c.frames) > 1).start(c.posterior) for c in cases]
+        steps = [GaussNewton(warm_start=len(c.frames) > 1).start(c.posterior).step for c in cases]
         rounds = [
             [statistics.mean(step(frame).seconds for frame in case.frames) for _ in range(3)][-1]
             for _ in range(5)

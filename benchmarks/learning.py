@@ -18,7 +18,7 @@ _SCIOSPEC = ("experiment=sciospec", f"data.path={DATA}/sciospec", "data.referenc
 
 
 def _cold(posterior: Posterior, frame: Floats, checked: bool) -> Callable[[], object]:
-    step = eit_runner.GaussNewton(warm_start=False).start(posterior)
+    step = eit_runner.GaussNewton(warm_start=False).start(posterior).step
     return lambda: step(frame).flags if checked else step(frame)
 
 

@@ -86,8 +86,7 @@ def prepare(scratch: Path, *overrides: str) -> Case:
         posterior = setup.problem.reduce() if config.solver.reduced else setup.problem.full()
         seconds = time.perf_counter() - started
     assert isinstance(solver, GaussNewton)
-    objective, _ = posterior.objectives(*posterior.frame(frames[0]))
-    reconstructor = solver.reconstructor(posterior, objective)
+    reconstructor = solver.start(posterior).reconstructor_for(posterior.frame(frames[0]))
     return Case(setup.dataset, posterior, reconstructor, frames, seconds)
 
 

@@ -60,7 +60,7 @@ def _ours(
         segmenter = Segmenter(problem.mesh, problem.prior, **settings)
         posterior, building = built(config.solver.reduced)
         started = time.perf_counter()
-        step = config.solver.build_for_run(problem, config).start(posterior)
+        step = config.solver.build_for_run(problem, config).start(posterior).step
         estimates = [step(frames[0])]
         # What the first frame takes beyond its solve is the solver's preparation.
         offline = time.perf_counter() - started - estimates[0].seconds

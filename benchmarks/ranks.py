@@ -35,13 +35,13 @@ def uniformity(solver: eit.HamiltonianMonteCarlo, trials: int) -> dict[str, Floa
     ranks: dict[str, list[Floats]] = {"Samples": [], "Gaussian approximation": []}
     for trial in range(trials):
         truth = rng.standard_normal(posterior.n_parameters)
-        frame = posterior.voltages(truth) + rng.normal(0, posterior.errors.std)
+        frame = posterior.voltages(truth) + rng.normal(0, posterior.noise_model.std)
         samples = replace(solver, seed=trial).estimate(posterior, frame).findings
         assert isinstance(samples, Samples)
         drawn = samples.chains.parameters[:, ::3].reshape(-1, len(truth))
 
-        objective, _ = posterior.objectives(*posterior.frame(frame))
-        mode = solver.search.reconstructor(posterior, objective).solve(frame).point
+        reconstructor, solution = solver.search.start(posterior).solve(posterior.frame(frame))
+        objective, mode = reconstructor.objective, solution.point
         normal = rng.standard_normal(drawn.shape)
         gaussian = mode.parameters + normal @ np.linalg.inv(objective.factor(mode))
         for found, draws in zip(ranks.values(), (drawn, gaussian), strict=True):

@@ -29,7 +29,7 @@ def kit4(scratch: Path) -> None:
             f"data.reference={DATA}/kit4/datamat_1_0.mat",
         )
         cases = [prepare(scratch, "experiment=kit4", *files, f"solver={s}") for s in ("fem", "pod")]
-        steps = [GaussNewton(warm_start=False).start(case.posterior) for case in cases]
+        steps = [GaussNewton(warm_start=False).start(case.posterior).step for case in cases]
         frame, times = cases[0].frames[0], list[list[float]]()
         for _ in range(5):
             fast = [steps[1](frame).seconds for _ in range(100)]
@@ -59,7 +59,7 @@ def sciospec(scratch: Path) -> None:
     """Each frame starts from the one before. Its time is its median over the passes."""
     files = (f"data.path={DATA}/sciospec", "data.reference_frames=1-20")
     case = prepare(scratch, "experiment=sciospec", *files)
-    step = GaussNewton().start(case.posterior)
+    step = GaussNewton().start(case.posterior).step
     linear = _jac(case.posterior.mesh, case.frames[-1], case.frames[0])
     passes, theirs = [], []
     for _ in range(9):

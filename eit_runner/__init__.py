@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from eit_runner.solvers.estimate import Estimate as Estimate
     from eit_runner.solvers.filtering.solver import KalmanFilter as KalmanFilter
     from eit_runner.solvers.map_estimate import GaussNewton as GaussNewton
-    from eit_runner.solvers.one_step import OneStep as OneStep
+    from eit_runner.solvers.map_estimate import OneStep as OneStep
     from eit_runner.solvers.outlines.solver import Outlines as Outlines
     from eit_runner.solvers.sampling.solver import (
         HamiltonianMonteCarlo as HamiltonianMonteCarlo,
@@ -56,7 +56,7 @@ _HOMES = {
     "Mesh": "geometry.mesh",
     "ModelErrors": "reduction.model_errors",
     "Noise": "bayes.noise",
-    "OneStep": "solvers.one_step",
+    "OneStep": "solvers.map_estimate",
     "Outlines": "solvers.outlines.solver",
     "PaperPOD": "reduction.pod",
     "Posterior": "bayes.posterior",

@@ -1,25 +1,26 @@
-"""The seat for a user's own solver."""
+"""Adapts a user's function to the ``Solver`` interface."""
 
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from eit_runner.arrays import Floats, nodal_values
+from eit_runner.arrays import Floats, Mask, nodal_values
 from eit_runner.bayes.expansion import Uncertainty
+from eit_runner.bayes.frame import Frame
 from eit_runner.bayes.noise import PAPER_NOISE
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.errors import InputError
 from eit_runner.problem import Problem
-from eit_runner.solvers.base import Solver, Step
+from eit_runner.solvers.base import Solver
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.gauss_newton import CONVERGED
+from eit_runner.solvers.map_estimate import GaussNewton
+from eit_runner.solvers.stepper import Stepper
 
-_KEYS = ("conductivity", "std", "status")
+_ANSWER_KEYS = ("conductivity", "std", "status")
 # The misfit needs a physical body, so a conductivity is raised to this share of the background.
 _LEAST_RATIO = 1e-6
 
@@ -37,59 +38,69 @@ class ExternalSolver(Solver):
     factory: Callable[[Problem], Function]
     problem: Problem
 
-    def start(self, posterior: Posterior) -> Step:
-        @cache  # a function may hold state, so none is ever dropped
-        def functions(measured: bytes) -> tuple[Problem, Function]:
-            part = self.problem.select(np.frombuffer(measured, dtype=bool))
-            if not callable(function := self.factory(part)):
-                raise InputError("solver._target_ must return a function of a frame's voltages")
-            return part, function
-
-        whole = getattr(getattr(self.factory, "func", self.factory), "takes_nan", False)
-
-        def step(frame: ArrayLike) -> Estimate:
-            voltages, measured = posterior.frame(frame)
-            if whole:
-                voltages, measured = np.array(frame, dtype=float), np.ones_like(measured)
-            part, function = functions(measured.tobytes())
-            started = time.perf_counter()
-            answer = function(voltages.copy())
-            return _estimate(part, voltages, answer, time.perf_counter() - started)
-
-        return step
+    def start(self, posterior: Posterior) -> Stepper:
+        return _PluginStepper(posterior, self)
 
 
-def _estimate(problem: Problem, voltages: Floats, answer: Any, seconds: float) -> Estimate:
-    if isinstance(answer, Estimate):
-        answer = {key: getattr(answer, key) for key in _KEYS}
-    parts = answer if isinstance(answer, Mapping) else {"conductivity": answer}
-    if set(parts) - set(_KEYS) or "conductivity" not in parts:
-        raise InputError(
-            f"solver._target_ returned the keys {', '.join(map(str, parts))}: return conductivity, "
-            "and optionally std and status"
+class _PluginStepper(Stepper):
+    def __init__(self, posterior: Posterior, solver: ExternalSolver) -> None:
+        super().__init__(posterior, GaussNewton().map_search(posterior), warm_start=False)
+        self._factory, self._problem = solver.factory, solver.problem
+        unbound = getattr(solver.factory, "func", solver.factory)  # within a functools.partial
+        self._takes_nan = getattr(unbound, "takes_nan", False)
+        # By the mask of measured values. A function may hold state, so none is ever dropped.
+        self._functions: dict[bytes, tuple[Problem, Function]] = {}
+
+    def estimate(self, frame: Frame, time: float | None) -> Estimate:
+        voltages, measured = frame
+        if self._takes_nan:
+            voltages, measured = frame.real_with_gaps(), np.ones_like(measured)
+        problem, function = self._function_for(measured)
+        answer = _as_mapping(function(voltages.copy()))
+        count, source = problem.mesh.n_nodes, "solver._target_"
+        conductivity = nodal_values(answer["conductivity"], count, source)
+        uncertainty = None
+        if answer.get("std") is not None:
+            uncertainty = Uncertainty(nodal_values(answer["std"], count, f"{source}, as std,"))
+        return Estimate(
+            mesh=problem.mesh,
+            background=problem.background,
+            logarithmic=problem.prior.logarithmic,
+            conductivity=conductivity,
+            status=str(answer.get("status", CONVERGED)),
+            compute_uncertainty=lambda: uncertainty,
+            compute_chi2_per_datum=partial(_chi2_per_datum, problem, voltages, conductivity),
+            compute_flags=partial(problem.checks.flags, voltages),
         )
-    count, source = problem.mesh.n_nodes, "solver._target_"
-    conductivity, uncertainty = nodal_values(parts["conductivity"], count, source), None
-    if parts.get("std") is not None:
-        uncertainty = Uncertainty(nodal_values(parts["std"], count, f"{source}, as std,"))
 
-    def misfit() -> float:
-        positive = np.maximum(conductivity, _LEAST_RATIO * problem.background)
-        std = problem.noise_std
-        if problem.errors.growth is not None:
-            # A learned level leaves out the model's errors, which only our own solvers allow for.
-            std = np.hypot(std, PAPER_NOISE.std(voltages))
-        return float(np.nanmean(((problem.voltages(positive) - voltages) / std) ** 2))
+    def _function_for(self, measured: Mask) -> tuple[Problem, Function]:
+        if (key := measured.tobytes()) not in self._functions:
+            with self.stopwatch.paused():
+                problem = self._problem.select(measured)
+                if not callable(function := self._factory(problem)):
+                    raise InputError("solver._target_ must return a function of a frame's voltages")
+                self._functions[key] = problem, function
+        return self._functions[key]
 
-    status = str(parts.get("status", CONVERGED))
-    flags = partial(problem.checks.flags, voltages)
-    return Estimate(
-        problem.mesh,
-        problem.prior,
-        conductivity,
-        status,
-        seconds,
-        lambda: uncertainty,
-        misfit,
-        flags,
-    )
+
+def _as_mapping(answer: Any) -> Mapping[str, Any]:
+    if isinstance(answer, Estimate):
+        return {key: getattr(answer, key) for key in _ANSWER_KEYS}
+    if not isinstance(answer, Mapping):
+        return {"conductivity": answer}
+    if set(answer) - set(_ANSWER_KEYS) or "conductivity" not in answer:
+        raise InputError(
+            f"solver._target_ returned the keys {', '.join(map(str, answer))}: return "
+            "conductivity, and optionally std and status"
+        )
+    return answer
+
+
+def _chi2_per_datum(problem: Problem, voltages: Floats, conductivity: Floats) -> float:
+    """Return the misfit of the full model, under the independent noise alone."""
+    positive = np.maximum(conductivity, _LEAST_RATIO * problem.background)
+    std = problem.noise_std
+    if problem.noise_model.growth is not None:
+        # A learned level leaves out the model's errors, which only our own solvers allow for.
+        std = np.hypot(std, PAPER_NOISE.std(voltages))
+    return float(np.nanmean(((problem.voltages(positive) - voltages) / std) ** 2))

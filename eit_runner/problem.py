@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from eit_runner.arrays import Floats, Mask
 from eit_runner.bayes.instrument import TERMS, Instrument
 from eit_runner.bayes.noise import AUTO_NOISE, Noise
-from eit_runner.bayes.posterior import Posterior
+from eit_runner.bayes.posterior import Posterior, build_posterior
 from eit_runner.calibration.auto import find_baseline
 from eit_runner.calibration.baseline import Baseline, fit_body
 from eit_runner.calibration.body import Calibration
@@ -145,7 +145,7 @@ class Problem:
         if susceptivity is not None and (first := measured[0] or measured[1]) is not None:
             found = with_imaginary_noise(found, (first.mean() * turn).imag)
         self.baseline: Baseline = found
-        self.errors, self.noise = found.errors, found.noise
+        self.noise_model, self.noise = found.errors, found.noise
         self.background, self.contact_impedance = (
             found.body.background,
             found.body.contact_impedance,
@@ -168,7 +168,7 @@ class Problem:
     @property
     def noise_std(self) -> Floats:
         """The independent noise of each measurement, (measurements,), V."""
-        return self.errors.std
+        return self.noise_model.std
 
     @property
     def susceptivity_fit(self) -> Learned | None:
@@ -179,7 +179,7 @@ class Problem:
         """Return what the stated noise left open and the data then gave, by name."""
         names = [name for name in TERMS if getattr(self._stated_noise, name) is None]
         values = {name: getattr(self.noise, name) for name in names}
-        if self.errors.growth is not None:  # the level was learned
+        if self.noise_model.growth is not None:  # the level was learned
             values |= {name: getattr(self.noise, name) for name in ("relative", "of_range")}
             values |= {n: getattr(self.baseline, n) for n in ("model_error", "prior_scale")}
         if (part := self.imaginary) and part.learned and part.prior.std is None:
@@ -190,7 +190,7 @@ class Problem:
         """Predict a frame for a nodal ``conductivity``, calibration included, V."""
         fem = electrode_model(self.mesh)
         response = fem.response(fem.fields(conductivity, self.contact_impedance))
-        return self._operator @ response + self.errors.offset
+        return self._operator @ response + self.noise_model.offset
 
     def jacobian(self, conductivity: Floats) -> Floats:
         """Differentiate ``voltages`` at ``conductivity``, (measurements, nodes), V per S/m."""
@@ -255,10 +255,13 @@ class Problem:
         """Return the same calibrated problem for frames that have only the values ``measured``."""
         part = copy.copy(self)
         vars(part).pop("_operator", None)
-        part.protocol, part.errors = self.protocol.select(measured), self.errors.select(measured)
+        part.protocol, part.noise_model = (
+            self.protocol.select(measured),
+            self.noise_model.select(measured),
+        )
         part.checks, example = self.checks.select(measured), self.baseline.example
         example = None if example is None else example[measured]
-        part.baseline = replace(self.baseline, errors=part.errors, example=example)
+        part.baseline = replace(self.baseline, errors=part.noise_model, example=example)
         return part
 
     def against(self, reference: Measurements, frames: Measurements, noise: Noise) -> "Problem":
@@ -289,7 +292,7 @@ class Problem:
 
     @cached_property
     def _operator(self) -> Floats:
-        return measurement_operator(self.errors.applied_to(self.protocol))
+        return measurement_operator(self.noise_model.applied_to(self.protocol))
 
     def _training(self, pod: POD) -> TrainingSet:
         return TrainingSet(
@@ -308,18 +311,17 @@ class Problem:
         if modelling is not None:
             sampled = [*sampled, replace(modelling, errors=model.translate(modelling.errors))]
         # An error that grows with the signal has no mean to subtract, just as with a reference.
-        flat = self._referenced or self.errors.growth is not None
+        flat = self._referenced or self.noise_model.growth is not None
         error = self._model_errors.fit(sampled, model, n_sigma, flat)
         if (own := own_error(self.baseline, self.protocol, model)) is not None:
             error = own if error is None else error + own
-        return Posterior(
-            self.mesh,
-            self.prior,
-            self.protocol,
-            model,
-            self.errors,
-            error,
-            self.checks,
-            n_sigma,
-            n_u,
+        return build_posterior(
+            mesh=self.mesh,
+            prior=self.prior,
+            protocol=self.protocol,
+            model=model,
+            noise_model=replace(self.noise_model, model_error=error),
+            checks=self.checks,
+            n_sigma=n_sigma,
+            n_u=n_u,
         )

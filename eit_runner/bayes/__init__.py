@@ -1,1 +1,1 @@
-"""The statistical model: noise, likelihood and posterior."""
+"""The statistical model. ``statistical_model.py`` writes it down, and is the place to start."""

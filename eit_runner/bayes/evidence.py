@@ -14,16 +14,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.linalg.lapack import dpotri
 
 from eit_runner.arrays import Floats, Indices
-
-# Eigenvalues below this share of the largest are rounding.
-_RANK_TOLERANCE = 1e-12
-
-
-def inverse_root(matrix: Floats) -> Floats:
-    """Return S such that the columns of ``matrix @ S`` are an orthonormal basis of its range."""
-    values, vectors = np.linalg.eigh(matrix.T @ matrix)
-    keep = values > _RANK_TOLERANCE * values[-1]
-    return np.asarray(vectors[:, keep] / np.sqrt(values[keep]))
+from eit_runner.bayes.linear_gaussian import inverse_root
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,18 +14,24 @@ from eit_runner.forward.link import Link
 
 
 class Uncertainty(NamedTuple):
-    """Nodal posterior standard deviations: of the conductivity (S/m), and of the prior's field."""
+    """Posterior standard deviations at the nodes.
+
+    Attributes:
+        conductivity: S/m.
+        field: Of the prior's dimensionless field.
+        log_volume: The log determinant of the posterior precision, which the evidence needs.
+        susceptivity: S/m.
+    """
 
     conductivity: Floats
     field: Floats | None = None
     log_volume: float = math.nan
-    """The log determinant of the posterior precision."""
     susceptivity: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """From whitened parameters to the nodes.
+    """The truncated Karhunen-Loève expansion ``σ = background · link(K a)``.
 
     Attributes:
         modes: K, (nodes, coefficients).
@@ -44,12 +50,14 @@ class Expansion:
     susceptivity_left_out: Floats | None = None
 
     @cached_property
-    def single(self) -> Floats:
-        # Half the memory traffic, for an error of 1e-7 of the field.
+    def single_modes(self) -> Floats:
+        """Kᵀ in single precision: half the memory traffic, for an error of 1e-7 of the field."""
         return np.ascontiguousarray(self.modes.T, dtype=np.float32)
 
     def field(self, parameters: Floats) -> Floats:
-        return (parameters[: len(self.single)].astype(np.float32) @ self.single).astype(np.float64)
+        """Return K a. Any further parameters follow the conductivity's, and are ignored."""
+        coefficients = parameters[: len(self.single_modes)].astype(np.float32)
+        return (coefficients @ self.single_modes).astype(np.float64)
 
     def conductivity(self, parameters: Floats) -> Floats:
         return self.background * self.link.ratio(self.field(parameters))
@@ -58,6 +66,31 @@ class Expansion:
         modes = self.susceptivity_modes
         return None if modes is None else modes @ parameters[-modes.shape[1] :]
 
+    def field_variance(self, factor: Floats) -> Floats:
+        """Return diag(K H⁻¹ Kᵀ) for the posterior precision ``H = factor factorᵀ``."""
+        inverse, _ = dtrtri(factor, lower=True)
+        roots = np.tril(inverse)[:, : len(self.single_modes)].astype(np.float32) @ self.single_modes
+        return np.asarray(np.einsum("kn,kn->n", roots, roots))
+
+    def uncertainty(
+        self, parameters: Floats, factor: Floats, field_variance: Floats | None = None
+    ) -> Uncertainty:
+        """Return the standard deviations of N(``parameters``, H⁻¹), for ``H = factor factorᵀ``.
+
+        The data says nothing of the truncated modes, so their prior variance is added. A caller
+        that has the ``field_variance`` already may give it.
+        """
+        if field_variance is None:
+            field_variance = self.field_variance(factor)
+        field, std = self.field(parameters), np.sqrt(field_variance + self.left_out)
+        ratio = self.link.ratio(field) if self.link.logarithmic else 1.0
+        return Uncertainty(
+            conductivity=self.background * ratio * self.link.relative_std(field, std),
+            field=std,
+            log_volume=2 * float(np.log(np.diag(factor)).sum()),
+            susceptivity=self._susceptivity_std(factor),
+        )
+
     def _susceptivity_std(self, factor: Floats) -> Floats | None:
         if (modes := self.susceptivity_modes) is None:
             return None
@@ -65,23 +98,3 @@ class Expansion:
         last = slice(-modes.shape[1], None)
         roots = solve_triangular(factor[last, last], modes.T, lower=True, check_finite=False)
         return np.asarray(np.sqrt(np.einsum("kn,kn->n", roots, roots) + self.susceptivity_left_out))
-
-    def variance(self, factor: Floats) -> Floats:
-        """Return the field's nodal variance for the posterior precision ``factor factorᵀ``."""
-        inverse, _ = dtrtri(factor, lower=True)
-        roots = np.tril(inverse)[:, : len(self.single)].astype(np.float32) @ self.single
-        return np.asarray(np.einsum("kn,kn->n", roots, roots))
-
-    def uncertainty(self, parameters: Floats, factor: Floats, variance: Floats) -> Uncertainty:
-        """Return the standard deviations, given that ``variance``.
-
-        The data says nothing of the truncated modes, so their prior variance is added.
-        """
-        field, std = self.field(parameters), np.sqrt(variance + self.left_out)
-        unit = self.link.ratio(field) if self.link.logarithmic else 1.0
-        return Uncertainty(
-            self.background * unit * self.link.relative_std(field, std),
-            std,
-            2 * float(np.log(np.diag(factor)).sum()),
-            self._susceptivity_std(factor),
-        )

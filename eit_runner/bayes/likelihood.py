@@ -1,24 +1,36 @@
-"""The data term, whitened and compressed to what reciprocity leaves independent."""
+"""The Gaussian likelihood of a frame, whitened and compressed.
+
+By the noise model, a frame v has the mean M (r + mean ε) + offset for a response r, and the
+covariance C = diag(std²) + N Nᵀ + M cov(ε) Mᵀ. The misfit is the squared norm of the residual under
+C⁻¹. By reciprocity, r has only L(L - 1)/2 entries for L electrodes, however many measurements there
+are. So the part of the misfit that depends on r is a sum of at most that many squares:
+
+    ‖operator · r + gain · a - whiten(v)‖².
+
+The rest of the misfit is the same for every image, and is added only to report χ².
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from eit_runner.arrays import Floats
+from eit_runner.bayes.linear_gaussian import RANK_TOLERANCE
+from eit_runner.bayes.noise_model import ImaginaryChannel
 from eit_runner.reduction.approximation_error import ApproximationError
-
-# Eigenvalues below this share of the largest are rounding: the protocol does not measure them.
-_RANK_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
-    """``‖operator · response + gain · a - whiten(voltages)‖²``, in at most L(L - 1)/2 numbers.
+class Block:
+    """The whitening of one real vector: a real frame, or either part of a complex one.
+
+    Its rows are the eigenvectors of the model's error, in units of the noise.
 
     Attributes:
         operator: (rank, responses).
-        gain: (rank, parameters), or empty if the error does not depend on the parameters.
+        gain: (rank, parameters), or empty if the model's error does not depend on the parameters.
         whitener: (rank, measurements), 1/V.
         shift: The whitened offset and mean error, (rank,).
         mean_error: The latter alone, (rank,).
@@ -39,27 +51,30 @@ class Likelihood:
     offset: Floats
     woodbury: Floats = field(metadata={"stored_as": "excused"})
 
+    stored_as = "Likelihood"
+
     def whiten(self, voltages: Floats) -> Floats:
         return self.whitener @ voltages - self.shift
 
-    def chi2_per_datum(self, voltages: Floats, data: Floats, prediction: Floats) -> float:
-        """Return the misfit of ``data = whiten(voltages)``, and of what that projected out."""
-        scaled = (voltages - self.offset) / self.std
-        shared, residual = scaled @ self.woodbury, prediction - data
-        outside = scaled @ scaled - shared @ shared - self.inflation @ (data + self.mean_error) ** 2
-        return (float(residual @ residual) + max(float(outside), 0.0)) / len(voltages)
+    def chi2(self, voltages: Floats, prediction: Floats) -> float:
+        """Return the whole misfit of ``voltages``, for a whitened ``prediction``."""
+        residual = prediction - self.whiten(voltages)
+        return float(residual @ residual) + self.chi2_outside(voltages)
 
-    def misfit(self, voltages: Floats, response: Floats) -> float:
-        """Return χ² per datum for a model's ``response``, if there is no ``gain``."""
-        return self.chi2_per_datum(voltages, self.whiten(voltages), self.operator @ response)
+    def chi2_outside(self, voltages: Floats) -> float:
+        """Return the misfit outside the range of M, which no reciprocal body can explain."""
+        scaled = (voltages - self.offset) / self.std
+        shared = scaled @ self.woodbury
+        inside = self.inflation @ (self.whiten(voltages) + self.mean_error) ** 2
+        return max(float(scaled @ scaled - shared @ shared - inside), 0.0)
 
     @property
     def log_normaliser(self) -> float:
-        """``log det(2π C)`` for the covariance C of all errors, by the determinant lemma."""
+        """log det(2π C), by the matrix determinant lemma."""
         shared = -np.log1p(-np.sum(self.woodbury**2, axis=0).clip(max=1 - 1e-15)).sum()
         return float(np.log(2 * np.pi * self.std**2).sum() + shared + np.log(self.inflation).sum())
 
-    def rescaled(self, noise: float, model: float, white: float = 0.0) -> "Likelihood":
+    def rescaled(self, noise: float, model: float, white: float = 0.0) -> "Block":
         """Multiply the variance of the ``noise``, and that of the ``model``'s error.
 
         Both are diagonal in the rows' basis, so that only scales the rows. ``white`` is a further
@@ -79,85 +94,45 @@ class Likelihood:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class ComplexLikelihood:
-    """The same for a frame's real parts followed by its imaginary ones, and such a response.
-
-    Attributes:
-        mixing: From each part of the response to the other's readings, (measurements, responses).
-        homogeneous: The empty tank's response. The offset of ``imaginary`` holds what it adds.
-    """
-
-    operator: Floats
-    real: Likelihood
-    imaginary: Likelihood
-    mixing: Floats
-    homogeneous: Floats
-
-    @cached_property
-    def _leak(self) -> Floats:
-        return np.asarray(self.imaginary.whitener @ (self.mixing @ self.homogeneous))
-
-    @property
-    def gain(self) -> Floats:
-        return self.real.gain
-
-    @property
-    def log_normaliser(self) -> float:
-        return self.real.log_normaliser + self.imaginary.log_normaliser
-
-    def whiten(self, voltages: Floats) -> Floats:
-        half = len(voltages) // 2
-        imaginary = self.imaginary.whiten(voltages[half:]) + self._leak
-        return np.concatenate([self.real.whiten(voltages[:half]), imaginary])
-
-    def unmixed(self, voltages: Floats, response: Floats) -> list[Floats]:
-        """Return the two parts of ``voltages``, each without what the other's response adds."""
-        (real, imaginary), (own, other) = np.split(voltages, 2), np.split(response, 2)
-        return [real + self.mixing @ other, imaginary - self.mixing @ (own - self.homogeneous)]
-
-    def misfit(self, voltages: Floats, response: Floats) -> float:
-        parts = (self.real, self.imaginary), self.unmixed(voltages, response), np.split(response, 2)
-        return sum(map(Likelihood.misfit, *parts)) / 2
-
-
-@lru_cache(1)  # the candidates for a reduced model, and the full one, all ask for the same
-def _woodbury(shared: bytes, measurements: int) -> Floats:
-    columns = np.frombuffer(shared).reshape(measurements, -1)
-    directions, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return np.asarray(directions * (sizes / np.hypot(1, sizes)))
-
-
-def build_likelihood(
+def build_block(
     operator: Floats,
     std: Floats,
     offset: Floats,
-    error: ApproximationError | None = None,
-    shared_noise: Floats | None = None,
-) -> Likelihood:
-    """Fold noise, offset and error model into ``operator`` (measurements, responses).
+    model_error: ApproximationError | None = None,
+    shared_columns: Floats | None = None,
+) -> Block:
+    """Whiten for the noise model's terms, which are named in ``noise_model.py``.
 
-    The noise covariance is ``diag(std²) + N Nᵀ`` for ``shared_noise`` N, (measurements, k), V.
+    Args:
+        operator: M, (measurements, responses).
+        std: That of e, (measurements,), V.
+        offset: (measurements,), V.
+        model_error: ε.
+        shared_columns: N, (measurements, k), V.
     """
+    # First for the noise alone, of precision P: the rows are the eigenvectors of Mᵀ P M.
     scaled = weighted = operator / std[:, None]
     woodbury: Floats = np.zeros((len(std), 0))
-    if shared_noise is not None and shared_noise.size:
-        woodbury = _woodbury((shared_noise / std[:, None]).tobytes(), len(std))
+    if shared_columns is not None and shared_columns.size:
+        woodbury = _woodbury((shared_columns / std[:, None]).tobytes(), len(std))
         weighted = scaled - woodbury @ (woodbury.T @ scaled)
     values, vectors = np.linalg.eigh(scaled.T @ weighted)
-    keep = values > _RANK_TOLERANCE * values[-1]
+    keep = values > RANK_TOLERANCE * values[-1]
     roots, vectors = np.sqrt(values[keep]), vectors[:, keep]
     compressed, projector = (vectors * roots).T, (vectors / roots).T
+
+    # Then turn to the eigenvectors of the model's error, and shrink each row by its variance.
     inflation, mean_error, gain = np.ones(len(roots)), np.zeros(len(roots)), np.zeros((0, 0))
-    if error is not None:
-        excess, turn = np.linalg.eigh(compressed @ error.covariance @ compressed.T)
+    if model_error is not None:
+        excess, rotation = np.linalg.eigh(compressed @ model_error.covariance @ compressed.T)
         inflation += np.maximum(excess, 0.0)
-        mixing = (turn / np.sqrt(inflation)).T
-        compressed, projector = mixing @ compressed, mixing @ projector
-        mean_error = compressed @ error.mean
-        gain = compressed @ error.gain if error.gain.any() else gain
+        transform = (rotation / np.sqrt(inflation)).T
+        compressed, projector = transform @ compressed, transform @ projector
+        mean_error = compressed @ model_error.mean
+        if model_error.gain.any():
+            gain = compressed @ model_error.gain
     whitener = projector @ weighted.T / std
-    return Likelihood(
+    return Block(
         operator=np.ascontiguousarray(compressed),
         gain=gain,
         whitener=whitener,
@@ -168,3 +143,108 @@ def build_likelihood(
         offset=offset,
         woodbury=woodbury,
     )
+
+
+@lru_cache(1)  # the candidates for a reduced model, and the full one, all ask for the same
+def _woodbury(scaled_columns: bytes, measurements: int) -> Floats:
+    """Return E with (I + N Nᵀ)⁻¹ = I - E Eᵀ, for the bytes of N."""
+    columns = np.frombuffer(scaled_columns).reshape(measurements, -1)
+    directions, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(directions * (sizes / np.hypot(1, sizes)))
+
+
+class Crosstalk(NamedTuple):
+    """Channels of unequal phase mix each part of a complex response into the other's readings.
+
+    Attributes:
+        operator: The imaginary part of M, (measurements, responses).
+        empty_response: The empty tank's. What it adds is in the imaginary block's offset already.
+    """
+
+    operator: Floats
+    empty_response: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The likelihood of a ``Frame``'s values: one block if they are real, and two if complex.
+
+    A complex response, like a complex frame, is its real part followed by its imaginary part.
+
+    Attributes:
+        imaginary, crosstalk: For complex frames.
+        compressed: Fewer rows of a real frame's block, with the same minimum, for solvers to use.
+    """
+
+    real: Block
+    imaginary: Block | None = None
+    crosstalk: Crosstalk | None = None
+    compressed: Block | None = None
+
+    @classmethod
+    def complex(cls, real: Block, channel: ImaginaryChannel, crosstalk: Floats) -> "Likelihood":
+        """Add the imaginary block to ``real``. ``crosstalk`` is the imaginary part of M."""
+        scaled = real.rescaled(channel.noise_ratio, channel.model_error_ratio, channel.stray_ratio)
+        imaginary = replace(
+            scaled,
+            offset=channel.empty_voltages,
+            shift=scaled.whitener @ channel.empty_voltages,
+            mean_error=np.zeros_like(scaled.shift),
+        )
+        return cls(real, imaginary, Crosstalk(crosstalk, channel.empty_response))
+
+    @cached_property
+    def operator(self) -> Floats:
+        """From the response to the whitened prediction."""
+        if self.imaginary is None or self.crosstalk is None:
+            return (self.compressed or self.real).operator
+        into_real = self.real.whitener @ self.crosstalk.operator
+        into_imaginary = self.imaginary.whitener @ self.crosstalk.operator
+        return np.block(
+            [[self.real.operator, -into_real], [into_imaginary, self.imaginary.operator]]
+        )
+
+    @property
+    def gain(self) -> Floats:
+        """From the parameters to the whitened prediction. It is empty for most noise models."""
+        return self.real.gain
+
+    def whiten(self, values: Floats) -> Floats:
+        if self.imaginary is None:
+            return (self.compressed or self.real).whiten(values)
+        half = len(values) // 2
+        imaginary = self.imaginary.whiten(values[half:]) + self._empty_crosstalk
+        return np.concatenate([self.real.whiten(values[:half]), imaginary])
+
+    def chi2(self, values: Floats, response: Floats, parameters: Floats) -> float:
+        """Return the whole misfit of a frame's ``values`` to the model's ``response``."""
+        total = 0.0
+        for block, voltages, block_response in self.separate(values, response):
+            prediction = block.operator @ block_response
+            if block.gain.size:
+                prediction += block.gain @ parameters
+            total += block.chi2(voltages, prediction)
+        return total
+
+    def separate(self, values: Floats, response: Floats) -> list[tuple[Block, Floats, Floats]]:
+        """Return each block with its voltages, free of crosstalk, and its part of the response."""
+        if self.imaginary is None or self.crosstalk is None:
+            return [(self.real, values, response)]
+        real_values, imaginary_values = np.split(values, 2)
+        real, imaginary = np.split(response, 2)
+        operator, empty = self.crosstalk
+        return [
+            (self.real, real_values + operator @ imaginary, real),
+            (self.imaginary, imaginary_values - operator @ (real - empty), imaginary),
+        ]
+
+    @property
+    def log_normaliser(self) -> float:
+        """log det(2π C) of the whole frame."""
+        return sum(block.log_normaliser for block in (self.real, self.imaginary) if block)
+
+    @cached_property
+    def _empty_crosstalk(self) -> Floats:
+        assert self.imaginary is not None and self.crosstalk is not None
+        voltages = self.crosstalk.operator @ self.crosstalk.empty_response
+        return np.asarray(self.imaginary.whitener @ voltages)

@@ -1,26 +1,34 @@
-"""Measurement noise."""
+"""The measurement noise, as a user states it."""
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Literal
+from dataclasses import dataclass
 
 import numpy as np
 
-from eit_runner.arrays import Floats, Mask
+from eit_runner.arrays import Floats
+from eit_runner.constraints.arguments import check_fields
+from eit_runner.constraints.numbers import NonNegative, UnitInterval
+from eit_runner.constraints.problem import Referencing
 from eit_runner.errors import InputError
-from eit_runner.forward.protocol import Protocol
 
+TYPICAL_RELATIVE_NOISE = 0.01
+"""The paper's noise as a share of each voltage. It also stands for an ordinary instrument."""
+TYPICAL_FLOOR_RATIO = 0.1
+"""The paper's ``of_range`` over its ``relative``."""
+_PAPER_LEVELS = (TYPICAL_RELATIVE_NOISE, TYPICAL_FLOOR_RATIO * TYPICAL_RELATIVE_NOISE, 0.0)
 # No measurement is trusted more than twenty times as much as the median one.
-_LEAST_STD = 0.05
-_PAPER = (0.01, 0.001, 0.0)
+_LEAST_STD_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Noise:
     """Gaussian errors of the measurements. What is ``None`` is learned from the data.
 
-    The first three are independent, and add in variance. If one of them is given, no level is
-    learned, and the others are the paper's.
+    The first three are independent between measurements, and add in variance:
+
+        std² = (relative · v)² + (of_range · (max v - min v))² + absolute²
+
+    If one of them is given, no level is learned, and those that are ``None`` are the paper's. The
+    others are the standard deviations of errors that many measurements share.
 
     Attributes:
         relative: Standard deviation as a share of each voltage's size.
@@ -42,114 +50,68 @@ class Noise:
     array([0.04, 0.05])
     """
 
-    relative: float | None = 0.0
-    of_range: float | None = 0.0
-    absolute: float | None = 0.0
-    background_drift: float | None = 0.0
-    contact_drift: float | None = 0.0
-    common_mode: float | None = 0.0
+    relative: NonNegative | None = 0.0
+    of_range: NonNegative | None = 0.0
+    absolute: NonNegative | None = 0.0
+    background_drift: UnitInterval | None = 0.0
+    contact_drift: UnitInterval | None = 0.0
+    common_mode: NonNegative | None = 0.0
     from_reference: bool = False
     from_table: bool = True
-    current_error: float | None = 0.0
-    gain_error: float | None = 0.0
-    leakage: float | None = 0.0
-    electrode_error: float | None = 0.0
-    referencing: Literal["subtract", "fit", "divide"] | None = "subtract"
+    current_error: UnitInterval | None = 0.0
+    gain_error: UnitInterval | None = 0.0
+    leakage: UnitInterval | None = 0.0
+    electrode_error: UnitInterval | None = 0.0
+    referencing: Referencing | None = "subtract"
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
     @property
     def has_level(self) -> bool:
+        """Whether the independent noise is stated, so that it need not be learned."""
         return self.from_reference or (self.relative, self.of_range, self.absolute) != (None,) * 3
 
     @property
     def levels(self) -> tuple[float, float, float]:
-        """The first three, with the paper's for those that are open."""
+        """``relative``, ``of_range`` and ``absolute``, with the paper's in place of ``None``."""
         given = (self.relative, self.of_range, self.absolute)
-        first, second, third = (b if a is None else a for a, b in zip(given, _PAPER, strict=True))
-        return first, second, third
+        relative, of_range, absolute = (
+            paper if level is None else level
+            for level, paper in zip(given, _PAPER_LEVELS, strict=True)
+        )
+        return relative, of_range, absolute
 
     def std(self, voltages: Floats) -> Floats:
         """Return the independent noise of each of ``voltages`` (measurements,), V."""
         relative, of_range, absolute = self.levels
-        return np.asarray(np.sqrt(following(voltages, relative, of_range) + absolute**2))
+        variance = proportional_variance(np.asarray(voltages), relative, of_range) + absolute**2
+        return np.asarray(np.sqrt(variance))
 
 
-PAPER_NOISE = Noise(*_PAPER)
-AUTO_NOISE = Noise(**{each.name: None for each in fields(Noise) if "from_" not in each.name})  # type: ignore[arg-type]
+PAPER_NOISE = Noise(*_PAPER_LEVELS)
+AUTO_NOISE = Noise(
+    relative=None,
+    of_range=None,
+    absolute=None,
+    background_drift=None,
+    contact_drift=None,
+    common_mode=None,
+    current_error=None,
+    gain_error=None,
+    leakage=None,
+    electrode_error=None,
+    referencing=None,
+)
 
 
-def following(voltages: Floats, relative: float, of_range: float) -> Floats:
-    """Return the variance of the noise that follows a frame's ``voltages``, V²."""
+def proportional_variance(voltages: Floats, relative: float, of_range: float) -> Floats:
+    """Return (relative · v)² + (of_range · (max v - min v))² for a frame v, in V²."""
     span = np.fmax.reduce(voltages) - np.fmin.reduce(voltages)
     return (relative * voltages) ** 2 + (of_range * span) ** 2
 
 
-@dataclass(frozen=True)
-class Growth:
-    """How a frame's errors grow with its signal, the size of its change from the empty tank.
-
-    Attributes:
-        signal: That at which the errors are as stated, as a root mean square in units of the noise.
-        steady: The share of the noise's variance that remains with no signal. The model's error has
-            no such part.
-    """
-
-    signal: float
-    steady: float
-
-
-def grown(signal: float) -> float:
-    """Return the variance that follows a signal, both as shares of their stated values.
-
-    Above the stated signal it rises with the square. Below, it falls in proportion: a weak frame
-    also holds the drift and ripples that a strong one hides. On the Sciospec series the square left
-    the frames after the glass with a χ² per datum of 24.
-    """
-    return signal * max(signal, 1.0)
-
-
-@dataclass(frozen=True, eq=False)
-class NoiseModel:
-    """``voltages - weights · potentials ~ N(offset, diag(std²) + shared sharedᵀ)``, all in V.
-
-    Attributes:
-        weights: The protocol's, as the instrument really has them, (measurements, electrodes).
-        offset: What the instrument reads above the model, (measurements,).
-        empty: The readings of the empty tank, (measurements,).
-        std: The independent noise at those readings, (measurements,).
-        shared: Columns of the errors that measurements share, (measurements, k).
-        relative, of_range: The parts of ``std`` that follow a frame's own voltages.
-        growth: How all errors grow with a frame's signal, if that was learned.
-    """
-
-    weights: Floats
-    offset: Floats
-    empty: Floats
-    std: Floats
-    shared: Floats
-    relative: float = 0.0
-    of_range: float = 0.0
-    growth: Growth | None = None
-
-    stored_as = "MeasurementErrors"
-
-    def select(self, keep: Mask) -> "NoiseModel":
-        names = ("weights", "offset", "empty", "std", "shared")
-        return replace(self, **{name: getattr(self, name)[keep] for name in names})
-
-    def applied_to(self, protocol: Protocol) -> Protocol:
-        """Return ``protocol`` as the instrument carries it out."""
-        return Protocol(protocol.currents, protocol.injection, self.weights)
-
-    @cached_property
-    def _steady_variance(self) -> Floats:
-        return np.maximum(self.std**2 - following(self.empty, self.relative, self.of_range), 0.0)
-
-    def variance_of(self, voltages: Floats) -> Floats:
-        """Return the independent noise's variance for a frame with these ``voltages``, V²."""
-        return self._steady_variance + following(voltages, self.relative, self.of_range)
-
-
-def usable_std(std: Floats) -> Floats:
+def floored_std(std: Floats) -> Floats:
     """Floor ``std`` so that a voltage which happens to be zero does not get an infinite weight."""
     typical = float(np.nanmedian(std[std > 0])) if (std > 0).any() else 0.0
     if not typical > 0:
@@ -157,4 +119,4 @@ def usable_std(std: Floats) -> Floats:
             "the noise model is zero for every measurement: raise noise.relative, noise.of_range "
             "or noise.absolute (for noise-free simulated data, set data.noise_scale=0)"
         )
-    return np.maximum(std, _LEAST_STD * typical)
+    return np.maximum(std, _LEAST_STD_SHARE * typical)

@@ -13,7 +13,8 @@ from scipy.optimize import nnls
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.instrument import TERMS, Instrument
-from eit_runner.bayes.noise import Growth, Noise, following, grown
+from eit_runner.bayes.noise import Noise, proportional_variance
+from eit_runner.bayes.noise_model import Growth, variance_scale
 from eit_runner.calibration.baseline import (
     Baseline,
     measurement_errors,
@@ -95,7 +96,7 @@ def typical_frames(frames: Measurements | None, empty: Floats) -> Floats:
     """Return a weak, a middling and a strong frame, or as many as differ from the empty tank."""
     if frames is None:
         return np.zeros((0, len(empty)))
-    shape = np.sqrt(following(empty, 1.0, USUAL_FLOOR))
+    shape = np.sqrt(proportional_variance(empty, 1.0, USUAL_FLOOR))
     signals = np.array([np.nanmean(((frame - empty) / shape) ** 2) for frame in frames])
     order = [index for index in np.argsort(signals) if signals[index] > (LEAST_NOISE / 10) ** 2]
     places = np.unique(np.round(np.array(_QUANTILES) * (len(order) - 1)).astype(int))
@@ -108,7 +109,7 @@ def learn(evidence: Evidence) -> Baseline:
     instrument = next(iter(instruments.values()))
     empty = instrument.voltages(evidence.resistance)
     floor, quiet = _shape(evidence, instrument, empty)
-    shape = np.sqrt(following(empty, 1.0, floor))
+    shape = np.sqrt(proportional_variance(empty, 1.0, floor))
     if evidence.has_level:
         shape = stated_std(noise, empty, reference, evidence.table)
     learners = {name: _learner(evidence, each, shape) for name, each in instruments.items()}
@@ -161,7 +162,7 @@ def _instruments(evidence: Evidence) -> dict[str, Instrument]:
 def _shape(evidence: Evidence, instrument: Instrument, empty: Floats) -> tuple[float, float]:
     """Return the noise's floor ratio, and the variance that the reference shows by itself."""
     protocol, reference = evidence.protocol, evidence.reference
-    shape = np.sqrt(following(empty, 1.0, USUAL_FLOOR))
+    shape = np.sqrt(proportional_variance(empty, 1.0, USUAL_FLOOR))
     operator = measurement_operator(
         Protocol(protocol.currents, protocol.injection, instrument.weights)
     )
@@ -176,7 +177,7 @@ def _shape(evidence: Evidence, instrument: Instrument, empty: Floats) -> tuple[f
     counts = np.isfinite(reference.voltages).sum(axis=0)
     repeats = (empty, np.nansum((reference.voltages - empty) ** 2, axis=0), counts - 1.0)
     floor = floor_ratio([*samples, repeats])
-    variance = following(empty, 1.0, floor)
+    variance = proportional_variance(empty, 1.0, floor)
     rest, freedom = residual(measurement_operator(protocol), empty, np.sqrt(variance))
     own = [
         float(np.sum(squares / variance) / count.sum())
@@ -224,7 +225,7 @@ def _with_levels(
     frames = learner.frames
     strong = [frame for frame in frames if frame.signal > _SIGNIFICANT * frame.noise]
     signal = strong[-1].signal if strong else _USUAL_SIGNAL**2
-    shares = np.array([grown(math.sqrt(frame.signal / signal)) for frame in frames])
+    shares = np.array([variance_scale(math.sqrt(frame.signal / signal)) for frame in frames])
     noises = np.array([frame.noise for frame in frames])
     most = min(_MOST_RELATIVE**2, max(_OVER_REFERENCE**2 * quiet, _ALWAYS_NOISE**2))
     steady, rising = min(quiet, stated.noise.levels[0] ** 2), _USUAL_NOISE**2 * signal
@@ -241,7 +242,9 @@ def _with_levels(
     dilution = max(1.0, evidence.protocol.n_measurements / (count * (count - 1) / 2))
     model, scale = _USUAL_ERROR**2 * dilution * signal, 1.0
     if strong:
-        model = float(np.median([f.model / grown(math.sqrt(f.signal / signal)) for f in strong]))
+        model = float(
+            np.median([f.model / variance_scale(math.sqrt(f.signal / signal)) for f in strong])
+        )
         model = min(model, _MOST_ERROR**2 * dilution * signal)
         scale = min(1.0, _SCALE_STEP ** math.ceil(math.log(learner.stds[0], _SCALE_STEP)))
     relative = math.sqrt(variance)

@@ -7,7 +7,8 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.instrument import TERMS, Instrument
-from eit_runner.bayes.noise import Noise, NoiseModel, usable_std
+from eit_runner.bayes.noise import Noise, floored_std
+from eit_runner.bayes.noise_model import NoiseModel
 from eit_runner.calibration.body import Calibration, calibrate
 from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
@@ -114,4 +115,4 @@ def stated_std(
         typical = np.median(squares / np.maximum(counts - 1, 1))
         own = (squares + _BORROWED_FRAMES * typical) / (counts - 1 + _BORROWED_FRAMES)
         variance = variance + both * own
-    return usable_std(np.sqrt(variance))
+    return floored_std(np.sqrt(variance))

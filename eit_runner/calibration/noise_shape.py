@@ -7,8 +7,8 @@ and the instrument's terms are projected out (restricted maximum likelihood).
 import numpy as np
 
 from eit_runner.arrays import Floats
-from eit_runner.bayes.evidence import inverse_root
-from eit_runner.bayes.noise import following
+from eit_runner.bayes.linear_gaussian import inverse_root
+from eit_runner.bayes.noise import proportional_variance
 
 USUAL_FLOOR = 0.1
 """``of_range`` over ``relative`` where the data cannot tell: the paper's."""
@@ -38,7 +38,7 @@ def floor_ratio(samples: list[tuple[Floats, Floats, Floats]]) -> float:
     def deviance(ratio: float) -> float:
         total = 0.0
         for voltages, squares, freedom in samples:
-            variance = following(voltages, 1.0, ratio)
+            variance = proportional_variance(voltages, 1.0, ratio)
             level = np.sum(squares / variance) / freedom.sum()
             total += float(freedom @ np.log(level * variance))
         return total

@@ -8,11 +8,10 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from eit_runner.arrays import Complexes, Floats
-from eit_runner.bayes.complex_posterior import ComplexPosterior
 from eit_runner.bayes.instrument import Instrument
-from eit_runner.bayes.likelihood import ComplexLikelihood, Likelihood
+from eit_runner.bayes.likelihood import Likelihood
+from eit_runner.bayes.noise_model import ImaginaryChannel
 from eit_runner.bayes.posterior import Posterior
-from eit_runner.bayes.quadrature import ImaginaryChannel
 from eit_runner.calibration.baseline import Baseline
 from eit_runner.calibration.noise_shape import ENOUGH
 from eit_runner.calibration.phase import fit_imaginary
@@ -110,13 +109,13 @@ class ImaginaryPart:
             turn, weights, empty, baseline.body.response, np.zeros((0, 0))
         )
 
-    def added_to(self, real: Posterior) -> ComplexPosterior:
-        if real.model_error is not None and real.model_error.gain.any():
+    def added_to(self, real: Posterior) -> Posterior:
+        if (error := real.noise_model.model_error) is not None and error.gain.any():
             raise InputError("data.complex=true needs error_model.correlation=false")
         self.learned = self.learned or self._learn(real)  # once, so that all models share it
         return self._posterior(real, self.learned)
 
-    def _posterior(self, real: Posterior, learned: Learned) -> ComplexPosterior:
+    def _posterior(self, real: Posterior, learned: Learned) -> Posterior:
         modes, count = real.prior.modes, real.n_sigma
         if self.prior.correlation_length is None:
             kept = min(count, int(np.searchsorted(modes.retained, _RETAINED)) + 1)
@@ -130,21 +129,20 @@ class ImaginaryPart:
         quadrature = replace(
             self._quadrature,
             coupling=learned.std * coupling,
-            noise=learned.noise,
-            stray=learned.stray,
-            model_error=_model_error(real, learned.std),
+            noise_ratio=learned.noise,
+            stray_ratio=learned.stray,
+            model_error_ratio=_model_error(real, learned.std),
         )
         variance = learned.std**2 * variance
-        return ComplexPosterior.of(
-            real, quadrature=quadrature, susceptivity_variance=variance, sign=learned.sign
-        )
+        return real.with_susceptivity(quadrature, variance, learned.sign)
 
     def _strong_frame(self) -> Complexes | None:
         if self._frames is None:
             return None
         own, std = self._quadrature, self._baseline.errors.std
         signals = [
-            np.nanmean((((each * own.turn).imag - own.empty) / std) ** 2) for each in self._frames
+            np.nanmean((((each * own.phase_correction).imag - own.empty_voltages) / std) ** 2)
+            for each in self._frames
         ]
         return np.asarray(
             self._frames.voltages[np.argsort(signals)[round(_STRONG * (len(signals) - 1))]]
@@ -156,16 +154,20 @@ class ImaginaryPart:
             return Learned(self.prior.std or _USUAL_STD, sign=self.prior.sign or 1)
         size = math.sqrt(real.prior.modes.total_variance)
         unit, count = self._posterior(real, Learned(size)), real.n_parameters
-        voltages, measured = unit.frame(frame)
-        objective = unit.objectives(voltages, measured)[0]
+        voltages = unit.frame(frame).values
+        objective = unit.objective_of(unit.frame(frame))
         both = objective.likelihood
-        a = GaussNewton().estimate(real, (frame * self._quadrature.turn).real).parameters
-        assert a is not None and isinstance(both, ComplexLikelihood)
+        a = (
+            GaussNewton()
+            .estimate(real, (frame * self._quadrature.phase_correction).real)
+            .parameters
+        )
+        assert a is not None and both.imaginary is not None
         point = objective.point(np.pad(a, (0, unit.n_parameters - count)))
         assert point is not None
         noise, strays = 1.0, _STRAYS[:1]
         if self._baseline.errors.growth is not None:  # the noise is not stated
-            noise = _noise_ratio(both, both.unmixed(voltages, point.state.response))
+            noise = _noise_ratio(both, voltages, point.state.response)
             strays = noise * _STRAYS
         rows, inflation = slice(len(both.real.operator), None), both.imaginary.inflation
         data = (both.whiten(voltages) - point.prediction)[rows]
@@ -221,13 +223,8 @@ def _model_error(real: Posterior, std: float) -> float:
     return float(np.clip(std**2 / real.prior.modes.total_variance, *_MODEL_ERROR))
 
 
-def _noise_ratio(both: ComplexLikelihood, parts: list[Floats]) -> float:
+def _noise_ratio(both: Likelihood, values: Floats, response: Floats) -> float:
     """Compare the parts' reciprocity errors, which no body can explain."""
-
-    def outside(part: Likelihood, values: Floats) -> float:
-        data = part.whiten(values)
-        return part.chi2_per_datum(values, data, data) * len(values)
-
-    real, imaginary = map(outside, (both.real, both.imaginary), parts)
-    freedom = len(parts[0]) - len(both.real.operator)
+    real, imaginary = (block.chi2_outside(v) for block, v, _ in both.separate(values, response))
+    freedom = len(values) // 2 - len(both.real.operator)
     return max(1.0, imaginary / max(real, freedom)) if freedom >= ENOUGH else 1.0

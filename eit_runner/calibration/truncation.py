@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eit_runner.bayes.evidence import inverse_root
+from eit_runner.bayes.linear_gaussian import inverse_root
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.calibration.baseline import Baseline
 from eit_runner.forward.model import Model

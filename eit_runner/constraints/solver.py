@@ -5,12 +5,13 @@ from typing import Annotated
 from eit_runner.constraints.numbers import Range
 
 Iterations = Annotated[int, Range(1, 10_000)]
-Chains = Annotated[int, Range(2, 64)]
+# R-hat compares at least two chains, and the halves of each need a few draws.
+Chains = Annotated[int, Range(2, 1024)]
 Draws = Annotated[int, Range(10, 1_000_000)]
 Warmup = Annotated[int, Range(0, 1_000_000)]
-Acceptance = Annotated[float, Range(0.1, 0.999)]
+Acceptance = Annotated[float, Range(0, 1, strict=True)]
 LeapfrogSteps = Annotated[int, Range(1, 4096)]
-Credibility = Annotated[float, Range(0.01, 0.999)]
+Credibility = Annotated[float, Range(0, 1, strict=True)]
 Roughness = Annotated[float, Range(0.01, 1)]
 Detail = Annotated[float, Range(0.1, 10)]
 Texture = Annotated[float, Range(0, 10)]

@@ -1,15 +1,18 @@
 """What every data source gives."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eit_runner.arrays import Floats, Indices, Mask
+from eit_runner.arrays import Floats, Indices, Mask, as_array
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol
+
+# Two protocols are the same if they agree to this share of the largest current, as files round.
+_SAME_PROTOCOL = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +68,9 @@ class Measurements:
         times = None if self.times is None else self.times[keep]
         return replace(self, voltages=self.voltages[keep], names=names, times=times)
 
-    def real(self, turn: ArrayLike = 1.0) -> "Measurements":
-        """Return the real part of the voltages, after multiplying them by ``turn``."""
-        return replace(self, voltages=np.real(self.voltages * np.asarray(turn)))
+    def real(self, phase_correction: ArrayLike = 1.0) -> "Measurements":
+        """Return the real part of the voltages, after multiplying them by ``phase_correction``."""
+        return replace(self, voltages=np.real(self.voltages * np.asarray(phase_correction)))
 
     def mean(self) -> NDArray[Any]:
         """Average each measurement over the frames that have it, (measurements,)."""
@@ -77,21 +80,69 @@ class Measurements:
         )
 
 
+def require_protocol(frames: Measurements, protocol: Protocol, name: str) -> None:
+    """Refuse the argument ``name`` unless its ``frames`` were measured under ``protocol``."""
+
+    def by_value(each: Protocol) -> Floats:
+        currents = each.currents[each.injection]
+        # Bare values have an unknown scale, so the size of their current is only assumed.
+        scale = np.abs(currents if frames.bare else protocol.currents).max()
+        return np.hstack([currents / scale, each.weights])
+
+    if frames.protocol is protocol:
+        return
+    theirs, ours = by_value(frames.protocol), by_value(protocol)
+    if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=0, atol=_SAME_PROTOCOL):
+        raise InputError(
+            f"{name} was measured under another protocol than the problem's: build the problem "
+            f"with {name}.protocol"
+        )
+
+
 def as_measurements(
-    frames: Measurements | ArrayLike, protocol: Protocol, name: str, complex_: bool = False
+    frames: Measurements | ArrayLike, protocol: Protocol, name: str, is_complex: bool = False
 ) -> Measurements:
-    """Check the argument ``name``: one frame or several, in the order of ``protocol``."""
-    if not isinstance(frames, Measurements):
-        voltages = np.atleast_2d(frames)
+    """Check the argument ``name``: one frame or several, in the order of ``protocol``.
+
+    Infinities become NaN, which stands for a value that was not measured.
+    """
+    if isinstance(frames, Measurements):
+        require_protocol(frames, protocol, name)
+    else:
+        given = list(frames) if isinstance(frames, Iterator) else frames
+        voltages = np.atleast_2d(as_array(given, name, allow_complex=True))
         names = tuple(f"{name} {k + 1}" for k in range(len(voltages)))
         frames = Measurements(protocol, voltages, names)
     values, count = frames.voltages, protocol.n_measurements
-    if values.shape[1:] != (count,) or values.dtype.kind not in ("c" if complex_ else "iuf"):
+    if values.shape[1:] != (count,) or not len(values) or np.iscomplexobj(values) != is_complex:
         raise InputError(
             f"{name} has shape {values.shape} of {values.dtype}: give frames of {count} "
-            f"{'complex' if complex_ else 'real'} voltages, one for each of the protocol's values"
+            f"{'complex' if is_complex else 'real'} voltages, one for each of the protocol's values"
         )
+    if np.isinf(values).any():
+        missing = complex(np.nan, np.nan) if is_complex else np.nan
+        frames = replace(frames, voltages=np.where(np.isinf(values), missing, values))
     return frames
+
+
+def iterate_frames(frames: Iterable[ArrayLike], protocol: Protocol) -> Iterator[ArrayLike]:
+    """Go through the argument ``frames`` of a solver: the rows of a table, or any other series."""
+    if isinstance(frames, Measurements):
+        require_protocol(frames, protocol, "frames")
+    elif hasattr(frames, "shape"):  # iterating over a DataFrame would give its column names
+        table = as_array(frames, "frames", allow_complex=True)
+        if table.shape[1:] != (protocol.n_measurements,):
+            raise InputError(
+                f"frames has shape {table.shape}: give a row of {protocol.n_measurements} voltages "
+                "for each frame, or call estimate for a single one"
+            )
+        return iter(table)
+    elif isinstance(frames, str) or not isinstance(frames, Iterable):
+        raise InputError(
+            f"frames is a {type(frames).__name__}: give an array with a frame in each row, or the "
+            "measurements of read_tank's result"
+        )
+    return iter(frames)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,80 +1,22 @@
-"""A reduced model for live use, and its file."""
+"""A reduced model for live use."""
 
-import math
 import os
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Literal, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from eit_runner.arrays import Floats, Indices, Mask
-from eit_runner.bayes.expansion import Expansion
-from eit_runner.bayes.likelihood import Likelihood
-from eit_runner.bayes.noise import NoiseModel
-from eit_runner.bayes.objective import Objective
-from eit_runner.bayes.objectives import Objectives
-from eit_runner.bayes.positivity import Positivity
-from eit_runner.bayes.quadrature import ComplexObjectives, ImaginaryChannel
-from eit_runner.diagnostics.frame_checks import Flag, FrameChecks, misfit_flags
+from eit_runner.arrays import Floats, Indices, Phasors, as_array
+from eit_runner.constraints.arguments import checked
+from eit_runner.diagnostics.frame_checks import Flag
 from eit_runner.errors import InputError
-from eit_runner.forward.protocol import Protocol
-from eit_runner.geometry.mesh import Mesh
-from eit_runner.priors.total_variation import TotalVariation
-from eit_runner.reduction.approximation_error import ApproximationError
-from eit_runner.reduction.injection_model import InjectionModel
-from eit_runner.reduction.shared_model import SharedModel
-from eit_runner.solvers.compiled import fastest
-from eit_runner.solvers.filtering.forward import BRIDGED, Filter
-from eit_runner.solvers.gauss_newton import CONVERGED, Options
-from eit_runner.solvers.reconstructor import Reconstructor
-from eit_runner.solvers.series_solver import SeriesSolver
-from eit_runner.storage import flatten, load_arrays, restore, save_arrays
+from eit_runner.live.model_file import FORMAT_VERSION, ModelFile
+from eit_runner.solvers.filtering.solver import FilterStepper
+from eit_runner.solvers.map_search import MapSearch
+from eit_runner.solvers.stepper import Stepper
+from eit_runner.storage import load_arrays, restore
 from eit_runner.threads import single_threaded_blas
-
-FORMAT_VERSION = 3
-
-
-@dataclass(frozen=True, eq=False)
-class ModelFile:
-    """The file's content. Its field names, and those of the classes in it, are the format.
-
-    Format 1 has one fixed ``likelihood``. Format 2 has the ``errors`` from which each frame's
-    follows, and the ``checks``. Format 3 is that of a model that is ``filtered`` or has a
-    ``quadrature``, which an earlier release would silently run without.
-    """
-
-    model: SharedModel | InjectionModel
-    expansion: Expansion
-    options: Options
-    mesh: Mesh
-    protocol: Protocol
-    factors: NDArray[np.inexact[Any]]
-    magnitudes: bool
-    probes: Indices | None = None
-    penalty: TotalVariation | None = None
-    likelihood: Likelihood | None = None
-    errors: NoiseModel | None = None
-    model_error: ApproximationError | None = None
-    subtracted: Indices | None = None
-    checks: FrameChecks | None = None
-    filtered: bool = False
-    quadrature: ImaginaryChannel | None = None
-
-    def objectives(self) -> Callable[[Floats, Mask], tuple[Objective, bool]]:
-        positivity = None if self.probes is None else Positivity(self.expansion.modes, self.probes)
-        if self.likelihood is not None:
-            fixed = Objective(self.model, self.likelihood, positivity, self.penalty)
-            return lambda voltages, measured: (fixed, True)
-        if self.errors is None:
-            raise KeyError("errors")
-        used = self.protocol.select(self.factors != 0)
-        real = Objectives(self.model, used, self.errors, self.model_error, positivity, self.penalty)
-        return real if self.quadrature is None else ComplexObjectives(real, self.quadrature)
 
 
 class ReducedModel:
@@ -96,40 +38,30 @@ class ReducedModel:
     """
 
     def __init__(self, content: ModelFile, compiled: bool = True) -> None:
-        protocol, expansion = content.protocol, content.expansion
         self.nodes: Floats = content.mesh.nodes
         self.cells: Indices = content.mesh.cells
-        self.background = expansion.background
-        self.currents: Floats = protocol.currents[protocol.injection]
-        self.pattern: Floats = protocol.weights
+        self.background = content.expansion.background
+        self.currents: Floats = content.protocol.currents[content.protocol.injection]
+        self.pattern: Floats = content.protocol.weights
         self.filtered = content.filtered
-        self.converged, self.chi2_per_datum = True, float("nan")
+        self.converged = True
+        self.chi2_per_datum = float("nan")
         self.flags: tuple[Flag, ...] = ()
         self.susceptivity: Floats | None = None
         self.susceptivity_std: Floats | None = None
-        self._content, self._used = content, np.flatnonzero(content.factors)
-        self._all = np.ones(len(self._used), dtype=bool)
 
-        def prepare(objective: Objective) -> Reconstructor:
-            plain = Reconstructor(objective, expansion, content.options)
-            return (fastest(plain) if compiled else plain).prepared()
-
-        objectives = content.objectives()
-        self._series, self._filter = SeriesSolver(objectives, prepare), Filter(objectives, prepare)
-        errors = content.errors or content.likelihood
-        assert errors is not None
-        empty = getattr(errors, "empty", errors.offset)
-        if content.quadrature is not None:
-            empty = np.concatenate([empty, content.quadrature.empty])
-        with single_threaded_blas():  # so that the first frame waits for no compiler
-            if self.filtered:
-                self._filter.prepare_for(empty)
-            else:
-                self._series.prepare_for(empty, self._all)
+        self._content = content
+        self._used = np.flatnonzero(content.factors)
+        model = content.statistical_model()
+        search = MapSearch(content.options, compiled, content.one_step)
+        self._stepper = (
+            FilterStepper(model, search) if self.filtered else Stepper(model, search, False)
+        )
+        self._stepper.warm_up()
 
     def reset(self) -> None:
         """Make a filtered model forget its frames and their motion, as for a new recording."""
-        self._filter.reset()
+        self._stepper.reset()
 
     @overload
     def __call__(
@@ -169,47 +101,35 @@ class ReducedModel:
             time: When the frame was measured, s from any origin. Only a filtered model uses it,
                 and takes even intervals without it.
         """
-        whole = values = self._condition(np.asarray(voltages))
+        self._stepper.warm_start = warm_start
         with single_threaded_blas():
-            if self.filtered:
-                measured = np.isfinite(whole)
-                values = whole[measured]
-                result = self._filter.update(values, measured, time)
-                solver, solution = result.reconstructor, result.solution
-                uncertainty = result.uncertainty
-            else:
-                solver, solution, _ = self._series.solve(values, self._all, warm_start)
-                uncertainty = partial(solver.uncertainty, solution)
-            conductivity, status = solver.image(solution)
-            self.converged = status == CONVERGED
-            self.chi2_per_datum = solver.misfit(values, solution) if len(values) else math.nan
-            errors = uncertainty() if std else None
-            self.susceptivity = solver.expansion.susceptivity(solution.point.parameters)
-            self.susceptivity_std = None if errors is None else errors.susceptivity
+            estimate = self._stepper.step(self._in_volts(voltages), time)
+            uncertainty = estimate.uncertainty if std else None
+            self.chi2_per_datum, self.flags = estimate.chi2_per_datum, estimate.flags
+        self.converged, self.susceptivity = estimate.converged, estimate.susceptivity
+        self.susceptivity_std = None if uncertainty is None else uncertainty.susceptivity
         if not self.converged:
-            warnings.warn(f"the solver did not converge: it {status}", RuntimeWarning, 2)
-        checks, chi2 = self._content.checks, self.chi2_per_datum
-        if len(values):
-            real = whole[: len(self._used)]
-            self.flags = checks.flags(real, conductivity, chi2) if checks else misfit_flags(chi2)
-        else:
-            self.flags = (BRIDGED,)
+            warnings.warn(f"the solver did not converge: it {estimate.status}", RuntimeWarning, 2)
         for flag in self.flags:
             warnings.warn(flag.text, RuntimeWarning, 2)
-        return conductivity if errors is None else (conductivity, errors.conductivity)
+        if uncertainty is None:
+            return estimate.conductivity
+        return estimate.conductivity, uncertainty.conductivity
 
-    def _condition(self, frame: NDArray[Any]) -> Floats:
-        if frame.shape != self._content.factors.shape or frame.dtype.kind not in "iufc":
+    def _in_volts(self, voltages: ArrayLike) -> Phasors:
+        """Do to a frame what was done to the files that the model was built with."""
+        content, frame = self._content, as_array(voltages, "voltages", allow_complex=True)
+        if frame.shape != content.factors.shape:
             raise InputError(
-                f"the model takes a vector of {len(self._content.factors)} numbers, not shape "
-                f"{frame.shape} of {frame.dtype}: give one whole frame"
+                f"the model takes a vector of {len(content.factors)} numbers as its voltages, not "
+                f"shape {frame.shape}: give one whole frame"
             )
-        if self._content.subtracted is not None:
-            frame = frame - frame[self._content.subtracted]
-        if self._content.magnitudes:
+        if content.subtracted is not None:
+            frame = frame - frame[content.subtracted]
+        if content.magnitudes:
             frame = np.abs(frame)
-        values = (frame * self._content.factors)[self._used]
-        if (quadrature := self._content.quadrature) is None:
+        values = (frame * content.factors)[self._used]
+        if content.quadrature is None:
             values = values.real
         elif not np.iscomplexobj(frame):
             raise InputError("this model images the susceptivity too: give it complex voltages")
@@ -219,16 +139,15 @@ class ReducedModel:
                 f"the voltage at index {position} is NaN or infinite: skip this frame, or build "
                 "the model with solver=filter or without that measurement"
             )
-        if quadrature is not None:
-            return quadrature.stacked(values, self._all)
-        return values.astype(np.float64, copy=False)
+        return values
 
+    @checked()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as one file of plain arrays, in NumPy's .npz format."""
-        newer = self.filtered or self._content.quadrature is not None
-        save_arrays(Path(path), FORMAT_VERSION if newer else 2, flatten(self._content))
+        self._content.write(path)
 
 
+@checked()
 def load_model(path: str | os.PathLike[str]) -> ReducedModel:
     """Read a model written by ``ReducedModel.save`` or by ``report.save_model=true``."""
     arrays = load_arrays(path, FORMAT_VERSION)

@@ -9,26 +9,46 @@ from numpy.typing import ArrayLike
 
 from eit_runner.arrays import Phasors
 from eit_runner.bayes.posterior import Posterior
+from eit_runner.constraints.arguments import checked
+from eit_runner.data.measurements import iterate_frames
 from eit_runner.solvers.estimate import Estimate
-from eit_runner.threads import single_threaded_blas
+from eit_runner.solvers.stepper import Stepper
 
-# A lone frame is timed again up to this many seconds or repeats, for a steady median. A solve of
-# _SLOW_SECONDS owes nothing to cold processor caches, and is not repeated.
-_TIMING_SECONDS, _TIMING_REPEATS, _SLOW_SECONDS = 0.02, 25, 1.0
+# A lone frame is timed again for a steady median, until this many seconds or repeats are used.
+_TIMING_SECONDS = 0.02
+_TIMING_REPEATS = 25
+# A solve this slow owes nothing to cold processor caches, and is not timed again.
+_SLOW_SECONDS = 1.0
 
-Step = Callable[[ArrayLike], Estimate]
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 """Opens a progress bar with a title and a total, and gives the function that advances it."""
 
 
 class Solver(ABC):
-    """Turns frames into estimates."""
+    """The settings of a method that turns frames into estimates. It keeps no state."""
+
+    @abstractmethod
+    def start(self, posterior: Posterior) -> Stepper:
+        """Begin a series."""
+
+    @checked()
+    def run(self, posterior: Posterior, frames: Iterable[ArrayLike]) -> Iterator[Estimate]:
+        """Yield an estimate for each frame, in order. No frame is read before it is needed.
+
+        Args:
+            posterior: From ``Problem.reduce`` or ``Problem.full``.
+            frames: Vectors of voltages, V, with NaN for what was not measured: the rows of an
+                array or a DataFrame, ``Measurements``, or a generator that reads an instrument.
+        """
+        stepper = self.start(posterior)
+        return (stepper.step(frame) for frame in iterate_frames(frames, posterior.protocol))
+
+    def estimate(self, posterior: Posterior, voltages: ArrayLike) -> Estimate:
+        """Return the estimate for the one frame ``voltages``, (measurements,), V."""
+        return next(self.run(posterior, [voltages]))
 
     def without_memory(self) -> "Solver | None":
-        """Return a twin that solves every frame as if it were the first, if there is one.
-
-        A lone frame is timed by solving it repeatedly with that.
-        """
+        """Return a twin that solves every frame as if it were the first, if there is one."""
         return None
 
     def retime_first_frame(self, posterior: Posterior, frames: Phasors, seconds: float) -> float:
@@ -36,29 +56,7 @@ class Solver(ABC):
         if (solver := self.without_memory()) is None or seconds >= _SLOW_SECONDS:
             return seconds
         repeats = _TIMING_REPEATS if len(frames) == 1 else 1
-        step, times = solver.start(posterior), list[float]()
+        stepper, times = solver.start(posterior), list[float]()
         while len(times) < repeats and sum(times) < _TIMING_SECONDS:
-            times.append(step(frames[0]).seconds)
+            times.append(stepper.step(frames[0]).seconds)
         return statistics.median(times)
-
-    @abstractmethod
-    def start(self, posterior: Posterior) -> Step:
-        """Begin a series. Return the function that takes its frames, one a call, in order."""
-
-    def run(self, posterior: Posterior, frames: Iterable[ArrayLike]) -> Iterator[Estimate]:
-        """Yield an estimate for each frame, in order. No frame is read before it is needed.
-
-        Args:
-            posterior: From ``Problem.reduce`` or ``Problem.full``.
-            frames: Vectors of voltages, V, with NaN for what was not measured: the rows of an
-                array, ``Measurements``, or a generator that reads an instrument.
-        """
-        step = self.start(posterior)
-        for frame in frames:
-            with single_threaded_blas():
-                estimate = step(frame)
-            yield estimate
-
-    def estimate(self, posterior: Posterior, voltages: ArrayLike) -> Estimate:
-        """Return the estimate for the one frame ``voltages``, (measurements,), V."""
-        return next(self.run(posterior, [voltages]))

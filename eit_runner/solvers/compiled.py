@@ -1,9 +1,10 @@
 """Gauss-Newton as one Numba kernel, for the reduced models.
 
-The reference is the NumPy iteration of ``Reconstructor``, which serves every model.
+The plain ``Reconstructor``, in NumPy, serves every model. The kernel is tested against it, and
+hands it any frame that it cannot solve.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -13,34 +14,46 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.expansion import Uncertainty
-from eit_runner.bayes.objective import Point
+from eit_runner.bayes.objective import Gaussian, Objective, Point
 from eit_runner.forward.complex_model import ComplexModel
 from eit_runner.forward.model import State
 from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.shared_model import SharedModel
-from eit_runner.solvers.compression import compressed
-from eit_runner.solvers.gauss_newton import CONVERGED, Solution, prior_mean
+from eit_runner.solvers.gauss_newton import CONVERGED, Solution
 from eit_runner.solvers.reconstructor import Reconstructor
 
-_STANDARD = (np.zeros(0), np.zeros((0, 0)))
+# The kernel reads empty arrays as the prior N(0, I), and as a model that it has yet to solve.
+_STANDARD_PRIOR = (np.zeros(0), np.zeros((0, 0)))
 _NO_WORK = (np.zeros((0, 0)), np.zeros((0, 0), np.float32))
-# The objectives of a series share one copy of their model's arrays, which then stays in the cache.
-_operands: "WeakKeyDictionary[object, tuple[Any, ...]]" = WeakKeyDictionary()
+# The objectives of a series share one copy of their model's arrays, which then stays in the
+# processor's cache.
+_model_operands: "WeakKeyDictionary[object, tuple[Any, ...]]" = WeakKeyDictionary()
 
 
-class _Work(NamedTuple):
-    """Marks the kernel's work, which the reference cannot use, nor the kernel the reference's."""
+def can_compile(objective: Objective) -> bool:
+    """Whether the kernel serves ``objective``: a reduced model, and Gaussians throughout."""
+    if objective.penalty is not None or objective.likelihood.gain.size:
+        return False
+    model = objective.model
+    real = model.real if isinstance(model, ComplexModel) else model
+    if isinstance(real, SharedModel):
+        return not real.impedance_std
+    return isinstance(real, InjectionModel)
+
+
+class _KernelWork(NamedTuple):
+    """A ``State.work`` in the kernel's layout. Neither iteration can use the other's."""
 
     arrays: tuple[Floats, Floats]
 
 
-def _work(point: Point) -> tuple[Floats, Floats]:
-    return point.state.work.arrays if isinstance(point.state.work, _Work) else _NO_WORK
+def _kernel_work(point: Point) -> tuple[Floats, Floats]:
+    return point.state.work.arrays if isinstance(point.state.work, _KernelWork) else _NO_WORK
 
 
 @dataclass(frozen=True, eq=False)
 class CompiledReconstructor(Reconstructor):
-    """The same iteration in one compiled call. If it fails, the reference solves the frame."""
+    """The same iteration in one compiled call."""
 
     @cached_property
     def _kernel(self) -> ModuleType:
@@ -50,6 +63,7 @@ class CompiledReconstructor(Reconstructor):
 
     @cached_property
     def _operands(self) -> tuple[Any, ...]:
+        """The arrays of the model, the likelihood and the constraint, as the kernel takes them."""
         from eit_runner.solvers.kernels.model import operands
 
         objective, model = self.objective, self.objective.model
@@ -59,82 +73,81 @@ class CompiledReconstructor(Reconstructor):
         if objective.positivity is not None:
             probes = objective.positivity.probe_modes.T
         # The kernel checks no bounds. NumPy has checked the others, in finding the cold start.
-        if {len(probes), len(self.expansion.single)} != {count}:
+        if {len(probes), len(self.expansion.single_modes)} != {count}:
             raise ValueError("the modes do not belong to the model")
-        probes = np.pad(probes, ((0, model.n_parameters - len(probes)), (0, 0)))
-        if model not in _operands:
-            _operands[model] = operands(model)
-        others = (objective.likelihood.operator, objective.single_operator, probes)
-        return _operands[model], *map(np.ascontiguousarray, others)
+        if model not in _model_operands:
+            _model_operands[model] = operands(model)
+        others = (objective.likelihood.operator, objective.single_operator, self._padded(probes))
+        return _model_operands[model], *map(np.ascontiguousarray, others)
 
     @cached_property
     def _settings(self) -> tuple[float, ...]:
-        most, *shares = astuple(self.options)
-        return most, *map(float, shares)
+        options = self.options
+        shares = (options.tolerance, options.reuse, options.hessian_reuse_threshold)
+        return options.max_iterations, *map(float, shares)
+
+    @cached_property
+    def _field_modes(self) -> Floats:
+        return self._padded(self.expansion.single_modes)
+
+    def _padded(self, modes: Floats) -> Floats:
+        """Add rows of zeros for the susceptivity's parameters, which add nothing to the field."""
+        missing = self.objective.model.n_parameters - len(modes)
+        return np.pad(modes, ((0, missing), (0, 0))) if missing else modes
 
     @cached_property
     def cold_start(self) -> Solution:
         """The prior mean with the kernel's work, from a call on its own prediction."""
-        start = prior_mean(self.objective)
-        found = self._compiled(_STANDARD, start.point.prediction, start, True)
+        start = self._prior_mean()
+        found = self._run_kernel(_STANDARD_PRIOR, start.point.prediction, start, True)
         return start if found is None else found._replace(history=[])
 
-    def _compiled(
-        self, prior: tuple[Floats, Floats], data: Floats, start: Solution, fresh: bool
+    def _run_kernel(
+        self, prior: tuple[Floats, Floats], data: Floats, start: Solution, hessian_is_current: bool
     ) -> Solution | None:
+        """Return the solution, or ``None`` if the kernel did not converge."""
         point, upper = start.point, np.ascontiguousarray(start.factor.T)
-        arrays = (point.parameters, _work(point), point.state.response, point.prediction, upper)
+        work = _kernel_work(point)
+        arrays = (point.parameters, work, point.state.response, point.prediction, upper)
         converged, (parameters, work, response, prediction, upper), history = self._kernel.minimise(
-            self._operands, self._settings, prior, data, arrays, fresh
+            self._operands, self._settings, prior, data, arrays, hessian_is_current
         )
         if not converged:
             return None
-        point = Point(parameters, State(response, _Work(work)), prediction, parameters @ parameters)
+        state = State(response, _KernelWork(work))
+        point = Point(parameters, state, prediction, parameters @ parameters)
         return Solution(point, upper.T, history.tolist(), CONVERGED)
 
-    def _plain(self, solution: Solution) -> Solution:
-        if _work(solution.point) is _NO_WORK:
+    def _for_numpy(self, solution: Solution) -> Solution:
+        """Solve the model again at a solution of the kernel's, so that NumPy can go on from it."""
+        if _kernel_work(solution.point) is _NO_WORK:
             return solution
         point = self.objective.point(solution.point.parameters)
-        return prior_mean(self.objective) if point is None else solution._replace(point=point)
+        return self._prior_mean() if point is None else solution._replace(point=point)
 
-    def _minimise(self, data: Floats, start: Solution) -> Solution:
-        found = self._compiled(_STANDARD, data, start, not start.history)
-        return found or super()._minimise(data, self._plain(start))
+    def minimise(self, data: Floats, start: Solution) -> Solution:
+        found = self._run_kernel(_STANDARD_PRIOR, data, start, not start.history)
+        return found or super().minimise(data, self._for_numpy(start))
 
-    def solve_about(
-        self, voltages: Floats, previous: Solution | None, mean: Floats, precision: Floats
+    def solve_with_prior(
+        self, values: Floats, previous: Solution | None, prior: Gaussian
     ) -> Solution:
-        start, data = previous or self.cold_start, self.objective.likelihood.whiten(voltages)
-        prior = (np.ascontiguousarray(mean), np.ascontiguousarray(precision))
-        found = self._compiled(prior, data, start, False)
-        return found or super().solve_about(voltages, self._plain(start), mean, precision)
+        start, data = previous or self.cold_start, self.objective.likelihood.whiten(values)
+        arrays = (np.ascontiguousarray(prior.mean), np.ascontiguousarray(prior.precision))
+        found = self._run_kernel(arrays, data, start, False)
+        return found or super().solve_with_prior(values, self._for_numpy(start), prior)
 
     def information(self, solution: Solution) -> Floats:
-        if (work := _work(solution.point)) is _NO_WORK:
+        if (work := _kernel_work(solution.point)) is _NO_WORK:
             return super().information(solution)
         upper = self._kernel.information(self._operands, work, len(solution.factor))
         return np.asarray(np.triu(upper) + np.triu(upper, 1).T)
 
     def uncertainty(self, solution: Solution) -> Uncertainty:
-        if (work := _work(solution.point)) is not _NO_WORK:
-            upper = self._kernel.factor_at(self._operands, _STANDARD, work, len(solution.factor))
+        if (work := _kernel_work(solution.point)) is not _NO_WORK:
+            count = len(solution.factor)
+            upper = self._kernel.factor_at(self._operands, _STANDARD_PRIOR, work, count)
             if not np.isnan(upper[0, 0]):
-                modes = self.expansion.single
-                # The susceptivity's parameters add nothing to the field.
-                if len(modes) < len(upper):
-                    modes = np.pad(modes, ((0, len(upper) - len(modes)), (0, 0)))
-                variance = self._kernel.variance(upper, modes)
+                variance = self._kernel.variance(upper, self._field_modes)
                 return self.expansion.uncertainty(solution.point.parameters, upper.T, variance)
-        return super().uncertainty(self._plain(solution))
-
-
-def fastest(reference: Reconstructor) -> Reconstructor:
-    """Return the compiled twin of ``reference`` if there is one, else ``reference``."""
-    objective, model = reference.objective, reference.objective.model
-    plain = objective.penalty is None and not objective.likelihood.gain.size
-    real = model.real if isinstance(model, ComplexModel) else model
-    shared = isinstance(real, SharedModel) and not real.impedance_std
-    if plain and (shared or isinstance(real, InjectionModel)):
-        return CompiledReconstructor(compressed(objective), reference.expansion, reference.options)
-    return reference
+        return super().uncertainty(self._for_numpy(solution))

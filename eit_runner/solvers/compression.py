@@ -11,7 +11,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from eit_runner.arrays import Floats
-from eit_runner.bayes.likelihood import Likelihood
 from eit_runner.bayes.objective import Objective
 from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.reduction.stiffness import AffineStiffness
@@ -42,10 +41,9 @@ def compressed(objective: Objective) -> Objective:
 
     A log prior's responses have heavy tails, which samples do not cover, so it is left alone.
     """
-    model, whole = objective.model, objective.likelihood
+    model, whole = objective.model, objective.likelihood.real
     if not (isinstance(model, SharedModel) and isinstance(model.stiffness, AffineStiffness)):
         return objective
-    assert isinstance(whole, Likelihood)
     if len(whole.operator) <= _LARGE_RANK or whole.gain.size:
         return objective
     if len(changes := _sampled_changes(model)) <= 2 * _HELD_OUT:  # most samples were unphysical
@@ -57,4 +55,5 @@ def compressed(objective: Objective) -> Objective:
     if len(kept) > min(directions.shape) / 2:
         return objective
     rows = {name: kept @ getattr(whole, name) for name in ("operator", "whitener", "shift")}
-    return replace(objective, likelihood=replace(whole, **rows), whole=whole)
+    likelihood = replace(objective.likelihood, compressed=replace(whole, **rows))
+    return replace(objective, likelihood=likelihood)

@@ -1,15 +1,15 @@
 """What a solver gives for one frame."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.expansion import Uncertainty
 from eit_runner.diagnostics.frame_checks import Flag
 from eit_runner.geometry.mesh import Mesh
-from eit_runner.priors.prior import Prior
 from eit_runner.solvers.gauss_newton import CONVERGED
 from eit_runner.solvers.solver_output import SolverOutput
 from eit_runner.threads import single_threaded_blas
@@ -19,37 +19,38 @@ if TYPE_CHECKING:
     from matplotlib.image import AxesImage
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, kw_only=True)
 class Estimate:
     """One frame's image. Its error bars, misfit and flags are computed when first asked for.
 
     Attributes:
         conductivity: (nodes,), S/m.
         status: ``converged``, or what went wrong instead.
+        seconds: The time from the voltages to ``conductivity``.
         history: The objective at each iteration.
         parameters: The whitened coefficients, if the solver has any, (parameters,).
-        seconds: The time from the voltages to ``conductivity``.
         findings: What else the solver found, such as samples.
         susceptivity: ωε, if the frame is complex, (nodes,), S/m.
+        background: S/m.
+        logarithmic: Whether the image's errors are relative ones.
+        compute_flags: Takes the conductivity and χ² per datum.
+        compute_log_evidence: Takes ``Uncertainty.log_volume``.
     """
 
     mesh: Mesh = field(repr=False)
-    prior: Prior = field(repr=False)
+    background: float = field(repr=False)
+    logarithmic: bool = field(repr=False)
     conductivity: Floats
     status: str
-    seconds: float
-    find_uncertainty: Callable[[], Uncertainty | None] = field(repr=False)
-    find_misfit: Callable[[], float] = field(repr=False)
-    find_flags: Callable[[Floats, float], tuple[Flag, ...]] = field(repr=False)
+    seconds: float = math.nan
     history: list[float] = field(default_factory=list)
     parameters: Floats | None = None
-    find_evidence: Callable[[float], float] | None = field(default=None, repr=False)
     findings: SolverOutput | None = field(default=None, repr=False)
     susceptivity: Floats | None = None
-
-    @property
-    def logarithmic(self) -> bool:
-        return self.prior.logarithmic
+    compute_uncertainty: Callable[[], Uncertainty | None] = field(repr=False)
+    compute_chi2_per_datum: Callable[[], float] = field(repr=False)
+    compute_flags: Callable[[Floats, float], tuple[Flag, ...]] = field(repr=False)
+    compute_log_evidence: Callable[[float], float] | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -62,7 +63,7 @@ class Estimate:
     @cached_property
     def uncertainty(self) -> Uncertainty | None:
         with single_threaded_blas():
-            return self.find_uncertainty()
+            return self.compute_uncertainty()
 
     @property
     def std(self) -> Floats | None:
@@ -77,24 +78,38 @@ class Estimate:
     def chi2_per_datum(self) -> float:
         """The misfit: about 1 if the model and the noise model are right."""
         with single_threaded_blas():
-            return self.find_misfit()
+            return self.compute_chi2_per_datum()
 
     @cached_property
     def flags(self) -> tuple[Flag, ...]:
         """The reasons to doubt this image, each with a ``code`` and a ``text``; none if good."""
-        own = () if self.findings is None else self.findings.flags()
-        return self.find_flags(self.conductivity, self.chi2_per_datum) + own
+        of_solver = () if self.findings is None else self.findings.flags()
+        return self.compute_flags(self.conductivity, self.chi2_per_datum) + of_solver
 
     @property
     def log_evidence(self) -> float:
         """The log marginal likelihood of the frame, which ranks priors; NaN if it is unknown."""
-        if self.find_evidence is None or self.uncertainty is None:
-            return float("nan")
-        return self.find_evidence(self.uncertainty.log_volume)
+        if self.compute_log_evidence is None or self.uncertainty is None:
+            return math.nan
+        return self.compute_log_evidence(self.uncertainty.log_volume)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "AxesImage":
         """Draw the conductivity into ``ax``. The ``options`` are those of ``eit_runner.plot``."""
         from eit_runner.plotting import plot
 
-        scale = {"background": self.prior.background, "logarithmic": self.prior.logarithmic}
+        scale = {"background": self.background, "logarithmic": self.logarithmic}
         return plot(self.mesh, self.conductivity, ax, **(scale | options))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the error bars, misfit and flags themselves, and not the model behind them."""
+        answers = {
+            "compute_uncertainty": self.uncertainty,
+            "compute_chi2_per_datum": self.chi2_per_datum,
+            "compute_flags": self.compute_flags(self.conductivity, self.chi2_per_datum),
+            "compute_log_evidence": self.log_evidence,
+        }
+        return vars(self) | {name: partial(_constant, value) for name, value in answers.items()}
+
+
+def _constant(value: Any, *ignored: Any) -> Any:
+    return value

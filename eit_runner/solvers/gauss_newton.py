@@ -1,50 +1,86 @@
-"""Gauss-Newton with a backtracking (Armijo) line search, for full and reduced models alike."""
+"""The Gauss-Newton iteration, for full and reduced models alike.
 
-from dataclasses import dataclass
-from typing import NamedTuple
+``iterate`` is the loop. A ``Method`` gives it the steps, and makes sure that they descend.
+``minimise`` uses the usual one, a line search; ``kernels/iteration.py`` is its compiled twin.
+"""
 
-import numpy as np
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, TypeVar
+
 from scipy.linalg.lapack import dpotrs
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.objective import Objective, Point
+from eit_runner.solvers.line_search import LineSearch
 
-CONVERGED, STALLED, OUT_OF_ITERATIONS = "converged", "stalled", "reached solver.max_iterations"
+Step = TypeVar("Step")
 
-# Armijo's condition: a step must gain this share of what the slope predicts.
-SUFFICIENT_DECREASE = 0.1
-# A descent direction gains something long before this step length, so here the search has stalled.
-SHORTEST_STEP = 1e-5
-# Safeguards on the parabola: a rejected step shrinks to between these shares of its length.
-SMALLEST_SHARE, LARGEST_SHARE = 0.25, 0.7
+CONVERGED = "converged"
+STALLED = "stalled"
+OUT_OF_ITERATIONS = "reached solver.max_iterations"
+
 # Below this objective the tolerance is absolute: a perfect fit has no relative scale.
 SMALL_OBJECTIVE = 10.0
 # The first step is left out only below this tolerance, so that a faint change still shows.
 FIRST_TOLERANCE = 1e-3
 
+_ARMIJO = LineSearch()
+
+
+class Method(Protocol[Step]):
+    """One variant of Gauss-Newton. It holds the current point, and counts its ``iterations``."""
+
+    @property
+    def iterations(self) -> int: ...
+
+    def propose(self) -> Step | None:
+        """Solve the linearised problem. Return the step, or ``None`` if it gains too little."""
+
+    def take(self, step: Step) -> bool:
+        """Move by as much of ``step`` as descends. Return whether it is worth going on."""
+
+
+def iterate(method: Method[Step], max_iterations: int) -> str:
+    """Run ``method``, and return how it ended."""
+    while method.iterations < max_iterations:
+        if (step := method.propose()) is None:
+            return CONVERGED
+        if not method.take(step):
+            return STALLED
+    return OUT_OF_ITERATIONS
+
 
 @dataclass(frozen=True)
 class Options:
-    """When to stop, and how much work to reuse.
+    """When to stop, and when to keep a Hessian.
+
+    Both depend on the squared Newton decrement gᵀ H⁻¹ g, the decrease that a full step is predicted
+    to give (Boyd and Vandenberghe, Convex Optimization, 2004).
 
     Attributes:
         max_iterations: The most steps to take.
-        tolerance: Stop when the squared Newton decrement, which is the decrease that a full step
-            is predicted to give, is less than this share of the objective.
-        reuse: Keep the last Hessian while each step shrinks that decrement to this share or less.
+        tolerance: Stop when the decrement is less than this share of the objective.
+        reuse: Keep the last Hessian while each step shrinks the decrement to this share or less.
             It pays where a Jacobian costs more than a solve. Zero is plain Gauss-Newton.
-        calm: A warm start keeps its Hessian for one step if the decrement is below this share of
-            the objective, or of the data's count, as when only the noise has changed.
+        hessian_reuse_threshold: A warm start keeps its Hessian for one step if the decrement is
+            below this share of the objective, or of the number of data. That is so when only the
+            noise has changed since the frame before.
     """
 
     max_iterations: int = 40
     tolerance: float = 1e-3
     reuse: float = 0.0
-    calm: float = 0.0
+    hessian_reuse_threshold: float = field(default=0.0, metadata={"stored_as": "calm"})
 
 
 class Solution(NamedTuple):
-    """Where an iteration ended, with the latest Hessian factor and the objective at each step."""
+    """Where an iteration ended, or is to start.
+
+    Attributes:
+        factor: The Cholesky factor of the latest Hessian, which may be some steps old.
+        history: The objective at each step. It is empty only if ``factor`` is that of ``point``.
+    """
 
     point: Point
     factor: Floats
@@ -52,75 +88,81 @@ class Solution(NamedTuple):
     status: str
 
 
-def prior_mean(objective: Objective) -> Solution:
-    """Return the cold start. It does not depend on the data, so it is computed once."""
-    point = objective.point(np.zeros(objective.model.n_parameters))
-    assert point is not None, "a homogeneous body is always physical"
+def start_at(objective: Objective, point: Point) -> Solution:
+    """Return a start at ``point``, with the Hessian there."""
     return Solution(point, objective.factor(point), [], CONVERGED)
 
 
 def minimise(objective: Objective, data: Floats, start: Solution, options: Options) -> Solution:
     """Minimise ``objective`` for whitened ``data``, from the prior mean or an earlier solution."""
-    point, factor = start.point, start.factor
-    residual: Floats = point.prediction - data
-    history = [float(residual @ residual) + point.prior_value]
-    fresh = not start.history  # whether the factor belongs to this very point
-    stale, length = np.inf if options.reuse else options.calm * max(history[0], len(data)), 1.0
-    while True:
-        gradient = objective.gradient(point, residual)
-        tolerance = options.tolerance if history[1:] else min(options.tolerance, FIRST_TOLERANCE)
-        enough = tolerance * max(history[-1], SMALL_OBJECTIVE)
-        step, decrement = _step(objective, point, gradient, factor)
-        if not fresh and decrement > max(enough, stale):
-            factor, fresh = objective.factor(point), True
-            step, decrement = _step(objective, point, gradient, factor)
-        if decrement <= enough:
-            return Solution(point, factor, history, CONVERGED)
-        if len(history) > options.max_iterations:
-            return Solution(point, factor, history, OUT_OF_ITERATIONS)
-        found = _line_search(
-            objective, data, point, history[-1], step, gradient, min(1, 2 * length)
-        )
+    method = _WithLineSearch(objective, data, start, options)
+    status = iterate(method, options.max_iterations)
+    if status == OUT_OF_ITERATIONS and method.propose() is None:  # the last step was enough
+        status = CONVERGED
+    return Solution(method.point, method.factor, method.history, status)
+
+
+class _NewtonStep(NamedTuple):
+    direction: Floats
+    decrement: float
+
+
+class _WithLineSearch:
+    """The ``Method`` of ``minimise``: Newton steps, shortened to meet Armijo's condition."""
+
+    def __init__(
+        self, objective: Objective, data: Floats, start: Solution, options: Options
+    ) -> None:
+        self._objective, self._data, self._options = objective, data, options
+        self.point, self.factor = start.point, start.factor
+        self.history = [start.point.value(data)]
+        self._hessian_is_current = not start.history
+        self._length = 1.0
+        # An old Hessian is kept as long as it gives a decrement of at most this.
+        self._reuse_limit = math.inf
+        if not options.reuse:
+            self._reuse_limit = options.hessian_reuse_threshold * max(self.history[0], len(data))
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history) - 1
+
+    def propose(self) -> _NewtonStep | None:
+        tolerance = self._options.tolerance
+        if not self.iterations:
+            tolerance = min(tolerance, FIRST_TOLERANCE)
+        negligible = tolerance * max(self.history[-1], SMALL_OBJECTIVE)
+        gradient = self._objective.gradient(self.point, self.point.prediction - self._data)
+        step = self._newton_step(gradient)
+        if not self._hessian_is_current and step.decrement > max(negligible, self._reuse_limit):
+            self._update_hessian()
+            step = self._newton_step(gradient)
+        return None if step.decrement <= negligible else step
+
+    def take(self, step: _NewtonStep) -> bool:
+        def evaluate(length: float) -> tuple[float, Point] | None:
+            point = self._objective.point(self.point.parameters + length * step.direction)
+            return None if point is None else (point.value(self._data), point)
+
+        # A shortened step grows back to the full one by doubling.
+        found = _ARMIJO(evaluate, self.history[-1], -2 * step.decrement, min(1, 2 * self._length))
         if found is None:
-            if fresh:
-                return Solution(point, factor, history, STALLED)
-            factor, fresh = objective.factor(point), True
-            continue
-        point, residual, value, length = found
-        history.append(value)
-        stale, fresh = options.reuse * decrement, False
+            if self._hessian_is_current:
+                return False
+            self._update_hessian()  # the old one may be to blame
+            return True
+        self._length, value, self.point = found
+        self.history.append(value)
+        self._hessian_is_current = False
+        self._reuse_limit = self._options.reuse * step.decrement
+        return True
 
+    def _update_hessian(self) -> None:
+        self.factor = self._objective.factor(self.point)
+        self._hessian_is_current = True
 
-def _step(
-    objective: Objective, point: Point, gradient: Floats, factor: Floats
-) -> tuple[Floats, float]:
-    """Return the Newton step, and the squared Newton decrement."""
-    step, _ = dpotrs(factor, -gradient, lower=True)
-    if objective.positivity is not None:
-        step = objective.positivity.constrain(point.parameters, step, factor)
-    return step, -float(gradient @ step)
-
-
-def _line_search(
-    objective: Objective,
-    data: Floats,
-    start: Point,
-    value: float,
-    step: Floats,
-    gradient: Floats,
-    length: float,
-) -> tuple[Point, Floats, float, float] | None:
-    """Backtrack along ``step`` by parabolas. Return point, residual, objective and length."""
-    slope = 2 * float(gradient @ step)
-    while length >= SHORTEST_STEP:
-        point = objective.point(start.parameters + length * step)
-        if point is None:
-            length /= 2
-            continue
-        residual = point.prediction - data
-        trial = float(residual @ residual) + point.prior_value
-        if trial <= value + SUFFICIENT_DECREASE * length * slope:
-            return point, residual, trial, length
-        best = -slope * length / (2 * (trial - value - length * slope))
-        length *= min(LARGEST_SHARE, best) if best > SMALLEST_SHARE else SMALLEST_SHARE
-    return None
+    def _newton_step(self, gradient: Floats) -> _NewtonStep:
+        direction, _ = dpotrs(self.factor, -gradient, lower=True)
+        if (positivity := self._objective.positivity) is not None:
+            direction = positivity.constrain(self.point.parameters, direction, self.factor)
+        return _NewtonStep(direction, -float(gradient @ direction))

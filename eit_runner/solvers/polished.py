@@ -1,19 +1,17 @@
 """A few steps of the full model, started from the reduced estimate."""
 
-import time
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from eit_runner.bayes.objectives import KEPT
+from eit_runner.bayes.frame import Frame
 from eit_runner.bayes.posterior import Posterior
-from eit_runner.solvers.base import Solver, Step
+from eit_runner.solvers.base import Solver
 from eit_runner.solvers.estimate import Estimate
-from eit_runner.solvers.gauss_newton import OUT_OF_ITERATIONS, minimise
-from eit_runner.solvers.map_estimate import GaussNewton, laplace_estimate
-from eit_runner.solvers.series_solver import Solved
+from eit_runner.solvers.gauss_newton import OUT_OF_ITERATIONS
+from eit_runner.solvers.map_estimate import GaussNewton
+from eit_runner.solvers.stepper import PreparedObjectives, Solved, Stepper, laplace_estimate
 
 
 @dataclass(frozen=True)
@@ -27,24 +25,25 @@ class Polished(Solver):
     def without_memory(self) -> Solver:
         return self
 
-    def start(self, posterior: Posterior) -> Step:
-        first = replace(self.first, warm_start=False).start(posterior)
-        second = GaussNewton(self.steps, self.first.tolerance)
-        reconstructors = lru_cache(KEPT)(partial(second.reconstructor, self.full))
-        padding = np.zeros(self.full.n_parameters - posterior.n_parameters)
+    def start(self, posterior: Posterior) -> Stepper:
+        return _PolishingStepper(posterior, self)
 
-        def step(frame: ArrayLike) -> Estimate:
-            voltages, measured = self.full.frame(frame)
-            full, rough = reconstructors(self.full.objectives(voltages, measured)[0]), first(frame)
-            assert rough.parameters is not None
-            started = time.perf_counter() - rough.seconds
-            start = full.start_at(np.insert(rough.parameters, posterior.n_sigma, padding))
-            data = full.objective.likelihood.whiten(voltages)
-            solution = minimise(full.objective, data, start, full.options)
-            # The steps are a budget, so using them all is no failure.
-            status = rough.status if solution.status == OUT_OF_ITERATIONS else solution.status
-            history = rough.history + solution.history[1:]
-            solution = solution._replace(history=history, status=status)
-            return laplace_estimate(self.full, Solved(full, solution, started), frame)
 
-        return step
+class _PolishingStepper(Stepper):
+    def __init__(self, reduced: Posterior, settings: Polished) -> None:
+        super().__init__(reduced, settings.first.map_search(reduced), warm_start=False)
+        self._full, self._n_sigma = settings.full, reduced.n_sigma
+        self._truncated_modes = np.zeros(self._full.n_parameters - reduced.n_parameters)
+        search = GaussNewton(settings.steps, settings.first.tolerance).map_search(self._full)
+        prepare = partial(search.reconstructor, self._full.expansion)
+        self._full_reconstructor_for = PreparedObjectives(self._full, prepare, self.stopwatch)
+
+    def estimate(self, frame: Frame, time: float | None) -> Estimate:
+        rough, full = super().estimate(frame, time), self._full_reconstructor_for(frame)
+        assert rough.parameters is not None
+        start = full.start_at(np.insert(rough.parameters, self._n_sigma, self._truncated_modes))
+        solution = full.minimise(full.objective.likelihood.whiten(frame.values), start)
+        # The steps are a budget, so using them all is no failure.
+        status = rough.status if solution.status == OUT_OF_ITERATIONS else solution.status
+        solution = solution._replace(history=rough.history + solution.history[1:], status=status)
+        return laplace_estimate(self._full, frame, Solved(full, solution))

@@ -1,23 +1,29 @@
-"""From one set of measured voltages to the nodal conductivity and its standard deviation."""
+"""The maximum a posteriori (MAP) estimate of one objective, and the Laplace approximation there."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from eit_runner.arrays import Floats
 from eit_runner.bayes.expansion import Expansion, Uncertainty
-from eit_runner.bayes.likelihood import Likelihood
-from eit_runner.bayes.objective import Objective
-from eit_runner.solvers.gauss_newton import CONVERGED, Options, Solution, minimise, prior_mean
+from eit_runner.bayes.objective import Gaussian, Objective
+from eit_runner.caching import PicklesWithoutCaches
+from eit_runner.solvers.gauss_newton import CONVERGED, Options, Solution, minimise, start_at
 
-# A warm start must leave less than this share of the prior mean's objective, and may end this many
-# times higher than the frame before it.
-_NEAR, _WORSE = 0.5, 1.5
+# A warm start is used only if its objective is below this share of the prior mean's.
+_WARM_START_SHARE = 0.5
+# It is suspect if it ends this many times higher than the frame before it did.
+_SUSPECT_RISE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Reconstructor:
-    """The maximum a posteriori estimate, and the Laplace approximation about it."""
+class Reconstructor(PicklesWithoutCaches):
+    """Solves any number of frames that share one ``objective``. It remembers none of them.
+
+    Below, ``values`` are those of a ``Frame``, and ``data`` are the same, whitened.
+    """
 
     objective: Objective
     expansion: Expansion
@@ -25,7 +31,13 @@ class Reconstructor:
 
     @cached_property
     def cold_start(self) -> Solution:
-        return prior_mean(self.objective)
+        """The prior mean. It does not depend on the data, so it is solved once."""
+        return self._prior_mean()
+
+    def _prior_mean(self) -> Solution:
+        point = self.objective.point(np.zeros(self.objective.model.n_parameters))
+        assert point is not None, "a homogeneous body is always physical"
+        return start_at(self.objective, point)
 
     def prepared(self) -> "Reconstructor":
         """Do the work that depends on no frame, so that no frame's time includes it."""
@@ -34,55 +46,57 @@ class Reconstructor:
 
     def start_at(self, parameters: Floats) -> Solution:
         """Return a start at ``parameters``, or the cold start if they describe no body."""
-        if (point := self.objective.point(parameters)) is None:
-            return self.cold_start
-        return Solution(point, self.objective.factor(point), [], CONVERGED)
+        point = self.objective.point(parameters)
+        return self.cold_start if point is None else start_at(self.objective, point)
 
     def carried_over(self, solution: Solution) -> Solution:
         """Return a start from the ``solution`` of a similar objective, whose Hessian will do."""
-        return solution._replace(point=self.objective.point_of(*solution.point[:2]))
+        point = self.objective.solved_point(solution.point.parameters, solution.point.state)
+        return solution._replace(point=point)
 
-    def solve(self, voltages: Floats, previous: Solution | None = None) -> Solution:
-        """Find the parameters, from ``previous`` if that is near, and else from the prior mean.
+    def solve(self, values: Floats, previous: Solution | None = None) -> Solution:
+        """Find the MAP estimate, from ``previous`` if that is near, and else from the prior mean.
 
         A start in the wrong valley shows as an objective that is high, and higher than it was. The
         frame is then solved from the prior mean too, and the better solution is kept.
         """
-        data = self.objective.likelihood.whiten(voltages)
-        warm = None
-        if previous is not None and _value(previous, data) < _NEAR * _value(self.cold_start, data):
-            warm = self._minimise(data, previous)
-            usual = _WORSE * previous.history[-1] if previous.history else 0.0
-            if warm.status == CONVERGED and warm.history[-1] <= max(usual, len(data)):
-                return warm
-        cold = self._minimise(data, self.cold_start)
-        if warm is None or warm.status != CONVERGED:
-            return cold
-        return min(cold, warm, key=lambda each: (each.status != CONVERGED, each.history[-1]))
+        data = self.objective.likelihood.whiten(values)
+        if previous is None:
+            return self.minimise(data, self.cold_start)
+        if not previous.point.value(data) < _WARM_START_SHARE * self.cold_start.point.value(data):
+            return self.minimise(data, self.cold_start)
+        warm = self.minimise(data, previous)
+        if warm.status != CONVERGED:
+            return self.minimise(data, self.cold_start)
+        expected = _SUSPECT_RISE * previous.history[-1] if previous.history else 0.0
+        if warm.history[-1] <= max(expected, len(data)):
+            return warm
+        cold = self.minimise(data, self.cold_start)
+        return cold if cold.status == CONVERGED and cold.history[-1] <= warm.history[-1] else warm
 
-    def solve_about(
-        self, voltages: Floats, previous: Solution | None, mean: Floats, precision: Floats
+    def minimise(self, data: Floats, start: Solution) -> Solution:
+        return minimise(self.objective, data, start, self.options)
+
+    def solve_with_prior(
+        self, values: Floats, previous: Solution | None, prior: Gaussian
     ) -> Solution:
-        """Minimise with ``(a - mean)ᵀ precision (a - mean)`` for ``‖a‖²``, from ``previous``.
+        """Find the MAP estimate under ``prior`` in place of N(0, I), from ``previous``.
 
         The result's ``history`` and ``factor`` belong to that objective. Its ``point`` is an
         ordinary one, so it can start any other solve.
         """
-        objective = replace(self.objective, about=(mean, precision))
+        objective = replace(self.objective, prior=prior)
         point = (previous or self.cold_start).point
         point = point._replace(prior_value=objective.prior_value(point.parameters))
-        start = Solution(point, objective.factor(point), [], CONVERGED)
-        found = minimise(objective, objective.likelihood.whiten(voltages), start, self.options)
+        data = objective.likelihood.whiten(values)
+        found = minimise(objective, data, start_at(objective, point), self.options)
         value = self.objective.prior_value(found.point.parameters)
         return found._replace(point=found.point._replace(prior_value=value))
 
     def information(self, solution: Solution) -> Floats:
-        """Return JᵀJ of the whitened data at about ``solution``. Do not write to it."""
+        """Return the data's Fisher information JᵀJ at ``solution``."""
         jacobian = self.objective.jacobian(solution.point)
         return jacobian.T @ jacobian
-
-    def _minimise(self, data: Floats, start: Solution) -> Solution:
-        return minimise(self.objective, data, start, self.options)
 
     def image(self, solution: Solution) -> tuple[Floats, str]:
         """Return the nodal conductivity, S/m, and how its search ended."""
@@ -92,28 +106,23 @@ class Reconstructor:
         return conductivity, solution.status
 
     def uncertainty(self, solution: Solution) -> Uncertainty:
-        factor = self.objective.factor(solution.point)  # the solver's own may be some steps old
-        variance = self.expansion.variance(factor)
-        return self.expansion.uncertainty(solution.point.parameters, factor, variance)
+        factor = self.objective.factor(solution.point)  # the solution's may be some steps old
+        return self.expansion.uncertainty(solution.point.parameters, factor)
 
-    def misfit(self, voltages: Floats, solution: Solution) -> float:
-        """Return χ² per measurement: about 1 if model and noise model are right."""
-        likelihood, point = self.objective.whole or self.objective.likelihood, solution.point
-        if self.objective.whole is None and isinstance(likelihood, Likelihood):
-            return likelihood.chi2_per_datum(
-                voltages, likelihood.whiten(voltages), point.prediction
-            )
-        return likelihood.misfit(voltages, point.state.response)
+    def chi2_per_datum(self, values: Floats, solution: Solution) -> float:
+        """Return the misfit: about 1 if model and noise model are right."""
+        response, parameters = self._response(solution), solution.point.parameters
+        return self.objective.likelihood.chi2(values, response, parameters) / len(values)
 
-    def log_evidence(self, voltages: Floats, solution: Solution, log_volume: float) -> float:
-        """Return the Laplace approximation of log p(voltages), for a density in 1/V of each."""
+    def _response(self, solution: Solution) -> Floats:
+        return solution.point.state.response
+
+    def log_evidence(self, values: Floats, solution: Solution, log_volume: float) -> float:
+        """Return the Laplace approximation of log p(frame), for a density in 1/V of each value.
+
+        That is -(χ² + ‖a‖² + log det H + log det 2πC) / 2, with ``log_volume`` = log det H.
+        """
         if self.objective.penalty is not None:  # such a prior's normalising constant is unknown
             return math.nan
-        value = self.misfit(voltages, solution) * len(voltages) + solution.point.prior_value
-        likelihood = self.objective.whole or self.objective.likelihood
-        return -(value + log_volume + likelihood.log_normaliser) / 2
-
-
-def _value(solution: Solution, data: Floats) -> float:
-    residual = solution.point.prediction - data
-    return float(residual @ residual) + solution.point.prior_value
+        value = self.chi2_per_datum(values, solution) * len(values) + solution.point.prior_value
+        return -(value + log_volume + self.objective.likelihood.log_normaliser) / 2

@@ -8,10 +8,9 @@ from eit_runner.diagnostics.frame_checks import Flag
 
 
 class SolverOutput:
-    """One frame's findings. A solver subclasses this, and puts one in each ``Estimate``.
+    """What one frame gave beyond its image. A solver puts a subclass in ``Estimate.findings``.
 
-    A run logs the metrics, stacks the arrays into result.npz, warns of the flags, and hands all
-    frames' findings to the ``write`` of the solver's config, for files of its own.
+    A run logs the metrics, stacks the arrays into result.npz, and warns of the flags.
     """
 
     over_frames: ClassVar[Mapping[str, Callable[[Floats], Any]]] = {}

@@ -81,7 +81,7 @@ def test_wrong_currents_are_found_without_a_reference(prior, clean, rng):
     currents = 1 + 0.03 * rng.standard_normal(16)
     frames = noisy(clean[1:], 0.001, rng) * currents[PROTOCOL.injection]
     problem = eit_runner.Problem(COARSE, prior, PROTOCOL, frames=frames)
-    factors = np.abs(problem.errors.weights).sum(axis=1) / 2
+    factors = np.abs(problem.noise_model.weights).sum(axis=1) / 2
     assert np.corrcoef(factors, currents[PROTOCOL.injection])[0, 1] > 0.9
     assert track(problem, frames)[0] < 0.015
 

@@ -79,14 +79,14 @@ def test_derivatives_and_the_kernel(build, logarithmic, rng, monkeypatch):
     problem = build(frame, measure(1, 2), logarithmic, std=0.2)
     full, reduced = problem.full(), problem.reduce()
     for posterior in (full, reduced):
-        assert_derivatives(posterior.objectives.model, rng)
+        assert_derivatives(posterior.forward_model, rng)
     point, step = 0.3 * rng.standard_normal((2, reduced.n_parameters))
     change = reduced.log_density(point + 1e-4 * step, frame) - reduced.log_density(point, frame)
     assert 1e-4 * reduced.gradient(point, frame) @ step == pytest.approx(change, rel=1e-2)
     plain = eit.GaussNewton(compiled=False).estimate(reduced, frame)
     assert relative_error(reduced.voltages(plain.parameters), frame) < 0.01
     expected = (plain.std, plain.susceptivity_std)
-    monkeypatch.delattr(Reconstructor, "_minimise")  # from here on, no falling back
+    monkeypatch.delattr(Reconstructor, "minimise")  # from here on, no falling back
     fast = eit.GaussNewton().estimate(reduced, frame)
     assert fast.history == pytest.approx(plain.history, rel=1e-3)
     assert relative_error(fast.susceptivity, plain.susceptivity) < 1e-3
@@ -110,7 +110,7 @@ def test_two_objects_come_apart(build, faults, noise):
         estimate = eit.GaussNewton().estimate(posterior, frame)
         assert_apart(estimate, problem.background)
         assert estimate.converged and estimate.flags == () and 0.3 < estimate.chi2_per_datum < 3
-    assert not problem.imaginary.learned.only_noise
+    assert not problem.susceptivity_fit.only_noise
 
 
 def test_without_a_reference(build):
@@ -132,14 +132,16 @@ def test_either_sign_convention_is_recognised(build, contact, basis):
         assert_apart(
             eit.GaussNewton().estimate(problem.reduce(), convert(frame)), problem.background
         )
-        assert problem.imaginary.learned.sign == sign and basis in problem.imaginary.learned.basis
+        assert (
+            problem.susceptivity_fit.sign == sign and basis in problem.susceptivity_fit.sign_reason
+        )
 
 
 def test_a_lone_object_widens_the_learned_prior(build):
     problem = build(measure(two_objects(0.25, 1), 1), measure(1, 2))
     problem.reduce()
     # The object's root mean square over the tank is a quarter of its phase.
-    assert 0.09 < problem.imaginary.learned.std < 0.2
+    assert 0.09 < problem.susceptivity_fit.std < 0.2
 
 
 def test_an_imaginary_part_of_noise_is_named(build):
@@ -147,7 +149,7 @@ def test_an_imaginary_part_of_noise_is_named(build):
         measure(two_objects(phase=0), 1, phases=0.02), measure(1, 2, phases=0.02), noise="auto"
     )
     problem.reduce()
-    assert problem.imaginary.learned.only_noise
+    assert problem.susceptivity_fit.only_noise
 
 
 def test_a_saved_model_gives_both_parts(build, tmp_path):

@@ -35,7 +35,7 @@ def test_an_estimate_has_that_density_where_the_model_is_linear(fem, rng):
     problem = eit_runner.Problem(mesh, prior, protocol, noise=noise)
     water = np.full(mesh.n_nodes, problem.background)
     field = problem.background * problem.jacobian(water) @ prior.modes.vectors
-    roots = np.hstack([field, problem.errors.shared, np.diag(problem.noise_std)])
+    roots = np.hstack([field, problem.noise_model.shared_columns, np.diag(problem.noise_std)])
     change = roots @ rng.standard_normal(roots.shape[1])
     estimate = eit_runner.GaussNewton().estimate(problem.full(), problem.voltages(water) + change)
     expected = multivariate_normal(cov=roots @ roots.T).logpdf(change)

@@ -8,14 +8,15 @@ from scipy.linalg import block_diag
 
 import eit_runner as eit
 from eit_runner.bayes.expansion import Expansion
-from eit_runner.bayes.likelihood import build_likelihood
+from eit_runner.bayes.frame import Frame
+from eit_runner.bayes.likelihood import Likelihood, build_block
 from eit_runner.bayes.objective import Objective
 from eit_runner.forward.link import Link
 from eit_runner.forward.model import State
 from eit_runner.solvers.filtering.clock import Clock
 from eit_runner.solvers.filtering.forward import Filter
 from eit_runner.solvers.filtering.motion import Bank, Motions
-from eit_runner.solvers.filtering.smoother import smooth
+from eit_runner.solvers.filtering.smoother import Record, Smoother
 from eit_runner.solvers.gauss_newton import Options
 from eit_runner.solvers.reconstructor import Reconstructor
 from tests.support import relative_error
@@ -23,8 +24,8 @@ from tests.support import relative_error
 COUNT = 6
 
 
-def linear_filter(matrix, motions):
-    """The filter for voltages ``matrix @ a`` with unit noise, whose image is exp(a)."""
+def linear_reconstructor(matrix):
+    """The solver for voltages ``matrix @ a`` with unit noise, whose image is exp(a)."""
     model = SimpleNamespace(
         n_parameters=COUNT,
         solve=lambda a: State(a, None),
@@ -32,10 +33,9 @@ def linear_filter(matrix, motions):
         gradient=lambda state, weights: weights,
     )
     ones = np.ones(len(matrix))
-    objective = Objective(model, build_likelihood(matrix, ones, 0 * ones))
+    objective = Objective(model, Likelihood(build_block(matrix, ones, 0 * ones)))
     expansion = Expansion(np.eye(COUNT), np.zeros(COUNT), 1.0, Link(True))
-    solver = Reconstructor(objective, expansion, Options(tolerance=1e-14))
-    return Filter(lambda *_: (objective, True), lambda _: solver, motions)
+    return Reconstructor(objective, expansion, Options(tolerance=1e-14))
 
 
 def textbook(matrix, frames, steps, walk, trend):
@@ -75,17 +75,23 @@ def test_a_linear_model_gives_the_exact_filter_and_smoother(rng, walk, trend):
     times = 100 + 0.25 * np.append(0, steps.cumsum())
     frames = np.outer(np.sin(times / 9), matrix.sum(axis=1)) / 5 + rng.standard_normal((60, 9))
     frames[[15, 16]] = np.nan
-    forward = linear_filter(matrix, Motions((walk,), ()) if walk else Motions((), (trend,)))
-    found = [
-        (frame, forward.update(frame[np.isfinite(frame)], np.isfinite(frame), time))
-        for frame, time in zip(frames, times, strict=True)
-    ]
+    motions = Motions((walk,), ()) if walk else Motions((), (trend,))
+    solver, forward, found, records = linear_reconstructor(matrix), Filter(motions), [], []
+    for values, time in zip(frames, times, strict=True):
+        frame = Frame(values[np.isfinite(values)], np.isfinite(values))
+        previous = found[-1].solution if found else None
+        measured = frame.measured.any()
+        found.append(
+            forward.update(solver, previous, frame, time) if measured else forward.bridge(time)
+        )
+        records.append(Record.of(frame, found[-1]))
     filtered, smoothed = textbook(matrix, frames, steps, walk, trend)
     pairs = [(found, filtered)]
     if walk:  # the smoother does not match velocities
-        pairs.append((smooth(forward, found), smoothed))
+        smoother = Smoother(records, motions, lambda _: solver)
+        pairs.append(([smoother.solve_next() for _ in records], smoothed))
     for results, expected in pairs:
-        for (_, result), (mean, covariance) in zip(results, expected, strict=True):
+        for result, (mean, covariance) in zip(results, expected, strict=True):
             assert result.solution.point.parameters == pytest.approx(mean[:COUNT], abs=1e-4)
             own = result.observation.directions.matrix(result.variance)
             assert relative_error(own, covariance[:COUNT, :COUNT]) < 1e-4

@@ -54,7 +54,7 @@ assert not {"hydra", "omegaconf", "mlflow"} & set(sys.modules)
 
 def test_other_files_are_refused(tmp_path):
     contents = {
-        "newer than 3": {"format_version": 4},
+        "newer than 4": {"format_version": 5},
         "not a saved model": {"format_version": 1},
         "damaged": {"format_version": np.array({}, dtype=object)},
     }

@@ -54,7 +54,7 @@ def gaussian(mean, covariance):
 
 def test_a_linear_model_gives_the_gaussian_posterior(posterior, rng):
     linear = replace(posterior, model=Linearised(posterior.model))
-    empty, std = linear.voltages(np.zeros(4)), linear.errors.std
+    empty, std = linear.voltages(np.zeros(4)), linear.noise_model.std
     slope = np.column_stack([linear.voltages(unit) - empty for unit in np.eye(4)]) / std[:, None]
     frame = linear.voltages([0.8, -1.0, 0.5, 1.0]) + rng.normal(0, std)
     covariance = np.linalg.inv(np.eye(4) + slope.T @ slope)

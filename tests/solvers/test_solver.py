@@ -6,9 +6,9 @@ import pytest
 from scipy.optimize import least_squares, minimize
 
 from eit_runner.bayes.expansion import Expansion
-from eit_runner.bayes.likelihood import build_likelihood
+from eit_runner.bayes.likelihood import Likelihood, build_block
 from eit_runner.bayes.noise import Noise
-from eit_runner.bayes.objective import Objective
+from eit_runner.bayes.objective import Gaussian, Objective
 from eit_runner.bayes.positivity import Positivity
 from eit_runner.calibration.body import calibrate
 from eit_runner.forward.full_model import FullModel
@@ -22,8 +22,9 @@ from eit_runner.reduction.projection import project_injections, project_shared
 from eit_runner.reduction.snapshots import injection_snapshots, shared_snapshots
 from eit_runner.reduction.training import TrainingSet
 from eit_runner.solvers import gauss_newton
-from eit_runner.solvers.compiled import CompiledReconstructor, fastest
+from eit_runner.solvers.compiled import CompiledReconstructor
 from eit_runner.solvers.gauss_newton import Options
+from eit_runner.solvers.map_search import MapSearch
 from eit_runner.solvers.reconstructor import Reconstructor
 from eit_runner.threads import Workers
 from tests.support import relative_error
@@ -50,10 +51,14 @@ def solver(fem, logarithmic, options, reduced=False):
             fem, training, shared_snapshots(fem, training, 20, Workers()), 15, 20, 80
         )
     std = Noise(0.01, 0.001).std(measure(fem, 1))
-    likelihood = build_likelihood(model.operator(PROTOCOL), std, 0 * std)
+    likelihood = Likelihood(build_block(model.operator(PROTOCOL), std, 0 * std))
     positivity = None if logarithmic else Positivity(modes, np.arange(0, len(modes), 2))
     expansion = Expansion(modes, prior.modes.left_out(15), 0.1, link)
     return Reconstructor(Objective(model, likelihood, positivity), expansion, options)
+
+
+def fastest(plain):
+    return MapSearch(plain.options).reconstructor(plain.expansion, plain.objective)
 
 
 def solve(reconstructor, voltages, previous=None):
@@ -66,7 +71,7 @@ def solve(reconstructor, voltages, previous=None):
 
 def plain_residuals(reconstructor, voltages):
     """The objective written out, with no compression."""
-    model, std = reconstructor.objective.model, reconstructor.objective.likelihood.std
+    model, std = reconstructor.objective.model, reconstructor.objective.likelihood.real.std
     operator = measurement_operator(PROTOCOL)
     return lambda a: np.concatenate([(operator @ model.solve(a).response - voltages) / std, a])
 
@@ -76,14 +81,13 @@ def test_the_compressed_likelihood_equals_the_dense_one(rng):
     std, (offset, voltages) = rng.uniform(0.5, 2, 64), rng.standard_normal((2, 64))
     root, shared = rng.standard_normal((28, 5)), rng.standard_normal((64, 3))
     error = ApproximationError(rng.standard_normal(28), root @ root.T, rng.standard_normal((28, 4)))
-    likelihood = build_likelihood(operator, std, offset, error, shared)
+    likelihood = Likelihood(build_block(operator, std, offset, error, shared))
     response, parameters = rng.standard_normal(28), rng.standard_normal(4)
     residual = voltages - offset - operator @ (response + error.mean + error.gain @ parameters)
     covariance = np.diag(std**2) + shared @ shared.T + operator @ error.covariance @ operator.T
-    prediction = likelihood.operator @ response + likelihood.gain @ parameters
-    assert len(prediction) == 28
-    chi2 = likelihood.chi2_per_datum(voltages, likelihood.whiten(voltages), prediction)
-    assert 64 * chi2 == pytest.approx(residual @ np.linalg.solve(covariance, residual))
+    assert len(likelihood.operator) == 28
+    chi2 = likelihood.chi2(voltages, response, parameters)
+    assert chi2 == pytest.approx(residual @ np.linalg.solve(covariance, residual))
 
 
 @pytest.mark.parametrize("reuse", [0.0, 0.3])
@@ -132,7 +136,9 @@ def test_running_out_of_iterations_and_stalling_are_reported(fem):
 @pytest.mark.parametrize("reuse", [0.0, 0.1])
 @pytest.mark.parametrize("sharpening", [0.0, 0.7])
 def test_the_kernel_serves_log_priors(fem, sharpening, reuse, monkeypatch):
-    reference = solver(fem, True, Options(40, 1e-3, reuse, calm=0.5), reduced=True)
+    reference = solver(
+        fem, True, Options(40, 1e-3, reuse, hessian_reuse_threshold=0.5), reduced=True
+    )
     model, link = reference.objective.model, Link(True, sharpening)
     model = replace(model, stiffness=replace(model.stiffness, link=link))
     objective, expansion = replace(reference.objective, model=model), reference.expansion
@@ -142,7 +148,7 @@ def test_the_kernel_serves_log_priors(fem, sharpening, reuse, monkeypatch):
     for voltages in frames:
         expected.append(reference.solve(voltages, expected[-1]))
     stds = [reference.uncertainty(each).conductivity for each in expected[1:]]
-    monkeypatch.delattr(Reconstructor, "_minimise")  # from here on, no falling back
+    monkeypatch.delattr(Reconstructor, "minimise")  # from here on, no falling back
     monkeypatch.delattr(Reconstructor, "uncertainty")
     compiled, found = fastest(reference), None
     for voltages, wanted, std in zip(frames, expected[1:], stds, strict=True):
@@ -183,7 +189,7 @@ def test_the_kernel_takes_the_references_steps(fem, kind, reuse, monkeypatch):
     )
     wanted = solve(reference, measure(fem, 0.3), solve(reference, insulator))
     assert back.history == pytest.approx(wanted.history, rel=1e-4)
-    monkeypatch.delattr(Reconstructor, "_minimise")  # from here on, no falling back
+    monkeypatch.delattr(Reconstructor, "minimise")  # from here on, no falling back
     found = None
     for voltages, wanted in zip(frames, expected[1:], strict=True):
         found = solve(compiled, voltages, found)
@@ -214,7 +220,7 @@ def test_a_solve_about_another_prior_matches_least_squares(fem, rng, logarithmic
     plain = plain_residuals(reconstructor, voltages)
     expected = least_squares(lambda a: np.append(plain(a)[:-15], root @ (a - mean)), mean)
     for previous in (None, reconstructor.solve(voltages)):
-        found = reconstructor.solve_about(voltages, previous, mean, root.T @ root)
+        found = reconstructor.solve_with_prior(voltages, previous, Gaussian(mean, root.T @ root))
         assert relative_error(found.point.parameters, expected.x) < 1e-3
     jacobian = expected.jac[:-15]
     assert relative_error(reconstructor.information(found), jacobian.T @ jacobian) < 1e-3

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
 from eit_runner.arrays import Floats, Mask
+from eit_runner.bayes.objective import Gaussian
 from eit_runner.solvers.gauss_newton import Solution
 from eit_runner.solvers.reconstructor import Reconstructor
 
@@ -56,8 +57,8 @@ class Directions:
         root = self.vectors * np.sqrt(diagonal)
         return root @ root.T
 
-    def with_prior(self, mean: Floats, variance: Floats, frame: Floats) -> tuple[Floats, Floats]:
-        """Multiply a prediction by the whitened prior. Return the mean and the precision.
+    def with_prior(self, mean: Floats, variance: Floats, frame: Floats) -> Gaussian:
+        """Multiply a prediction by the whitened prior.
 
         Where a ``frame``'s variance shows lost information, the prior is centred on the prediction
         by that share. Otherwise the image would fade wherever values are missing.
@@ -66,4 +67,4 @@ class Directions:
         if frame is not self.variance:
             lost = np.clip((1 - self.variance / frame) / self.noisy, 0.0, 1.0)
             centre = mean * (1 + lost * variance)
-        return self.vectors @ (centre / (1 + variance)), self.matrix(1 + 1 / variance)
+        return Gaussian(self.vectors @ (centre / (1 + variance)), self.matrix(1 + 1 / variance))

@@ -5,19 +5,14 @@ averages the noise away at the resolution of a single frame. A prior that counte
 be outweighed in a long series, and the model's lasting errors would grow into false detail.
 """
 
-import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from eit_runner.arrays import Floats, Mask
 from eit_runner.bayes.expansion import Uncertainty
-from eit_runner.bayes.objective import Objective
-from eit_runner.bayes.objectives import KEPT
-from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.bayes.frame import Frame
 from eit_runner.errors import InputError
 from eit_runner.solvers.filtering.clock import LONGEST, Clock
 from eit_runner.solvers.filtering.directions import Directions, frame_precision
@@ -30,11 +25,6 @@ from eit_runner.solvers.reconstructor import Reconstructor
 _RENEWAL, _RENEWAL_WITH_FEWER = 24, 96
 # They are renewed sooner, but at most this often, once the field has changed this much anywhere.
 _SOONEST, _MOVED = 6, 0.3
-
-BRIDGED = Flag(
-    "bridged",
-    "the frame holds no value, so its image comes from other frames: check the instrument",
-)
 
 
 class Observation(NamedTuple):
@@ -58,7 +48,6 @@ class Filtered:
         step: From the frame before, in usual intervals; ``None`` if the filter started anew.
         variance: The Kalman variance along each direction, after the frame.
         varying: The share of a frame's variance along each that differs between frames.
-        started: When the work that depends on the frame began.
     """
 
     reconstructor: Reconstructor
@@ -67,11 +56,18 @@ class Filtered:
     step: float | None
     variance: Floats
     varying: Floats
-    started: float
 
     @property
     def missing(self) -> bool:
         return self.observation.value is None
+
+    @property
+    def mean_gain(self) -> float:
+        """The Kalman gain, averaged over the directions by their noise."""
+        if self.missing:
+            return 0.0
+        weights = self.observation.directions.noisy
+        return float(weights @ self.variance / (weights @ self.observation.variance))
 
     def uncertainty(self) -> Uncertainty:
         """Return a single frame's error bars, less the noise that was averaged away."""
@@ -84,7 +80,7 @@ class Filtered:
             precision += directions.matrix(np.maximum(1 / variance - 1 / single, 0.0))
         expansion, factor = self.reconstructor.expansion, np.linalg.cholesky(precision)
         parameters = self.solution.point.parameters
-        return expansion.uncertainty(parameters, factor, expansion.variance(factor))
+        return expansion.uncertainty(parameters, factor)
 
 
 def moved_to(reconstructor: Reconstructor, solution: Solution, parameters: Floats) -> Solution:
@@ -96,78 +92,66 @@ def moved_to(reconstructor: Reconstructor, solution: Solution, parameters: Float
 
 
 class Filter:
-    """``objectives`` gives each frame's objective, and ``prepare`` the iteration for that."""
+    """The filter's state between frames, and its recursion.
 
-    def __init__(
-        self,
-        objectives: Callable[[Floats, Mask], tuple[Objective, bool]],
-        prepare: Callable[[Objective], Reconstructor],
-        motions: Motions | None = None,
-    ) -> None:
-        self._objectives, self._prepare = objectives, prepare
-        self._prepared = lru_cache(KEPT)(prepare)
+    Attributes:
+        latest: The result for the latest frame.
+    """
+
+    def __init__(self, motions: Motions | None = None) -> None:
         self.motions = motions or Motions()
-        self.reset()
-
-    def prepare_for(self, empty: Floats) -> None:
-        """Filter the ``empty`` tank's frame and forget it, so that no real one waits for Numba."""
-        for _ in range(2):  # only the second frame has a prediction to solve about
-            self.update(empty, np.ones(len(empty), dtype=bool))
-        self.reset()
-
-    def reset(self) -> None:
-        self._latest: Filtered | None = None
+        self.latest: Filtered | None = None
         self._clock, self._age = Clock(), 0
 
-    def reconstructor(self, voltages: Floats, measured: Mask) -> tuple[Reconstructor, float]:
-        """Return a frame's iteration, and when the work that depends on the frame began."""
-        started = time.perf_counter()
-        objective, shared = self._objectives(voltages, measured)
-        if not shared:
-            return self._prepare(objective), started
-        chosen = time.perf_counter()
-        reconstructor = self._prepared(objective)  # serves many frames, so it is offline work
-        return reconstructor, started + time.perf_counter() - chosen
-
-    def update(self, voltages: Floats, measured: Mask, seconds: float | None = None) -> Filtered:
-        """Take the ``measured`` ``voltages`` of the next frame, which may be none at all."""
-        latest = self._latest
-        if latest is None and not len(voltages):
-            raise InputError("the first frame holds no finite value: start with one that does")
-        step = self._clock.step(seconds)
-        if latest is not None and not len(voltages):
-            self._latest = self._bridge(latest, step or LONGEST)
-            return self._latest
-        reconstructor, started = self.reconstructor(voltages, measured)
-        previous = found = None
-        if latest is not None:
-            same = latest.reconstructor is reconstructor
-            previous = latest.solution if same else reconstructor.carried_over(latest.solution)
-            if step is not None:
-                found = self._follow(reconstructor, previous, voltages, measured, step, started)
+    def update(
+        self,
+        reconstructor: Reconstructor,
+        previous: Solution | None,
+        frame: Frame,
+        time: float | None,
+    ) -> Filtered:
+        """Take in the next frame. ``previous`` is the latest solution, for ``reconstructor``."""
+        step, found = self._clock.step(time), None
+        if previous is not None and step is not None:
+            found = self._follow(reconstructor, previous, frame, step)
         if found is None:
-            solution = reconstructor.solve(voltages, previous)
-            found = self._restart(reconstructor, solution, measured, started)
-        self._latest = found
+            solution = reconstructor.solve(frame.values, previous)
+            found = self._restart(reconstructor, solution, frame.measured)
+        self.latest = found
         return found
+
+    def bridge(self, time: float | None) -> Filtered:
+        """Predict the next frame, which holds no value."""
+        if (latest := self.latest) is None:
+            raise InputError("the first frame holds no finite value: start with one that does")
+        step, directions = self._clock.step(time) or LONGEST, self._directions
+        self._bank.advance(step)
+        prediction = self._bank.prediction(directions.variance)
+        parameters = directions.vectors @ prediction.value
+        self.latest = replace(
+            latest,
+            solution=moved_to(latest.reconstructor, latest.solution, parameters),
+            observation=Observation(directions, None, directions.variance),
+            step=step,
+            variance=prediction.variance,
+        )
+        return self.latest
 
     def _follow(
         self,
         reconstructor: Reconstructor,
         previous: Solution,
-        voltages: Floats,
-        measured: Mask,
+        frame: Frame,
         step: float,
-        started: float,
     ) -> Filtered | None:
         """Predict and update. Return ``None`` if the frame does not follow from those before."""
         self._age += 1
-        variance, slack = self._frame_variance(reconstructor, previous, measured)
+        variance, slack = self._frame_variance(reconstructor, previous, frame.measured)
         bank, directions = self._bank, self._directions
         bank.advance(step)
         prediction = bank.prediction(variance)
         prior = directions.with_prior(prediction.value, prediction.variance, variance)
-        solution = reconstructor.solve_about(voltages, previous, *prior)
+        solution = reconstructor.solve_with_prior(frame.values, previous, prior)
         if solution.status != CONVERGED:
             return None
         # Undoing the update gives the linear observation that is equivalent to the frame.
@@ -184,7 +168,6 @@ class Filter:
             step,
             gain * variance,
             bank.varying,
-            started,
         )
 
     def _frame_variance(
@@ -205,7 +188,7 @@ class Filter:
 
     def _renew(self, reconstructor: Reconstructor, solution: Solution, measured: Mask) -> None:
         new = Directions.of(frame_precision(reconstructor, solution), measured)
-        if self._latest is None:
+        if self.latest is None:
             self._bank = Bank(self.motions, new.variance, new.noisy)
         else:
             self._bank.turn(self._directions.vectors.T @ new.vectors, new.variance, new.noisy)
@@ -214,25 +197,11 @@ class Filter:
         self._age = 0
 
     def _restart(
-        self, reconstructor: Reconstructor, solution: Solution, measured: Mask, started: float
+        self, reconstructor: Reconstructor, solution: Solution, measured: Mask
     ) -> Filtered:
         self._renew(reconstructor, solution, measured)
         directions, variance = self._directions, self._directions.variance
         observed = solution.point.parameters @ directions.vectors
         self._bank.restart(observed, variance)
         seen, varying = Observation(directions, observed, variance), self._bank.varying
-        return Filtered(reconstructor, solution, seen, None, variance, varying, started)
-
-    def _bridge(self, latest: Filtered, step: float) -> Filtered:
-        started, directions = time.perf_counter(), self._directions
-        self._bank.advance(step)
-        prediction = self._bank.prediction(directions.variance)
-        parameters = directions.vectors @ prediction.value
-        return replace(
-            latest,
-            solution=moved_to(latest.reconstructor, latest.solution, parameters),
-            observation=Observation(directions, None, directions.variance),
-            step=step,
-            variance=prediction.variance,
-            started=started,
-        )
+        return Filtered(reconstructor, solution, seen, None, variance, varying)

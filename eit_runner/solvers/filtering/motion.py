@@ -6,6 +6,8 @@ by how well it has predicted, and borrows the bank's mean state when its weight 
 
 from collections import deque
 from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +35,13 @@ class Motions:
     trends: tuple[float, ...] = (1e-5, 2e-4, 4e-3, 0.1, 3.0, 100.0)
 
 
+@cache
+def _kernels() -> ModuleType:
+    from eit_runner.solvers.filtering import steps  # Numba is slow to import
+
+    return steps
+
+
 class Prediction(NamedTuple):
     """A Gaussian belief about each direction."""
 
@@ -51,13 +60,11 @@ class Bank:
     """
 
     def __init__(self, motions: Motions, unit: Floats, noisy: Floats) -> None:
-        from eit_runner.solvers.filtering import steps  # Numba is slow to import
-
         walks, trends = np.array(motions.walks), np.array(motions.trends)
         self._walk, self._trend = np.append(walks, 0 * trends), np.append(0 * walks, trends)
         count, models = len(unit), len(self._walk)
         groups = max(count // _GROUP, 1)
-        self._steps, self._group = steps, np.arange(count) * groups // count
+        self._group = np.arange(count) * groups // count
         self._weaker = (self._group < groups - 1).astype(float)
         self._weights = np.full((models, groups), 1 / models)
         self._scales, self._seen = np.ones((models, groups)), 1
@@ -85,7 +92,7 @@ class Bank:
         size = sorted(self._jolts)[1]
         jolt = size * self._weaker * self._noisy**2 / self.varying if size else self._zero
         noises = (self._walk, self._trend, self._unit, jolt)
-        self._steps.advance(self._state, self._weights, self._group, *noises, step)
+        _kernels().advance(self._state, self._weights, self._group, *noises, step)
 
     def prediction(self, variance: Floats) -> Prediction:
         """Return the one Gaussian that updates as the bank does, for a frame of ``variance``."""
@@ -93,7 +100,7 @@ class Bank:
 
     def _blend(self, state: Floats, variance: Floats) -> Prediction:
         moments = np.zeros((2, len(variance)))
-        self._steps.blend(state, self._weights, self._group, variance, moments)
+        _kernels().blend(state, self._weights, self._group, variance, moments)
         return Prediction(*moments)
 
     def update(self, observed: Floats, variance: Floats, slack: Floats | None = None) -> float:
@@ -104,7 +111,7 @@ class Bank:
         self._seen, self.varying = min(self._seen + 1, _MEMORY), np.empty(len(observed))
         bank = (self._state, self._weights, self._scales, self._group)
         frame = (observed, variance, self._zero if slack is None else slack, self._noisy)
-        surprise, jolt = self._steps.update(*bank, *frame, 1 / self._seen, self.varying)
+        surprise, jolt = _kernels().update(*bank, *frame, 1 / self._seen, self.varying)
         self._jolts.append(jolt)
         return float(surprise)
 

@@ -1,79 +1,64 @@
 """The fixed-interval smoother: a second filter runs backward, and each frame is solved again."""
 
-import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from eit_runner.arrays import Floats
-from eit_runner.solvers.filtering.forward import Filter, Filtered, Observation, moved_to
+from eit_runner.bayes.frame import Frame
+from eit_runner.solvers.filtering.forward import Filtered, Observation, moved_to
 from eit_runner.solvers.filtering.motion import SUDDEN, Bank, Motions, Prediction
-from eit_runner.threads import single_threaded_blas
+from eit_runner.solvers.reconstructor import Reconstructor
 
 
-class _Kept(NamedTuple):
-    """What stays of a filtered frame. Its iteration and work arrays would fill the memory."""
+class Record(NamedTuple):
+    """What is kept of a filtered frame. Its reconstructor and work arrays would fill the memory."""
 
-    frame: Floats
+    frame: Frame
     parameters: Floats
     observation: Observation
     step: float | None
     varying: Floats
-    seconds: float
+
+    @classmethod
+    def of(cls, frame: Frame, filtered: Filtered) -> "Record":
+        parameters = filtered.solution.point.parameters
+        return cls(frame, parameters, filtered.observation, filtered.step, filtered.varying)
 
 
-def smooth(
-    forward: Filter, filtered: Iterable[tuple[Floats, Filtered]]
-) -> Iterator[tuple[Floats, Filtered]]:
-    """Yield each whole frame of ``filtered`` with its smoothed result, after reading them all."""
-    with single_threaded_blas():
-        kept = [
-            _Kept(
-                frame,
-                each.solution.point.parameters,
-                each.observation,
-                each.step,
-                each.varying,
-                time.perf_counter() - each.started,
-            )
-            for frame, each in filtered
-        ]
-        started = time.perf_counter()
-        seen, steps = [each.observation for each in kept], [each.step for each in kept]
-        futures = list(_predictions(seen[::-1], [None, *steps[:0:-1]], forward.motions))
-        pasts = _predictions(seen, steps, forward.motions)
-        share = (time.perf_counter() - started) / max(len(kept), 1)
-    for each in kept:
-        with single_threaded_blas():
-            started = time.perf_counter()
-            directions, observed, variance, _ = each.observation
-            measured = np.isfinite(each.frame)
-            if observed is not None:  # a missing frame takes the iteration of the one before
-                reconstructor, started = forward.reconstructor(each.frame[measured], measured)
-            solution = reconstructor.start_at(each.parameters)
-            others = _others(next(pasts), futures.pop())
-            if others is None:
-                solution = reconstructor.solve(each.frame[measured], solution)
-            elif observed is None:
-                solution = moved_to(reconstructor, solution, directions.vectors @ others.value)
-                variance = others.variance
-            else:
-                prior = directions.with_prior(*others, variance)
-                solution = reconstructor.solve_about(each.frame[measured], solution, *prior)
-                variance = 1 / (1 / variance + 1 / others.variance)
-        started -= each.seconds + share
-        yield (
-            each.frame,
-            Filtered(
-                reconstructor,
-                solution,
-                each.observation,
-                each.step,
-                variance,
-                each.varying,
-                started,
-            ),
+class Smoother:
+    """Making one runs the backward filter over ``records``. It then solves them in order."""
+
+    def __init__(
+        self,
+        records: Sequence[Record],
+        motions: Motions,
+        reconstructor_for: Callable[[Frame], Reconstructor],
+    ) -> None:
+        seen, steps = [each.observation for each in records], [each.step for each in records]
+        self._futures = list(_predictions(seen[::-1], [None, *steps[:0:-1]], motions))
+        self._pasts = _predictions(seen, steps, motions)
+        self._records, self._reconstructor_for = iter(records), reconstructor_for
+
+    def solve_next(self) -> Filtered:
+        """Solve the next frame, with what all other frames say of it as its prior."""
+        record = next(self._records)
+        directions, observed, variance, _ = record.observation
+        if observed is not None:  # a missing frame takes the reconstructor of the one before
+            self._reconstructor = self._reconstructor_for(record.frame)
+        reconstructor = self._reconstructor
+        solution = reconstructor.start_at(record.parameters)
+        others = _others(next(self._pasts), self._futures.pop())
+        if others is None:
+            solution = reconstructor.solve(record.frame.values, solution)
+        elif observed is None:
+            solution = moved_to(reconstructor, solution, directions.vectors @ others.value)
+            variance = others.variance
+        else:
+            prior = directions.with_prior(*others, variance)
+            solution = reconstructor.solve_with_prior(record.frame.values, solution, prior)
+            variance = 1 / (1 / variance + 1 / others.variance)
+        return Filtered(
+            reconstructor, solution, record.observation, record.step, variance, record.varying
         )
 
 

@@ -1,26 +1,34 @@
 """A series as one moving image: the Kalman filter and its smoother."""
 
 import math
-import time
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eit_runner.arrays import Floats
+from eit_runner.bayes.frame import Frame
 from eit_runner.bayes.posterior import Posterior
+from eit_runner.bayes.statistical_model import StatisticalModel
+from eit_runner.constraints.arguments import check_fields, checked
+from eit_runner.data.measurements import iterate_frames
 from eit_runner.diagnostics.frame_checks import Flag
 from eit_runner.errors import InputError
-from eit_runner.solvers.base import Solver, Step
+from eit_runner.solvers.base import Solver
 from eit_runner.solvers.estimate import Estimate
-from eit_runner.solvers.filtering.forward import BRIDGED, Filter, Filtered
-from eit_runner.solvers.filtering.smoother import smooth
+from eit_runner.solvers.filtering.forward import Filter, Filtered
+from eit_runner.solvers.filtering.smoother import Record, Smoother
 from eit_runner.solvers.map_estimate import GaussNewton
+from eit_runner.solvers.map_search import MapSearch
 from eit_runner.solvers.solver_output import SolverOutput
+from eit_runner.solvers.stepper import Solved, Stepper, laplace_estimate
 from eit_runner.threads import single_threaded_blas
+
+_BRIDGED = Flag(
+    "bridged",
+    "the frame holds no value, so its image comes from other frames: check the instrument",
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,71 @@ class Tracking(SolverOutput):
         return {"filter.restarts": float(self.restarted), "filter.gain": self.gain}
 
 
+class FilterStepper(Stepper):
+    """Passes each frame through the Kalman filter."""
+
+    takes_empty_frames = True
+
+    def __init__(self, model: StatisticalModel, search: MapSearch) -> None:
+        model.require_real("KalmanFilter")
+        if search.one_step:
+            raise InputError("the filter iterates on each frame: give search=GaussNewton(...)")
+        super().__init__(model, search, warm_start=True)
+        self._filter = Filter()
+
+    def warm_up(self) -> None:
+        for _ in range(2):  # only the second frame has a prediction to update
+            self.timed(self.estimate, self.model.empty_frame(), None)
+        self.reset()
+
+    def reset(self) -> None:
+        super().reset()
+        self._filter = Filter()
+
+    def estimate(self, frame: Frame, time: float | None) -> Estimate:
+        if len(frame.values):
+            reconstructor = self.reconstructor_for(frame)
+            previous = self.previous_solution(reconstructor)
+            filtered = self._filter.update(reconstructor, previous, frame, time)
+        else:
+            filtered = self._filter.bridge(time)
+        self.latest = Solved(filtered.reconstructor, filtered.solution)
+        return self._estimate_from(frame, filtered)
+
+    def smooth(self, frames: Iterable[tuple[ArrayLike, float | None]]) -> Iterator[Estimate]:
+        """Filter all ``frames``, each with its time, and then yield the smoothed estimates."""
+        records, filter_seconds = [], []
+        for voltages, time in frames:
+            frame = self.model.frame(voltages, may_be_empty=True)
+            filter_seconds.append(self.timed(self.estimate, frame, time).seconds)
+            assert self._filter.latest is not None
+            records.append(Record.of(frame, self._filter.latest))
+        with single_threaded_blas():
+            self.stopwatch.restart()
+            smoother = Smoother(records, self._filter.motions, self.reconstructor_for)
+            backward_seconds = self.stopwatch.seconds()
+
+        def smoothed(record: Record) -> Estimate:
+            return self._estimate_from(record.frame, smoother.solve_next())
+
+        for record, seconds in zip(records, filter_seconds, strict=True):
+            estimate = self.timed(smoothed, record)
+            estimate.seconds += seconds + backward_seconds / len(records)
+            yield estimate
+
+    def _estimate_from(self, frame: Frame, filtered: Filtered) -> Estimate:
+        solved = Solved(filtered.reconstructor, filtered.solution)
+        estimate = laplace_estimate(self.model, frame, solved)
+        estimate.findings = Tracking(restarted=filtered.step is None, gain=filtered.mean_gain)
+        estimate.compute_uncertainty = filtered.uncertainty
+        estimate.compute_log_evidence = None  # that of a single frame would not be the filter's
+        if not filtered.missing:
+            return estimate
+        return replace(
+            estimate, compute_chi2_per_datum=lambda: math.nan, compute_flags=lambda *_: (_BRIDGED,)
+        )
+
+
 @dataclass(frozen=True)
 class KalmanFilter(Solver):
     """An iterated extended Kalman filter that learns its process noise.
@@ -57,12 +130,15 @@ class KalmanFilter(Solver):
     # Undoing an update magnifies what the iteration leaves, so a log prior's tolerance won't do.
     search: GaussNewton = field(default_factory=lambda: GaussNewton(tolerance=1e-3))
 
-    def start(self, posterior: Posterior) -> Step:
-        if self.smooth:
-            raise InputError("the smoother needs a whole recording: give it to run")
-        forward = self._filter(posterior)
-        return lambda frame: _estimate(posterior, *_update(forward, posterior, frame, None))
+    def __post_init__(self) -> None:
+        check_fields(self)
 
+    def start(self, posterior: Posterior) -> FilterStepper:
+        stepper = FilterStepper(posterior, self.search.map_search(posterior))
+        stepper.warm_up()
+        return stepper
+
+    @checked()
     def run(
         self,
         posterior: Posterior,
@@ -77,73 +153,19 @@ class KalmanFilter(Solver):
             times: Each frame's, s. By default those of ``Measurements``, or else even intervals.
         """
         times = getattr(frames, "times", None) if times is None else times
-        forward = self._filter(posterior)
-        timed = _with_times(frames, times)
+        timed = _with_times(iterate_frames(frames, posterior.protocol), times)
+        stepper = self.start(posterior)
         if self.smooth:
-            for result in smooth(forward, (_update(forward, posterior, *each) for each in timed)):
-                with single_threaded_blas():
-                    estimate = _estimate(posterior, *result)
-                yield estimate
-            return
-        for each in timed:
-            with single_threaded_blas():
-                estimate = _estimate(posterior, *_update(forward, posterior, *each))
-            yield estimate
-
-    def _filter(self, posterior: Posterior) -> Filter:
-        posterior.require_real("KalmanFilter")
-        forward = Filter(posterior.objectives, partial(self.search.reconstructor, posterior))
-        with single_threaded_blas():
-            forward.prepare_for(posterior.errors.empty)
-        return forward
+            return stepper.smooth(timed)
+        return (stepper.step(voltages, time) for voltages, time in timed)
 
 
 def _with_times(
     frames: Iterable[ArrayLike], times: Iterable[float] | None
 ) -> Iterator[tuple[ArrayLike, float | None]]:
-    clock = iter(() if times is None else times)
+    remaining = iter(() if times is None else times)
     for frame in frames:
-        seconds = next(clock, None)
-        if seconds is None and times is not None:
+        time = next(remaining, None)
+        if time is None and times is not None:
             raise InputError("there are fewer times than frames: give one for each")
-        yield frame, seconds
-
-
-def _update(
-    forward: Filter, posterior: Posterior, frame: ArrayLike, seconds: float | None
-) -> tuple[Floats, Filtered]:
-    whole = np.array(frame)  # a copy, since an instrument may reuse its buffer
-    count = posterior.protocol.n_measurements
-    if whole.shape == (count,) and whole.dtype.kind == "f" and not np.isfinite(whole).any():
-        return whole, forward.update(np.zeros(0), np.zeros(count, dtype=bool), seconds)
-    result = forward.update(*posterior.frame(whole), seconds)
-    return whole.astype(float, copy=False), result
-
-
-def _estimate(posterior: Posterior, frame: Floats, result: Filtered) -> Estimate:
-    reconstructor, solution, missing = result.reconstructor, result.solution, result.missing
-    conductivity, status = reconstructor.image(solution)
-    seconds = time.perf_counter() - result.started
-
-    def misfit() -> float:
-        return math.nan if missing else reconstructor.misfit(frame[np.isfinite(frame)], solution)
-
-    def flags(image: Floats, chi2: float) -> tuple[Flag, ...]:
-        return (BRIDGED,) if missing else posterior.checks.flags(frame, image, chi2)
-
-    single = result.observation.variance
-    noisy = result.observation.directions.noisy
-    gain = 0.0 if missing else float(noisy @ result.variance / (noisy @ single))
-    return Estimate(
-        posterior.mesh,
-        posterior.prior,
-        conductivity,
-        status,
-        seconds,
-        result.uncertainty,
-        misfit,
-        flags,
-        solution.history,
-        solution.point.parameters,
-        findings=Tracking(result.step is None, gain),
-    )
+        yield frame, time

@@ -13,14 +13,7 @@ import numpy as np
 from numba import b1, f4, f8, i8, types
 
 from eit_runner.bayes.positivity import SAFE_CONTRAST
-from eit_runner.solvers.gauss_newton import (
-    FIRST_TOLERANCE,
-    LARGEST_SHARE,
-    SHORTEST_STEP,
-    SMALL_OBJECTIVE,
-    SMALLEST_SHARE,
-    SUFFICIENT_DECREASE,
-)
+from eit_runner.solvers.gauss_newton import FIRST_TOLERANCE, SMALL_OBJECTIVE
 from eit_runner.solvers.kernels import model as reduced
 from eit_runner.solvers.kernels.small_matrices import (
     compiled,
@@ -33,6 +26,12 @@ from eit_runner.solvers.kernels.small_matrices import (
     upper_gram,
 )
 from eit_runner.solvers.kernels.tiles import LANES, ROWS
+from eit_runner.solvers.line_search import (
+    LARGEST_SHARE,
+    SHORTEST_STEP,
+    SMALLEST_SHARE,
+    SUFFICIENT_DECREASE,
+)
 
 _VECTOR, _MATRIX, _SINGLE = f8[::1], f8[:, ::1], f4[:, ::1]
 _OPERANDS = types.Tuple((reduced.OPERANDS, _MATRIX, _SINGLE, _SINGLE))
@@ -107,7 +106,7 @@ def factor_at(operands: Any, prior: Any, work: Any, count: int) -> Any:
 
 @compiled([f4[::1](_MATRIX, _SINGLE)])
 def variance(upper: Any, modes: Any) -> Any:
-    """``Expansion.variance``: the squared norms of the columns of ``upper⁻ᵀ modes``."""
+    """``Expansion.field_variance``: the squared norms of the columns of ``upper⁻ᵀ modes``."""
     count, n_nodes = modes.shape
     inverse, sums = np.zeros((count, count)), np.empty((1, count))
     for j in range(count - 1, -1, -1):

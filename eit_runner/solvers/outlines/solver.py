@@ -1,25 +1,21 @@
 """Sharp objects with outlines and levels, started from the smooth estimate."""
 
 import math
-import time
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.bayes.expansion import Uncertainty
-from eit_runner.bayes.likelihood import Likelihood
+from eit_runner.bayes.frame import Frame
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.diagnostics.frame_checks import Flag, misfit_flags
 from eit_runner.errors import InputError
 from eit_runner.forward.full_model import FullModel
-from eit_runner.forward.link import Link
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import label_view
-from eit_runner.solvers.base import Solver, Step
+from eit_runner.solvers.base import Solver
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.gauss_newton import CONVERGED
 from eit_runner.solvers.map_estimate import GaussNewton
@@ -30,6 +26,7 @@ from eit_runner.solvers.outlines.moves import Moves
 from eit_runner.solvers.outlines.objects import FoundObject, ObjectPosterior
 from eit_runner.solvers.outlines.search import Search
 from eit_runner.solvers.solver_output import SolverOutput
+from eit_runner.solvers.stepper import PreparedObjectives, Stepper
 
 _UNSETTLED = "used up its forward solves: raise solver.max_solves"
 # A linear prior's image may reach zero, which has no contrast.
@@ -111,9 +108,9 @@ class Outlines(Solver):
     credibility: float = 0.95
     first: GaussNewton = field(default_factory=GaussNewton)
 
-    def start(self, posterior: Posterior) -> Step:
+    def start(self, posterior: Posterior) -> Stepper:
         posterior.require_real("Outlines")
-        full, error = self.full.model, self.full.model_error
+        full, error = self.full.model, self.full.noise_model.model_error
         if not isinstance(full, FullModel):
             raise InputError("Outlines fits with the full model: give it problem.full()")
         if full.impedance_std or (error is not None and error.gain.any()):
@@ -128,21 +125,36 @@ class Outlines(Solver):
         pairs = zip((self.texture, self.price, self.pull), usual, strict=True)
         texture, price, pull = (other if own is None else own for own, other in pairs)
         search = Search(Moves(model), price, pull, self.max_solves, weight).prepared()
-        return partial(self._step, self.first.start(posterior), search, texture)
+        return _OutlineStepper(posterior, self, search, texture)
 
-    def _step(self, first: Step, search: Search, texture: float, frame: ArrayLike) -> Estimate:
-        full, mesh, model = self.full, self.full.mesh, search.moves.model
-        voltages, measured = full.frame(frame)
-        smooth, likelihood = first(frame), full.objectives(voltages, measured)[0].likelihood
-        assert isinstance(likelihood, Likelihood)
-        started, data = time.perf_counter() - smooth.seconds, likelihood.whiten(voltages)
+
+class _OutlineStepper(Stepper):
+    def __init__(
+        self, posterior: Posterior, settings: Outlines, search: Search, texture: float
+    ) -> None:
+        super().__init__(posterior, settings.first.map_search(posterior), settings.first.warm_start)
+        self._settings, self._search, self._texture = settings, search, texture
+        self._likelihood_for = PreparedObjectives(
+            settings.full, lambda objective: objective.likelihood.real, self.stopwatch
+        )
+
+    def estimate(self, frame: Frame, time: float | None) -> Estimate:
+        full, search, texture = self._settings.full, self._search, self._texture
+        mesh, model, voltages = full.mesh, search.moves.model, frame.values
+        smooth, likelihood = super().estimate(frame, time), self._likelihood_for(frame)
+        data = likelihood.whiten(voltages)
+        assert full.checks is not None
+        poor_fit = full.checks.poor_fit
         ratio = np.maximum(smooth.conductivity / model.background, _LEAST_RATIO)
         contrast = math.sqrt(mesh.node_weights @ ((ratio - 1) / (ratio + 1)) ** 2)
         start = search.moves.start(ratio)
         found = search.run(likelihood.operator, data, start, texture * contrast)
         described = ObjectPosterior(model, found.fit)
-        conductivity, objects = described.conductivity(), described.objects(self.credibility)
-        chi2 = likelihood.chi2_per_datum(voltages, data, data + found.residual)
+        conductivity, objects = (
+            described.conductivity(),
+            described.objects(self._settings.credibility),
+        )
+        chi2 = likelihood.chi2(voltages, data + found.residual) / len(voltages)
         layers = [layer.values for layer in found.fit.solved.layers]
         findings = Objects(
             objects,
@@ -153,17 +165,17 @@ class Outlines(Solver):
             (_NO_OBJECTS,) if found.texture > max(_UNEXPLAINED * contrast, _FAINT) else (),
         )
         return Estimate(
-            mesh,
-            replace(full.prior, link=Link(logarithmic=True)),
-            conductivity,
-            CONVERGED if found.settled else _UNSETTLED,
-            time.perf_counter() - started,
-            lambda: Uncertainty(
+            mesh=mesh,
+            background=model.background,
+            logarithmic=True,
+            conductivity=conductivity,
+            status=CONVERGED if found.settled else _UNSETTLED,
+            compute_uncertainty=lambda: Uncertainty(
                 conductivity * np.sqrt(described.log_variance() + found.texture**2)
             ),
-            lambda: chi2,
-            lambda *_: smooth.flags or misfit_flags(chi2, full.checks.poor_fit),
-            found.history,
+            compute_chi2_per_datum=lambda: chi2,
+            compute_flags=lambda *_: smooth.flags or misfit_flags(chi2, poor_fit),
+            history=found.history,
             findings=findings,
         )
 

@@ -1,36 +1,33 @@
 """The posterior itself, sampled by Hamiltonian Monte Carlo from its Laplace approximation."""
 
-import time
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
 from eit_runner import limits
 from eit_runner.arrays import Floats
 from eit_runner.bayes.expansion import Uncertainty
+from eit_runner.bayes.frame import Frame
 from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.posterior import Posterior
-from eit_runner.errors import InputError
+from eit_runner.constraints import solver as allowed
+from eit_runner.constraints.arguments import check_fields
+from eit_runner.constraints.numbers import Positive, Whole
 from eit_runner.priors.prior import FLOOR
 from eit_runner.seeds import stream
-from eit_runner.solvers.base import Progress, Solver, Step
+from eit_runner.solvers.base import Progress, Solver
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.gauss_newton import CONVERGED
-from eit_runner.solvers.map_estimate import GaussNewton, laplace_estimate
+from eit_runner.solvers.map_estimate import GaussNewton
 from eit_runner.solvers.sampling.chains import Chains, run_chains
 from eit_runner.solvers.sampling.diagnostics import mixing
 from eit_runner.solvers.sampling.hamiltonian import Position, Target, Walls
 from eit_runner.solvers.sampling.samples import Samples, nodal_fields
-from eit_runner.solvers.series_solver import SeriesSolver, Solved
-
-# R-hat compares at least two chains, and the halves of each need a few draws.
-_LEAST = {"chains": 2, "draws": 10, "warmup": 0, "max_steps": 1, "seed": 0}
+from eit_runner.solvers.stepper import Solved, Stepper, laplace_estimate
 
 
 @dataclass(frozen=True)
@@ -54,45 +51,29 @@ class HamiltonianMonteCarlo(Solver):
         progress: ``progress(title, total)`` is a context that gives a function to call each round.
     """
 
-    chains: int = 4
-    draws: int = 500
-    warmup: int = 150
-    target_acceptance: float = 0.8
-    max_steps: int = 64
-    seed: int = 0
-    credibility: float = 0.95
-    resistive: float = 1.3
-    conductive: float = 1.3
+    chains: allowed.Chains = 4
+    draws: allowed.Draws = 500
+    warmup: allowed.Warmup = 150
+    target_acceptance: allowed.Acceptance = 0.8
+    max_steps: allowed.LeapfrogSteps = 64
+    seed: Whole = 0
+    credibility: allowed.Credibility = 0.95
+    resistive: Positive = 1.3
+    conductive: Positive = 1.3
     search: GaussNewton = field(default_factory=partial(GaussNewton, compiled=False))
     progress: Progress | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        for name, least in _LEAST.items():
-            if not isinstance(value := getattr(self, name), Integral) or int(value) < least:
-                raise InputError(f"{name} is {value!r}: give a whole number, at least {least}")
-        for name in ("target_acceptance", "credibility"):
-            if not 0 < (value := getattr(self, name)) < 1:
-                raise InputError(f"solver.{name} is {value!r}: give more than 0 and less than 1")
-        if not (self.resistive > 0 and self.conductive > 0):
-            raise InputError("resistive and conductive are distances: give positive numbers")
+        check_fields(self)
 
-    def start(self, posterior: Posterior) -> Step:
+    def start(self, posterior: Posterior) -> Stepper:
         posterior.require_real("HamiltonianMonteCarlo")
         count = self.chains * max(self.draws, self.warmup) * posterior.n_parameters
         cure = "lower solver.draws, solver.warmup or solver.chains"
         limits.check(count, limits.VALUES, "draws times parameters", "solver=mcmc", cure)
-        series = SeriesSolver(posterior.objectives, partial(self.search.reconstructor, posterior))
+        return _SamplingStepper(posterior, self)
 
-        def step(frame: ArrayLike) -> Estimate:
-            voltages, measured = posterior.frame(frame)
-            solved = series.solve(voltages, measured, self.search.warm_start)
-            laplace = laplace_estimate(posterior, solved, frame)
-            estimate = self._summarised(posterior, self._sample(solved, voltages), laplace)
-            return replace(estimate, seconds=time.perf_counter() - solved.started)
-
-        return step
-
-    def _sample(self, solved: Solved, voltages: Floats) -> Chains:
+    def sample(self, solved: Solved, voltages: Floats) -> Chains:
         objective, mode = solved.reconstructor.objective, solved.solution.point.parameters
         factor = solved.reconstructor.start_at(mode).factor  # the solution's may be some steps old
         root = solve_triangular(factor, np.eye(len(mode)), lower=True).T
@@ -111,7 +92,7 @@ class HamiltonianMonteCarlo(Solver):
                 advance=advance,
             )
 
-    def _summarised(self, posterior: Posterior, chains: Chains, laplace: Estimate) -> Estimate:
+    def summarised(self, posterior: Posterior, chains: Chains, laplace: Estimate) -> Estimate:
         """Replace the image and error bars. The misfit and the frame's checks stay the mode's."""
         prior, expansion, gaussian = posterior.prior, posterior.expansion, laplace.uncertainty
         assert gaussian and gaussian.field is not None and laplace.parameters is not None
@@ -151,11 +132,23 @@ class HamiltonianMonteCarlo(Solver):
             laplace,
             conductivity=levels[0],
             status=CONVERGED if samples.mixed else "mixed poorly",
-            find_uncertainty=partial(Uncertainty, levels[1], field_std, gaussian.log_volume),
-            find_flags=lambda *_: laplace.flags,
+            compute_uncertainty=partial(Uncertainty, levels[1], field_std, gaussian.log_volume),
+            compute_flags=lambda *_: laplace.flags,
             parameters=chains.parameters.mean(axis=(0, 1)),
             findings=samples,
         )
+
+
+class _SamplingStepper(Stepper):
+    def __init__(self, posterior: Posterior, sampler: HamiltonianMonteCarlo) -> None:
+        super().__init__(posterior, sampler.search.map_search(posterior), sampler.search.warm_start)
+        self._posterior, self._sampler = posterior, sampler
+
+    def estimate(self, frame: Frame, time: float | None) -> Estimate:
+        mode = self.solve(frame)
+        laplace = laplace_estimate(self._posterior, frame, mode)
+        chains = self._sampler.sample(mode, frame.values)
+        return self._sampler.summarised(self._posterior, chains, laplace)
 
 
 def target_of(objective: Objective, voltages: Floats) -> Target:
@@ -165,9 +158,8 @@ def target_of(objective: Objective, voltages: Floats) -> Target:
     def at(parameters: Floats) -> Position | None:
         if (point := objective.point(parameters)) is None:
             return None
-        residual = point.prediction - data
-        potential = (float(residual @ residual) + point.prior_value) / 2
-        return Position(parameters, potential, objective.gradient(point, residual))
+        gradient = objective.gradient(point, point.prediction - data)
+        return Position(parameters, point.value(data) / 2, gradient)
 
     if objective.positivity is not None:
         modes = objective.positivity.modes

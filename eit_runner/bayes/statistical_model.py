@@ -1,0 +1,169 @@
+"""The statistical model that every solver works on.
+
+    a ~ N(0, I)                        the whitened parameters, under the prior
+    σ = background · link(K a)         the conductivity             expansion.py
+    r = F(a)                           the response of the body     forward/model.py
+    v = M (r + ε) + offset + N η + e   the frame                    noise_model.py
+
+The response is the body's resistance matrix, from which any protocol's voltages follow. F is the
+finite element model or a reduced one. The errors ε, η and e are Gaussian, so minus twice the log
+posterior density of a is a sum of squares: ``objective.py``. Its data term is in ``likelihood.py``.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eit_runner.arrays import Floats, as_array
+from eit_runner.bayes.expansion import Expansion
+from eit_runner.bayes.frame import Frame
+from eit_runner.bayes.likelihood import Block, Likelihood, build_block
+from eit_runner.bayes.noise_model import KEPT_SELECTIONS, FrameNoise, NoiseModel
+from eit_runner.bayes.objective import Objective
+from eit_runner.bayes.positivity import Positivity
+from eit_runner.caching import PicklesWithoutCaches, RecentValues
+from eit_runner.diagnostics.frame_checks import Flag, FrameChecks, misfit_flags
+from eit_runner.errors import InputError
+from eit_runner.forward.complex_model import ComplexModel
+from eit_runner.forward.model import Model
+from eit_runner.forward.protocol import Protocol
+from eit_runner.forward.response import measurement_operator
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.priors.total_variation import TotalVariation
+
+KEPT_OBJECTIVES = 16
+"""Objectives that stay prepared. A series passes through about this many sizes of signal."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StatisticalModel(PicklesWithoutCaches):
+    """All that is needed to image frames. A saved model holds just this.
+
+    Attributes:
+        mesh: The inversion mesh.
+        protocol: The currents and readings of a frame.
+        model: F, for a real conductivity.
+        noise_model: The errors.
+        expansion: From the parameters to the nodes.
+        positivity: The constraint that a linear link needs.
+        penalty: A further term of the prior.
+        checks: They flag faulty frames.
+    """
+
+    mesh: Mesh = field(repr=False)
+    protocol: Protocol = field(repr=False)
+    model: Model = field(repr=False)
+    noise_model: NoiseModel = field(repr=False)
+    expansion: Expansion = field(repr=False)
+    positivity: Positivity | None = field(default=None, repr=False)
+    penalty: TotalVariation | None = field(default=None, repr=False)
+    checks: FrameChecks | None = field(default=None, repr=False)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.noise_model.imaginary is not None
+
+    @cached_property
+    def forward_model(self) -> Model:
+        """F for all parameters. If frames are complex, the susceptivity's follow the others."""
+        if (channel := self.noise_model.imaginary) is None:
+            return self.model
+        return ComplexModel(self.model, channel.coupling)  # type: ignore[arg-type]
+
+    def require_real(self, solver: str) -> None:
+        """Refuse a complex model, for a ``solver`` that knows only the conductivity."""
+        if self.is_complex:
+            raise InputError(f"{solver} cannot image a susceptivity: use GaussNewton or OneStep")
+
+    def frame(self, voltages: ArrayLike, may_be_empty: bool = False) -> Frame:
+        """Check a frame, and copy its measured values: an instrument may reuse its buffer."""
+        values = as_array(voltages, "voltages", allow_complex=True)
+        count, channel = self.protocol.n_measurements, self.noise_model.imaginary
+        if channel is not None and values.dtype.kind != "c":
+            raise InputError(f"a frame is of {values.dtype}: give this posterior complex voltages")
+        if values.shape != (count,) or (channel is None and values.dtype.kind == "c"):
+            raise InputError(
+                f"a frame's voltages are a vector of {count} {'complex' if channel else 'real'} "
+                f"numbers, not shape {values.shape} of {values.dtype}: give one value for each "
+                "measurement of the protocol"
+            )
+        measured = np.isfinite(values)
+        if not (may_be_empty or measured.any()):
+            raise InputError("a frame holds no finite value among its voltages: leave it out")
+        if channel is None:
+            return Frame(values[measured], measured)
+        corrected = values[measured] * channel.phase_correction[measured]
+        return Frame(np.concatenate([corrected.real, corrected.imag]), measured)
+
+    def empty_frame(self) -> Frame:
+        """Return the frame of the empty tank."""
+        values, channel = self.noise_model.empty_voltages, self.noise_model.imaginary
+        measured = np.ones(len(values), dtype=bool)
+        if channel is not None:
+            values = np.concatenate([values, channel.empty_voltages])
+        return Frame(values, measured)
+
+    def objective(self, noise: FrameNoise) -> Objective:
+        """Return the objective of a frame, given ``noise_model.for_frame(frame)``."""
+        if noise.std is not None:
+            return self._objective(self._real_block(noise), noise)
+
+        def build() -> Objective:
+            block = self._shared_blocks.get(noise.measured, lambda: self._real_block(noise))
+            return self._objective(block, noise)
+
+        return self._shared_objectives.get(noise, build)
+
+    def objective_of(self, frame: Frame) -> Objective:
+        return self.objective(self.noise_model.for_frame(frame))
+
+    def flags(self, frame: Frame, conductivity: Floats, chi2_per_datum: float) -> tuple[Flag, ...]:
+        """Return the reasons to doubt ``frame`` and its image."""
+        if self.checks is None:
+            return misfit_flags(chi2_per_datum)
+        return self.checks.flags(frame.real_with_gaps(), conductivity, chi2_per_datum)
+
+    def _real_block(self, noise: FrameNoise) -> Block:
+        """Whiten a frame's real part, before the errors' growth with the signal."""
+        model, mask = self.noise_model, noise.mask
+        return build_block(
+            self.operator if mask.all() else self.operator[mask],
+            model.std[mask] if noise.std is None else noise.std,
+            model.offset[mask],
+            model.model_error,
+            model.shared_columns[mask],
+        )
+
+    def _objective(self, real: Block, noise: FrameNoise) -> Objective:
+        growth, channel, mask = self.noise_model.growth, self.noise_model.imaginary, noise.mask
+        if growth is not None and noise.level:
+            real = real.rescaled(*growth.variance_factors(noise.level))
+        likelihood = Likelihood(real)
+        if channel is not None:
+            crosstalk = self.crosstalk if mask.all() else self.crosstalk[mask]
+            likelihood = Likelihood.complex(real, channel.select(mask), crosstalk)
+        return Objective(self.forward_model, likelihood, self.positivity, self.penalty)
+
+    @cached_property
+    def operator(self) -> Floats:
+        """M, or its real part, (measurements, responses)."""
+        return self.model.operator(self.noise_model.applied_to(self.protocol))
+
+    @cached_property
+    def crosstalk(self) -> Floats:
+        """The imaginary part of M."""
+        assert self.noise_model.imaginary is not None
+        weights = self.noise_model.imaginary.weights
+        return measurement_operator(
+            Protocol(self.protocol.currents, self.protocol.injection, weights)
+        )
+
+    @cached_property
+    def _shared_blocks(self) -> RecentValues[Block]:
+        return RecentValues(KEPT_SELECTIONS)
+
+    @cached_property
+    def _shared_objectives(self) -> RecentValues[Objective]:
+        return RecentValues(KEPT_OBJECTIVES)

@@ -1,0 +1,115 @@
+"""``model.npz``: what a live model holds, under the names that the file has for it.
+
+The field names of ``ModelFile``, and those of the classes in it, are the format. Its versions:
+
+1. One fixed ``likelihood`` for all frames.
+2. The ``errors`` from which each frame's likelihood follows, and the ``checks``.
+3. Also ``filtered`` and ``quadrature``.
+4. Also ``one_step``.
+
+A model is written with the lowest version that holds it, so that an earlier release can read it if
+that release would give the same images, and refuses it otherwise.
+"""
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from eit_runner.arrays import Indices, Phasors
+from eit_runner.bayes.expansion import Expansion
+from eit_runner.bayes.likelihood import Block
+from eit_runner.bayes.noise_model import FrameNoise, ImaginaryChannel, NoiseModel
+from eit_runner.bayes.positivity import Positivity
+from eit_runner.bayes.statistical_model import StatisticalModel
+from eit_runner.diagnostics.frame_checks import FrameChecks
+from eit_runner.forward.protocol import Protocol
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.priors.total_variation import TotalVariation
+from eit_runner.reduction.approximation_error import ApproximationError
+from eit_runner.reduction.injection_model import InjectionModel
+from eit_runner.reduction.shared_model import SharedModel
+from eit_runner.solvers.gauss_newton import Options
+from eit_runner.storage import flatten, save_arrays
+
+FORMAT_VERSION = 4
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelFile:
+    """The file's content.
+
+    Attributes:
+        protocol: Of the frames that the model takes, dropped values included.
+        factors: What each of their values is multiplied by; 0 if it is dropped.
+        magnitudes: Whether the values lose their sign and phase before that.
+        subtracted: If the values are potentials, the one that each is first taken against.
+        probes: Those of the ``Positivity``, if there is one.
+        errors, model_error, quadrature: The parts of the ``NoiseModel``.
+        filtered: Whether the frames go through a Kalman filter.
+        one_step: Whether each takes a single linear step.
+    """
+
+    model: SharedModel | InjectionModel
+    expansion: Expansion
+    options: Options
+    mesh: Mesh
+    protocol: Protocol
+    factors: Phasors
+    magnitudes: bool
+    probes: Indices | None = None
+    penalty: TotalVariation | None = None
+    likelihood: Block | None = None
+    errors: NoiseModel | None = None
+    model_error: ApproximationError | None = None
+    subtracted: Indices | None = None
+    checks: FrameChecks | None = None
+    filtered: bool = False
+    quadrature: ImaginaryChannel | None = None
+    one_step: bool = False
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        version = 4 if self.one_step else 3 if self.filtered or self.quadrature is not None else 2
+        arrays = flatten(self)
+        if not self.one_step:
+            del arrays["one_step"]
+        save_arrays(Path(path), version, arrays)
+
+    def statistical_model(self) -> StatisticalModel:
+        """Return the model of the values that are not dropped."""
+        protocol = self.protocol.select(self.factors != 0)
+        positivity = None if self.probes is None else Positivity(self.expansion.modes, self.probes)
+        model = StatisticalModel(
+            mesh=self.mesh,
+            protocol=protocol,
+            model=self.model,
+            noise_model=self._noise_model(protocol),
+            expansion=self.expansion,
+            positivity=positivity,
+            penalty=self.penalty,
+            checks=self.checks,
+        )
+        if self.likelihood is None:
+            return model
+        return _WithFixedLikelihood(**vars(model), block=self.likelihood)
+
+    def _noise_model(self, protocol: Protocol) -> NoiseModel:
+        if self.errors is not None:
+            return replace(self.errors, model_error=self.model_error, imaginary=self.quadrature)
+        if self.likelihood is None:
+            raise KeyError("errors")
+        # Version 1 does not hold these apart. With no part that follows a frame, they only say
+        # that all frames share the stored likelihood.
+        offset, std = self.likelihood.offset, self.likelihood.std
+        return NoiseModel(protocol.weights, offset, offset, std, np.zeros((len(std), 0)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _WithFixedLikelihood(StatisticalModel):
+    """The model of a file of version 1."""
+
+    block: Block = field(repr=False)
+
+    def _real_block(self, noise: FrameNoise) -> Block:
+        return self.block
