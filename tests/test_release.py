@@ -5,13 +5,6 @@ they stay as they are when the code behind those moves.
 """
 
 import csv
-import gzip
-import inspect
-import json
-import os
-import shutil
-import sqlite3
-from contextlib import closing
 from operator import attrgetter
 
 import numpy as np
@@ -19,38 +12,30 @@ import pytest
 import yaml
 
 import eit_runner
-from eit_runner.report.bases import load_bases
-from eit_runner.report.result import load_result
+from tests.releases import (
+    REPEATED,
+    SAVED,
+    arguments_of,
+    arrays,
+    assert_bases_are_read,
+    assert_in_store,
+    assert_keys_are_accepted,
+    assert_only_gains_options,
+    assert_result_is_read,
+    assert_same_image,
+    install_plug_ins,
+    lay_out,
+    read_json,
+    refusal,
+    restore_store,
+)
 from tests.support import ROOT, TINY, cli, stored_runs
 
 STORED = ROOT / "tests" / "stored" / "release_0_1_0"
 KEYS = yaml.safe_load((STORED / "keys.yaml").read_text())
-PLACEHOLDER = "/LAB"
-# Shares of the contrast. A repeated run is built anew, and may use a corrected noise model.
-REPEATED = 0.03
 # 0.1.0 underestimated the reduction errors of these runs' 30 samples. A reduced image may therefore
-# move this far, but only if it comes no further from the truth.
+# move by this share of the contrast, but only if it comes no further from the truth.
 CORRECTED = 0.2
-# A saved model is fixed, but parts of it run in single precision.
-SAVED = 1e-4
-ON_TANK_DATA = {
-    *(f"data={name}" for name in ("tank", "sciospec", "ktc2023")),
-    *(f"experiment={n}" for n in ("eidors", "kit4", "ktc2023", "paper_tank", "pyeit", "sciospec")),
-}
-
-
-def arrays(path):
-    with np.load(path) as file:
-        return dict(file)
-
-
-def read_json(path):
-    return json.loads(path.read_text())
-
-
-def assert_same_image(image, expected, background, tolerance):
-    assert image.shape == expected.shape
-    assert np.linalg.norm(image - expected) < tolerance * np.linalg.norm(expected - background)
 
 
 def assert_same_run(folder, name):
@@ -71,41 +56,23 @@ def assert_same_run(folder, name):
 
 def unpack(folder):
     """Lay out the run folders, the store and its artifacts as 0.1.0 left them."""
-    shutil.copytree(STORED / "runs", folder, dirs_exist_ok=True)
-    for path in [*folder.glob("*/config.yaml"), *folder.glob("*/run.json")]:
-        path.write_text(path.read_text().replace(PLACEHOLDER, folder.as_posix()))
-    for name in ("simulated", "tank"):
-        run_id = read_json(folder / name / "run.json")["run_id"]
-        artifacts = folder / "outputs" / "artifacts" / run_id / "artifacts"
-        shutil.copytree(folder / name, artifacts, ignore=shutil.ignore_patterns("run.json"))
-    dump = gzip.decompress((STORED / "mlflow.sql.gz").read_bytes()).decode()
-    with closing(sqlite3.connect(folder / "outputs" / "mlflow.db")) as store:
-        store.execute("PRAGMA synchronous = OFF")
-        store.executescript(dump.replace(PLACEHOLDER, folder.as_posix()))
+    lay_out(STORED / "runs", folder)
+    restore_store(STORED, folder, [folder / "simulated", folder / "tank"])
 
 
 @pytest.fixture
 def plug_ins(tmp_path, monkeypatch):
     """Put the user's module where a run finds it."""
-    shutil.copy(STORED / "mine.py", tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    install_plug_ins(STORED, tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("name", ["simulated", "tank", "bucket"])
 def test_results_are_read(name):
-    path = STORED / "runs" / name / "result.npz"
-    result, stored = load_result(path), arrays(path)
-    of_mesh = {"nodes", "cells", "electrode_facets", "electrode_of_facet", "height"}
-    for key in set(stored) - {"format_version"}:
-        value = getattr(result.mesh if key in of_mesh else result, key)
-        np.testing.assert_array_equal(value, stored[key], key)
+    assert_result_is_read(STORED / "runs" / name / "result.npz")
 
 
 def test_bases_are_read():
-    path = STORED / "runs" / "simulated" / "bases.npz"
-    bases, stored = load_bases(path), arrays(path)
-    for key in set(stored) - {"format_version", "type"}:
-        np.testing.assert_array_equal(getattr(bases, key), stored[key], key)
+    assert_bases_are_read(STORED / "runs" / "simulated" / "bases.npz")
 
 
 @pytest.mark.parametrize(
@@ -147,17 +114,7 @@ def test_run_folders_repeat_into_their_store(tmp_path):
     runs = {run.info.run_id: run for run in runs}
     assert [run.info.status for run in runs.values()] == ["FINISHED"] * 4
     for name in ("simulated", "tank"):
-        record = read_json(tmp_path / name / "run.json")
-        old = runs[record["run_id"]]
-        assert old.data.params == record["params"]
-        assert record["metrics"].items() <= old.data.metrics.items()
-        assert record["tags"].items() <= old.data.tags.items()
-        history = client.get_metric_history(old.info.run_id, "solver.objective")
-        assert sorted([m.step, m.value] for m in history) == record["steps"]["solver.objective"]
-        (copy := tmp_path / f"{name}_artifacts").mkdir()
-        client.download_artifacts(old.info.run_id, "", str(copy))
-        for file in ("result.npz", "metrics.json", "config.yaml"):
-            assert (copy / file).read_bytes() == (tmp_path / name / file).read_bytes()
+        old = assert_in_store(client, tmp_path / name)
         # A search or a chart by these names finds the new runs beside the old.
         new = runs[read_json(tmp_path / f"{name}_again" / "run.json")["run_id"]]
         assert set(old.data.params) <= set(new.data.params)
@@ -206,26 +163,9 @@ def test_a_solver_plug_in_gets_only_the_measured_values(tmp_path, plug_ins):
         assert np.corrcoef(image, expected)[0, 1] > 0.7
 
 
-def refusal(folder, *overrides, of_mesh=False):
-    """Return the message of a build that lacks a file, which it notices once the config passes."""
-    lacking = ("mesh=file", "mesh.path=absent.msh")
-    if of_mesh:
-        lacking = ("data=tank", "data.path=absent.csv", "mesh.elements=1500")
-    with pytest.raises(eit_runner.InputError) as caught:
-        eit_runner.build_model(*overrides, *lacking, f"output_root={folder}")
-    return str(caught.value)
-
-
 @pytest.mark.parametrize("group", KEYS["groups"])
 def test_every_option_and_key_is_accepted(group, tmp_path):
-    for option, keys in KEYS["groups"][group].items():
-        overrides = [f"{group}={option}", *keys]
-        if group == "experiment":
-            overrides += KEYS["top"]
-        if f"{group}={option}" in ON_TANK_DATA:
-            overrides += ["data.path=absent.csv"]
-        of_mesh = group == "mesh" and option != "file"
-        assert "absent." in refusal(tmp_path, *overrides, of_mesh=of_mesh), option
+    assert_keys_are_accepted(KEYS, group, tmp_path)
 
 
 @pytest.mark.parametrize("of_mesh", [False, True])
@@ -246,14 +186,7 @@ def test_a_wrong_key_is_noticed_before_the_lacking_file(wrong, of_mesh, tmp_path
     ],
 )
 def test_public_signatures_only_gain_optional_arguments(name, released):
-    function = attrgetter(name)(eit_runner)
-    old, now = (list(inspect.signature(f).parameters.values()) for f in (released, function))
-    kept = [p.replace(annotation=p.empty) for p in now if p.name in {q.name for q in old}]
-    assert kept == old
-    positional = [p.name for p in old if p.kind != p.KEYWORD_ONLY]
-    assert [p.name for p in now[: len(positional)]] == positional
-    required = {p.name for p in now if p.default is p.empty and p.kind != p.VAR_KEYWORD}
-    assert required <= {p.name for p in old}
+    assert_only_gains_options(attrgetter(name)(eit_runner), arguments_of(released))
 
 
 def test_the_public_names_build_a_live_model(tmp_path):
