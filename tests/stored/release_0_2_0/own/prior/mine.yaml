@@ -1,0 +1,2 @@
+_target_: mine.prior
+length: 0.06

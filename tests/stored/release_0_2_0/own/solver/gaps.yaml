@@ -1,0 +1,2 @@
+_target_: mine.gap_solver
+damping: 3.0

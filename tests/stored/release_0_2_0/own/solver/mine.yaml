@@ -1,0 +1,2 @@
+_target_: mine.solver
+tolerance: 1.0e-4
