@@ -6,18 +6,28 @@ ELECTRODES = 128
 FRAMES = 100_000
 FREQUENCIES = 256
 MEASUREMENTS = 32_768
+"""In one frame."""
 VALUES = 100_000_000
-"""Frames times measurements, and frames times nodes."""
+"""Limits both frames × measurements and frames × nodes."""
 FILE_BYTES = 2**30
-"""A binary file, and what a compressed one unpacks to."""
+"""The size of a binary file, and of what a compressed one unpacks to."""
 TEXT_BYTES = 2**28
 LINE_CHARACTERS = 2**22
 ELEMENTS = 2_000_000
 POTENTIAL_MODES = 1024
-"""Beyond the mean's own. Later modes drown in rounding, and their sketch outgrows the memory."""
+"""POD modes of the potential, not counting those that represent its mean.
+
+Later modes are dominated by rounding errors, and the sketch that finds them outgrows the memory.
+"""
+
+SPLIT_RECORDING = "split the recording into several runs"
+"""The usual cure for a recording that exceeds a limit."""
 
 
 def check(count: int, limit: int, what: str, where: object, cure: str) -> None:
-    """Refuse ``count`` of ``what`` beyond ``limit``."""
+    """Raise an ``InputError`` if ``count`` exceeds ``limit``.
+
+    The message names ``what`` was counted, ``where`` (a file or a setting), and the ``cure``.
+    """
     if count > limit:
         raise InputError(f"{where}: {count:,} {what} exceed the limit of {limit:,}: {cure}")

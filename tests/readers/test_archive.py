@@ -1,3 +1,5 @@
+"""Downloading a KIT4 case, from a server on this machine."""
+
 import hashlib
 import io
 import re
@@ -49,7 +51,7 @@ def test_a_case_is_downloaded_verified_and_kept(tmp_path, monkeypatch):
         (["500", "502", "504"], [1, 4], "(HTTP 504 Gateway Timeout, after 3 attempts)"),
     ],
 )
-def test_a_download_names_us_retries_and_shows_the_status(
+def test_a_download_sends_our_user_agent_retries_and_reports_the_status(
     answers, waits, cause, tmp_path, monkeypatch
 ):
     buffer, agents, waited = io.BytesIO(), [], []

@@ -1,10 +1,12 @@
+"""Every file format: round trips, damaged copies and size limits."""
+
 import contextlib
 import zipfile
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.io import savemat
@@ -29,13 +31,14 @@ from tests.readers.samples import (
 )
 
 VALUES = np.sin(np.arange(64.0) + 0.5)
-SIXTEEN = eit_runner.disk_mesh(eit_runner.electrode_ring(0.1, 16, 0.01), 0.05, 200)
+MESH_OF_16 = eit_runner.disk_mesh(eit_runner.electrode_ring(0.1, 16, 0.01), 0.05, 200)
 
 
 @pytest.mark.parametrize("name", WRITERS)
 @settings(max_examples=6)
 @given(values=arrays(float, 64, elements=st.floats(-100, 100) | st.just(np.nan)))
 def test_every_format_round_trips_whatever_its_file_name(name, values, tmp_path):
+    assume(name != "bare.txt" or np.isfinite(values).any())  # text without a number is refused
     WRITERS[name](tmp_path / name, values)
     found = read_file((tmp_path / name).rename(tmp_path / "unnamed"), OPTIONS)
     frame = found.values if name.startswith("bare") else align(found, PROTOCOL)[0]
@@ -171,7 +174,7 @@ def test_goe_and_sheffield_frames(tmp_path):
 def test_any_bytes_give_a_result_or_a_message(tmp_path, content, suffix):
     (tmp_path / f"a{suffix}").write_bytes(content)
     with contextlib.suppress(InputError):
-        eit_runner.read_tank(tmp_path / f"a{suffix}", SIXTEEN)
+        eit_runner.read_tank(tmp_path / f"a{suffix}", MESH_OF_16)
 
 
 @settings(max_examples=40, deadline=5000)
@@ -188,7 +191,7 @@ def test_any_numbers_give_a_result_or_a_message(tmp_path, values, pattern):
     np.save(tmp_path / "p.npy", np.zeros(1) if pattern is None else pattern)
     given = None if pattern is None else tmp_path / "p.npy"
     with contextlib.suppress(InputError):
-        eit_runner.read_tank(tmp_path / "a.npy", SIXTEEN, pattern=given)
+        eit_runner.read_tank(tmp_path / "a.npy", MESH_OF_16, pattern=given)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""Tables that name their electrodes, with one measurement or one frame in each row."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -105,7 +107,7 @@ def series(keys):
     ]
 
 
-THREE = np.outer([1, 2, 3], VALUES)
+THREE_FRAMES = np.outer([1, 2, 3], VALUES)
 DAYS = ["29.11.2023 08:00", "30.11.2023 08:00", "01.12.2023 08:00"]
 
 
@@ -120,7 +122,7 @@ DAYS = ["29.11.2023 08:00", "30.11.2023 08:00", "01.12.2023 08:00"]
 )
 @pytest.mark.parametrize("lost", [None, 64, 70])
 def test_times_make_frames(tmp_path, title, keys, times, lost):
-    rows, expected = series(keys), THREE.copy()
+    rows, expected = series(keys), THREE_FRAMES.copy()
     if lost:
         del rows[lost]
         expected.flat[lost] = np.nan
@@ -139,16 +141,16 @@ def test_a_time_on_every_row_of_one_frame_with_a_repeat(tmp_path):
 def test_shuffled_frames_go_by_number(tmp_path, rng, title):
     rows = series(lambda frame, k: 9 + frame)[::-1]
     rows[1:] = [rows[k] for k in 1 + rng.permutation(191)]
-    assert align(read(tmp_path, rows, [*HEADER, title]), PROTOCOL) == pytest.approx(THREE)
+    assert align(read(tmp_path, rows, [*HEADER, title]), PROTOCOL) == pytest.approx(THREE_FRAMES)
 
 
 def test_one_frequency_at_a_time(tmp_path):
     rows, header = series(lambda frame, k: (50, 5, 500)[frame]), [*HEADER, "Freq (kHz)"]
     first = read(tmp_path, rows, header)
-    assert align(first, PROTOCOL) == pytest.approx(THREE[:1])
+    assert align(first, PROTOCOL) == pytest.approx(THREE_FRAMES[:1])
     assert "50000 Hz" in first.ignored[0]
     chosen = read(tmp_path, rows, header, replace(OPTIONS, frequency=5e3))
-    assert align(chosen, PROTOCOL) == pytest.approx(THREE[1:2])
+    assert align(chosen, PROTOCOL) == pytest.approx(THREE_FRAMES[1:2])
     with pytest.raises(InputError, match="5000, 50000, 500000"):
         read(tmp_path, rows, header, replace(OPTIONS, frequency=7e3))
 
@@ -202,7 +204,7 @@ def test_counting_from_zero_with_no_current_and_no_mesh(tmp_path):
     ],
 )
 def test_a_header_that_names_the_electrodes(tmp_path, name, parts, cells):
-    values = THREE * (1 + 0.3j)
+    values = THREE_FRAMES * (1 + 0.3j)
     header = [name.format(*row) + part for row in table_rows(VALUES) for part in parts]
     rows = [[2 * k, 21.5, *np.ravel(cells(z), "F")] for k, z in enumerate(values)]
     found = read(tmp_path, rows, ["time", "water", *header], separator=";")

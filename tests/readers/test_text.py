@@ -1,3 +1,5 @@
+"""Bare values in text files and workbooks, among headers, labels, times and messages."""
+
 import contextlib
 import json
 from datetime import datetime
@@ -26,13 +28,14 @@ def read(lines):
     return read_text(Path("log.txt"), "\n".join(lines).split("\n"), NO_MESH)
 
 
-def text(values, separator=" ", lead=lambda k: ""):
-    return [lead(k) + separator.join(map(str, row)) for k, row in enumerate(values.tolist())]
+def text(values, separator=" ", prefix=lambda k: ""):
+    """Return a line for each row of ``values``; line k starts with ``prefix(k)``."""
+    return [prefix(k) + separator.join(map(str, row)) for k, row in enumerate(values.tolist())]
 
 
 @pytest.mark.parametrize("separator", [" ", ", ", ";"])
 @pytest.mark.parametrize(
-    ("header", "lead", "along", "step"),
+    ("header", "prefix", "along", "step"),
     [
         (None, lambda k: "", None, None),
         (None, lambda k: "raw data = ", "rows", None),
@@ -53,8 +56,9 @@ def text(values, separator=" ", lead=lambda k: ""):
         (["time", *map(str, range(40))], lambda k: f"{2 * k}@", "rows", 2),
     ],
 )
-def test_a_frame_a_row(separator, header, lead, along, step):
-    lines = text(FRAMES, separator, lambda k: lead(k).replace("@", separator))
+def test_one_frame_in_each_row(separator, header, prefix, along, step):
+    """In a prefix, @ stands for the separator. ``step`` is the time between frames, s."""
+    lines = text(FRAMES, separator, lambda k: prefix(k).replace("@", separator))
     found = read([separator.join(header or []), *lines])
     assert np.array_equal(found.values, FRAMES)
     assert found.along == along
@@ -70,12 +74,12 @@ def test_a_frame_a_row(separator, header, lead, along, step):
         ["Run 3", *text(VECTOR)],
         ["Frame", *text(VECTOR)],
         ["0", *text(VECTOR)],
-        text(VECTOR, lead=lambda k: f"{k}\t"),
-        text(VECTOR, lead=lambda k: f"{k + 1},"),
-        text(VECTOR, lead=lambda k: f"V[{k}] = "),
-        ["no;reading", *text(VECTOR, lead=lambda k: f"{k};")],
+        text(VECTOR, prefix=lambda k: f"{k}\t"),
+        text(VECTOR, prefix=lambda k: f"{k + 1},"),
+        text(VECTOR, prefix=lambda k: f"V[{k}] = "),
+        ["no;reading", *text(VECTOR, prefix=lambda k: f"{k};")],
         [*text(VECTOR[:9]), "Temperature: 21.5", "9600 baud", *text(VECTOR[9:])],
-        [*text(VECTOR, lead=lambda k: "V: "), "Temperature: 21.5"],
+        [*text(VECTOR, prefix=lambda k: "V: "), "Temperature: 21.5"],
         [line.replace(".", ",") for line in text(VECTOR)],
         ["v = [", *text(VECTOR), "];"],
     ],
@@ -115,9 +119,9 @@ def test_a_serial_log():
     assert [note[:6] for note in found.ignored] == ["line 1", "line 7", "line 3"]
 
 
-@pytest.mark.parametrize("lead", ["", "data: "])
+@pytest.mark.parametrize("prefix", ["", "data: "])
 @pytest.mark.parametrize(
-    "spoil",
+    "damage",
     [
         lambda row: row[:100],
         lambda row: row + " 0.5",
@@ -127,11 +131,11 @@ def test_a_serial_log():
         lambda row: row[:120] + "_" + row[120:],
     ],
 )
-def test_a_damaged_row_is_named(spoil, lead):
+def test_a_damaged_row_is_named(damage, prefix):
     rows = text(FRAMES)
-    rows[2] = spoil(rows[2])
+    rows[2] = damage(rows[2])
     with pytest.raises(InputError, match="line 3: "):
-        read([lead + row for row in rows])
+        read([prefix + row for row in rows])
 
 
 @pytest.mark.parametrize("place", [0, 20, 39])
@@ -172,7 +176,7 @@ PAIRS = np.stack([COMPLEX.real, COMPLEX.imag], axis=2)
             "# " + ",".join(f"{part}{k}" for part in ("mag", "phase") for k in range(40)),
             *text(np.hstack([abs(COMPLEX), np.angle(COMPLEX, deg=True)]), ","),
         ],
-        text(PAIRS.transpose(0, 2, 1).reshape(6, 40), lead=lambda k: ("real: ", "imag: ")[k % 2]),
+        text(PAIRS.transpose(0, 2, 1).reshape(6, 40), prefix=lambda k: ("real: ", "imag: ")[k % 2]),
     ],
 )
 def test_complex_values(lines):
@@ -187,7 +191,7 @@ def test_a_comment_names_the_columns_and_the_length():
 
 
 def test_the_unit_in_a_header():
-    assert read(["index,Voltage (mV)", *text(VECTOR, lead=lambda k: f"{k},")]).unit == "mV"
+    assert read(["index,Voltage (mV)", *text(VECTOR, prefix=lambda k: f"{k},")]).unit == "mV"
 
 
 @pytest.mark.parametrize("note", ["Filled on Monday.", "Tank 2, filled to 7 cm", "a,b\n,", "#1"])
@@ -229,7 +233,7 @@ def test_the_manchester_files(data):
 
 
 SMALL = FRAMES[:4, :6]
-SEEDS = [
+UNDAMAGED_FILES = [
     text(SMALL),
     ["time,freq,a_re,a_im,b_mag,b_phase", *text(abs(SMALL), ",")],
     ["#Length, 3", *text(SMALL, ";", lambda k: f"10:00:0{k} real: ")],
@@ -238,7 +242,7 @@ SEEDS = [
     ["frame a b m n mag phase f", *(f"{k // 2} 0 1 2 {3 + k % 2} 0.5 9 50" for k in range(5))],
     [str(SMALL)],
 ]
-PIECES = [
+INSERTIONS = [
     *",;\t \n\"'[]():=#%-.0_²٣",
     "nan",
     "inf",
@@ -249,11 +253,12 @@ PIECES = [
     "time",
     "frame",
 ]
-PIECES += ["imag", "31/31/2020", "12:00", "std_V", "voltage", "label", "index", "1e300", ""]
-EDITS = st.lists(st.tuples(st.integers(0, 250), st.integers(0, 9), st.sampled_from(PIECES)))
+INSERTIONS += ["imag", "31/31/2020", "12:00", "std_V", "voltage", "label", "index", "1e300", ""]
+EDITS = st.lists(st.tuples(st.integers(0, 250), st.integers(0, 9), st.sampled_from(INSERTIONS)))
 
 
 def edited(lines, edits):
+    """Join ``lines``, and for each edit replace ``length`` characters at ``start`` by ``piece``."""
     content = "\n".join(lines)
     for start, length, piece in edits:
         start %= len(content) + 1
@@ -262,14 +267,14 @@ def edited(lines, edits):
 
 
 @settings(max_examples=200, derandomize=True, deadline=2000)
-@given(st.sampled_from(SEEDS), EDITS)
+@given(st.sampled_from(UNDAMAGED_FILES), EDITS)
 def test_damaged_text_raises_only_input_errors(lines, edits):
     with contextlib.suppress(InputError):
         assert read([edited(lines, edits)]).format.startswith("text")
 
 
 @settings(max_examples=20, derandomize=True, deadline=2000)
-@given(st.sampled_from(SEEDS), EDITS)
+@given(st.sampled_from(UNDAMAGED_FILES), EDITS)
 def test_odd_workbooks_raise_only_input_errors(tmp_path, lines, edits):
     def typed(cell):
         with contextlib.suppress(ValueError):

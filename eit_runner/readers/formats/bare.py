@@ -1,4 +1,4 @@
-"""Frames from numbers that have no protocol of their own."""
+"""Makes frames from bare values: numbers whose file does not say which measurement each one is."""
 
 from pathlib import Path
 
@@ -13,8 +13,16 @@ from eit_runner.readers.layouts.layout import Layout
 
 
 def frame_names(path: Path, count: int) -> tuple[str, ...]:
-    limits.check(count, limits.FRAMES, "frames", path, "split the recording into several runs")
+    """Name ``count`` frames after their file, and refuse more than the limit."""
+    limits.check(count, limits.FRAMES, "frames", path, limits.SPLIT_RECORDING)
     return (path.name,) if count == 1 else tuple(f"{path.name}:{k + 1}" for k in range(count))
+
+
+def wrong_frame_length(path: Path, shape: tuple[int, ...], length: int) -> InputError:
+    return InputError(
+        f"{path} holds an array of shape {list(shape)}, but a frame has {length} "
+        "values: check that the file is whole"
+    )
 
 
 def lay_out(
@@ -23,16 +31,14 @@ def lay_out(
     """Cut ``block`` into frames of ``layout``, whose currents have the amplitude ``current``."""
     wiring, length = layout.wiring, layout.n_values
     if arrangement.irregularity(block.values, length) is None:
-        raise InputError(
-            f"{path} holds an array of shape {list(block.values.shape)}, but a frame has {length} "
-            "values: check that the file is whole"
-        )
+        raise wrong_frame_length(path, block.values.shape, length)
     names = frame_names(path, block.values.size // (arrangement.width * length))
-    frames, times = arrangement.frames(block.values, length), None
-    if wiring.subtracted is not None:
+    frames = arrangement.frames(block.values, length)
+    times = None
+    if wiring.subtracted is not None:  # the file holds potentials, and we want their differences
         frames = frames - frames[:, wiring.subtracted]
     if arrangement.along == "rows" and block.values.ndim == 2:
-        rows = slice(None, None, len(block.values) // len(frames))  # the first of each frame
+        rows = slice(None, None, len(block.values) // len(frames))  # each frame's first row
         times = None if block.times is None else block.times[rows]
         if block.labels is not None and len(set(block.labels[rows])) == len(frames) > 1:
             names = tuple(f"{path.name}:{label}" for label in block.labels[rows])
@@ -41,7 +47,8 @@ def lay_out(
         np.ascontiguousarray(frames),
         names,
         bare=True,
-        driven_usable=bool(wiring.on_driven.all()),  # if so, they are all that there is
+        # Voltages on current-carrying electrodes are used only if there are no others.
+        driven_usable=bool(wiring.on_driven.all()),
         times=times,
         format=block.format,
         ignored=block.ignored,

@@ -1,4 +1,4 @@
-"""Numbers whose file does not say which measurement each is."""
+"""``Block``: the numbers of a file that does not say which measurement each one is."""
 
 from dataclasses import dataclass
 from typing import Any, Literal

@@ -1,4 +1,4 @@
-"""What the name of a column says about it."""
+"""Parses a column's title into its role, its part of a complex value, and its unit."""
 
 import re
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from typing import Any
 
 from eit_runner.readers.formats.units import unit_factor
 
+# The words that mark each role, and below them each part of a complex value.
 _ROLES = {
     "time": "time timestamp t date datetime elapsed epoch seconds secs millis micros ms zeit",
     "frame": "frame scan sweep",
@@ -22,8 +23,8 @@ _PARTS = {
 }
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
 _PART_OF = {word: part for part, words in _PARTS.items() for word in words.split()}
-_ANGLES = dict.fromkeys(("deg", "degree", "degrees", "°"), "deg")
-_ANGLES |= dict.fromkeys(("rad", "radian", "radians"), "rad")
+_ANGLE_UNITS = dict.fromkeys(("deg", "degree", "degrees", "°"), "deg")
+_ANGLE_UNITS |= dict.fromkeys(("rad", "radian", "radians"), "rad")
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,9 @@ class Column:
     Attributes:
         title: As the file has it.
         role: ``time``, ``frame``, ``index``, ``frequency``, ``current``, ``label`` or ``value``.
+            A look at the numbers may later change it, also to ``clock`` or ``other``.
         part: ``real``, ``imag``, ``magnitude`` or ``phase``, if it is part of a complex value.
-        unit: Of a value: a unit of voltage, ``deg`` or ``rad``.
+        unit: For a value, a unit of voltage, ``deg`` or ``rad``.
         stem: The other words, which the two parts of one value share.
     """
 
@@ -53,16 +55,24 @@ def name_words(title: Any) -> list[str]:
 
 
 def parse_column(title: Any) -> Column:
-    words, title = name_words(title), str(title).strip()
+    """Take a title apart. One with a number in it, such as ch3 or t1, names a value."""
+    words = name_words(title)
+    title = str(title).strip()
     numbered = any(word.isdigit() for word in words)
+    # "Unnamed: 0" is pandas's title for its index.
     if words and words[0] in _ROLE_OF and (not numbered or words[0] == "unnamed"):
         return Column(title, _ROLE_OF[words[0]], stem=tuple(words[1:]))
+    # As in "Start time". A last word as short as "ms" may be the unit of anything.
     if not numbered and words and _ROLE_OF.get(words[-1]) == "time" and len(words[-1]) > 3:
         return Column(title, "time")
     part = next((_PART_OF[word] for word in words if word in _PART_OF), None)
     stem = [word for word in words if word not in _PART_OF and word != "part"]
     unit = None
-    if stem and len(words) > 1 and (stem[-1] in _ANGLES or unit_factor(stem[-1], "V")):
-        last = stem.pop()
-        unit = _ANGLES.get(last, last.replace("v", "V") if len(last) <= 2 else last)
+    if stem and len(words) > 1:
+        if stem[-1] in _ANGLE_UNITS:
+            unit = _ANGLE_UNITS[stem.pop()]
+        elif unit_factor(stem[-1], "V"):
+            unit = stem.pop()
+            if len(unit) <= 2:  # a symbol, such as mv
+                unit = unit.replace("v", "V")
     return Column(title, "value", part, unit, tuple(stem))

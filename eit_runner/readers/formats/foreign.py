@@ -1,4 +1,4 @@
-"""Naming the formats that are known but not read."""
+"""Recognises formats that cannot be read, so that the error can name them and say what to do."""
 
 import re
 import struct
@@ -6,10 +6,16 @@ from pathlib import Path
 
 from eit_runner.errors import InputError
 
-_EXPORT = "export the voltages as text or .mat (EIDORS's eidors_readdata reads many such files)"
-_SCIOSPEC = f"only Sciospec's text .eit is read: {_EXPORT}"
-_IMAGES = f"which holds images and no voltages: take the device's raw .eit file, and {_EXPORT}"
-_HDF5, _OLE = b"\x89HDF\r\n\x1a\n", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_EXPORT_ADVICE = (
+    "export the voltages as text or .mat (EIDORS's eidors_readdata reads many such files)"
+)
+_EIT_SUFFIX_ADVICE = f"only Sciospec's text .eit is read: {_EXPORT_ADVICE}"
+_IMAGE_FILE_ADVICE = (
+    f"which holds images and no voltages: take the device's raw .eit file, and {_EXPORT_ADVICE}"
+)
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# Microsoft's compound file, which holds an .xls workbook or an encrypted .xlsx one.
+_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 # A Sentec file starts with its format's version, as four bytes in either order.
 _SENTEC_VERSIONS = [struct.pack(f"{order}I", number) for order in "<>" for number in (2, 3, 4, 5)]
 # A frame of a PulmoVista image file, without and with the ventilator's extra channels.
@@ -23,36 +29,40 @@ def refuse_foreign(path: Path, head: bytes) -> None:
 
 
 def _describe(path: Path, head: bytes) -> str | None:
+    """Return the rest of the sentence "<path> is ...", or ``None`` if the file may be readable."""
     suffix = path.suffix.lower()
-    if head.startswith(_HDF5):  # MATLAB 7.3 puts 512 bytes of its own first
+    if head.startswith(_HDF5_SIGNATURE):  # MATLAB 7.3 puts 512 bytes of its own first
         return "plain HDF5, which is not read: save the voltages as .npy, .npz or .mat"
-    if head.startswith(_OLE):
+    if head.startswith(_OLE_SIGNATURE):
         return "an old Excel .xls file, or has a password: save it as plain .xlsx or .csv"
     if head.startswith(b"PK") and b"opendocument.spreadsheet" in head[:128]:
         return "an OpenDocument spreadsheet, which is not read: save it as .xlsx or .csv"
     if re.search(rb"---Draeger ?EIT[- ]Software", head[:512]):
         if not _is_binary(head) and suffix == ".asc":
-            return f"a Dräger export, {_IMAGES}"
-        return f"a Dräger recording, and {_SCIOSPEC}"
+            return f"a Dräger export, {_IMAGE_FILE_ADVICE}"
+        return f"a Dräger recording, and {_EIT_SUFFIX_ADVICE}"
     if b"<EIT_File>" in head[:512].replace(b"\0", b""):
-        return f"a CareFusion recording, and {_SCIOSPEC}"
+        return f"a CareFusion recording, and {_EIT_SUFFIX_ADVICE}"
     if not _is_binary(head) or head.startswith((b"MATLAB", b"\x93NUMPY", b"PK")):
         return None
     if suffix == ".zri":
-        return f"a Sentec (Swisstom) .zri file, {_IMAGES}"
+        return f"a Sentec (Swisstom) .zri file, {_IMAGE_FILE_ADVICE}"
     if suffix == ".eit" and head[:4] in _SENTEC_VERSIONS:
-        return f"a Sentec (Swisstom) recording, and {_SCIOSPEC}"
+        return f"a Sentec (Swisstom) recording, and {_EIT_SUFFIX_ADVICE}"
     if suffix == ".eit":
-        return f"a binary .eit file, as Dräger's and Sentec's devices write, and {_SCIOSPEC}"
+        return (
+            f"a binary .eit file, as Dräger's and Sentec's devices write, and {_EIT_SUFFIX_ADVICE}"
+        )
     if suffix == ".bin" and any(path.stat().st_size % size == 0 for size in _DRAEGER_FRAME_BYTES):
-        return f"a Dräger .bin file, {_IMAGES}"
+        return f"a Dräger .bin file, {_IMAGE_FILE_ADVICE}"
     return None
 
 
 def _is_binary(head: bytes) -> bool:
-    """Whether there are control characters, however the bytes are decoded."""
-    texts = (head.decode(code, "ignore") for code in ("latin-1", "utf-16", "utf-16-be", "utf-32"))
-    return not any(
-        not re.search(r"[\x00-\x08]", text) and 2 * len(re.findall(r"[ -~\s]", text)) > len(text)
-        for text in texts
-    ) and bool(head)
+    """Whether no encoding makes text of the bytes: mostly ASCII, without control characters."""
+    for encoding in ("latin-1", "utf-16", "utf-16-be", "utf-32"):
+        text = head.decode(encoding, "ignore")
+        mostly_ascii = 2 * len(re.findall(r"[ -~\s]", text)) > len(text)
+        if mostly_ascii and not re.search(r"[\x00-\x08]", text):
+            return False
+    return bool(head)

@@ -1,8 +1,13 @@
-"""Telling a file's rows of numbers from its titles, comments and stray lines."""
+"""Finds the rectangle of numbers in a text file or a sheet, among titles, comments and messages.
+
+Lines are grouped by their shape: the number of cells, and which of them hold text. The shape that
+holds the most numbers is that of the data rows. Any other line is a header, a message that can be
+skipped, or a damaged row, which is refused so that no frame is lost in silence.
+"""
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +17,18 @@ from numpy.typing import NDArray
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.cells import Line
 from eit_runner.readers.formats.column_names import name_words, parse_column
-from eit_runner.readers.formats.row_keys import STAMP
-from eit_runner.readers.formats.text import shorten
+from eit_runner.readers.formats.row_keys import TIMESTAMP
+from eit_runner.readers.formats.text import HEADER_SEARCH_LINES, shorten
 
-# A message in a log may hold a few numbers. A row with this many is taken for data.
-_MANY = 4
-_TITLE_LINES = 100
-_LISTED_LINES = 5
+# A message in a log may hold a few numbers. A row with at least this many is clearly data.
+_WIDE_ROW = 4
+# Narrow rows share one label if more than this fraction of them has it, apart from its digits.
+_COMMON_LABEL_FRACTION = 0.8
+# The notes quote this many skipped lines, and only count the rest.
+_QUOTED_LINES = 5
 _WORD = re.compile(r"[^\W\d_]{3,}")
-_SUMMARY = re.compile(r"(?i)(total|sum|mean|average|median|std|min|max):?")
+_SUMMARY_LABEL = re.compile(r"(?i)(total|sum|mean|average|median|std|min|max):?")
+# A cell that looks like a number but does not parse, such as 1.2.3 or x0.5.
 _BROKEN_NUMBER = re.compile(r"[-+]?[.,]?\d[^\s:]*|\S?[-+]?\d*[.,]\d\S*")
 
 
@@ -41,57 +49,87 @@ class Grid:
     notes: list[str]
 
 
-def _numbers(line: Line) -> int:
-    return len(line.values) - len(line.texts)
+@dataclass(frozen=True)
+class _RowShape:
+    """What the data rows of a file look like.
 
+    Attributes:
+        width: The number of columns.
+        text_columns: The positions of those that hold labels or times.
+        n_cells: The usual number of cells in a row, counting empty ones at its end.
+    """
 
-def _text_cells(line: Line) -> tuple[int, ...]:
-    """Return where a line has words or times. A damaged number is neither."""
-    return tuple(
-        k
-        for k, text in line.texts.items()
-        if not _BROKEN_NUMBER.fullmatch(text) or STAMP.match(text) or _WORD.search(text)
-    )
+    width: int
+    text_columns: tuple[int, ...]
+    n_cells: int
+
+    @property
+    def n_numbers(self) -> int:
+        return self.width - len(self.text_columns)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a row has too many numbers to be mistaken for a message."""
+        return self.n_numbers >= _WIDE_ROW
 
 
 def find_grid(path: Path, lines: list[Line], separator: str | None) -> Grid:
-    """Take the kind of line that holds the most numbers for the rows, and judge the others."""
-    weights: Counter[tuple[int, tuple[int, ...]]] = Counter()
-    for line in lines:
-        texts = _text_cells(line) if line.texts else ()
-        count = _numbers(line)
-        # Prose has more words than numbers. Of two lines that tie, the longer is whole.
-        if count and (len(texts) <= count + 1 or STAMP.match(line.texts[texts[0]])):
-            weights[len(line.values), texts] += count
-    if not weights:
-        raise _no_numbers(path)
-    width, text_at = max(weights, key=lambda kind: (weights[kind], -len(kind[1])))
-    alike = [x for x in lines if len(x.values) == width and tuple(x.texts) == text_at]
-    if text_at and width - len(text_at) < _MANY and len(alike) < _MANY:
-        raise _no_numbers(path)
-    cells = Counter(line.cells for line in alike).most_common(1)[0][0] if alike else width
-    first = alike[0].number if alike else 0
-    above = [line for line in lines[: 10 * _TITLE_LINES] if line.number < first]
-    header, titles = _header(above[-_TITLE_LINES:], separator, width, cells, text_at)
+    """Return the data rows among ``lines``, with their header if they have one."""
+    shape, exact_matches = _dominant_shape(path, lines)
+    first_row = exact_matches[0].number if exact_matches else 0
+    above = [line for line in lines[: 10 * HEADER_SEARCH_LINES] if line.number < first_row]
+    header, titles = _find_header(above[-HEADER_SEARCH_LINES:], separator, shape)
     if titles:
-        width = len(titles)
         labels = [k for k, title in enumerate(titles) if parse_column(title).role == "label"]
-        text_at = tuple(sorted({*text_at, *labels}))
-    rows, others = _sort_lines(lines, header, width, cells, text_at)
+        text_columns = tuple(sorted({*shape.text_columns, *labels}))
+        shape = replace(shape, width=len(titles), text_columns=text_columns)
+
+    rows, others = _separate_rows(lines, header, shape)
     if not rows:
-        raise (_damaged(path, others[0], width, text_at) if not alike else _no_numbers(path))
-    notes = _judge(path, rows, others, width, text_at)
-    if _counts_columns(rows):
+        raise _no_numbers(path) if exact_matches else _damaged_row(path, others[0], shape)
+    notes = _review_skipped_lines(path, rows, others, shape)
+    if _first_row_numbers_the_columns(rows):
         notes.append(f"line {rows.pop(0).number}, which numbers the columns")
     _drop_repeated_end(lines, rows, notes)
-    kind = complex if any(row.values.dtype.kind == "c" for row in rows) else float
-    values = np.full((len(rows), width), np.nan, dtype=kind)
+
+    dtype = complex if any(row.values.dtype.kind == "c" for row in rows) else float
+    values = np.full((len(rows), shape.width), np.nan, dtype=dtype)
     for target, row in zip(values, rows, strict=True):
         target[: len(row.values)] = row.values
-    columns = {k: [row.texts.get(k, "").rstrip(": ") for row in rows] for k in text_at}
     if not np.isfinite(values).any():
         raise _no_numbers(path)
-    return Grid(values, columns, titles, notes)
+    texts = {k: [row.texts.get(k, "").rstrip(": ") for row in rows] for k in shape.text_columns}
+    return Grid(values, texts, titles, notes)
+
+
+def _word_positions(line: Line) -> tuple[int, ...]:
+    """Return the positions of the cells that hold words or times, and not a broken number."""
+    return tuple(
+        k
+        for k, text in line.texts.items()
+        if not _BROKEN_NUMBER.fullmatch(text) or TIMESTAMP.match(text) or _WORD.search(text)
+    )
+
+
+def _dominant_shape(path: Path, lines: list[Line]) -> tuple[_RowShape, list[Line]]:
+    """Return the shape of line that holds the most numbers, and the lines of exactly that shape."""
+    totals: Counter[tuple[int, tuple[int, ...]]] = Counter()
+    for line in lines:
+        words = _word_positions(line) if line.texts else ()
+        count = line.n_numbers
+        is_prose = len(words) > count + 1 and not TIMESTAMP.match(line.texts[words[0]])
+        if count and not is_prose:
+            totals[len(line.values), words] += count
+    if not totals:
+        raise _no_numbers(path)
+    # Of two shapes with equally many numbers, take the one with fewer cells of text.
+    width, text_columns = max(totals, key=lambda key: (totals[key], -len(key[1])))
+    matches = [x for x in lines if len(x.values) == width and tuple(x.texts) == text_columns]
+    n_cells = Counter(line.n_cells for line in matches).most_common(1)[0][0] if matches else width
+    shape = _RowShape(width, text_columns, n_cells)
+    if text_columns and not shape.is_wide and len(matches) < _WIDE_ROW:  # only a few messages
+        raise _no_numbers(path)
+    return shape, matches
 
 
 def _no_numbers(path: Path) -> InputError:
@@ -101,154 +139,195 @@ def _no_numbers(path: Path) -> InputError:
     )
 
 
-def _header(
-    above: list[Line], separator: str | None, width: int, cells: int, text_at: tuple[int, ...]
+def _find_header(
+    above: list[Line], separator: str | None, shape: _RowShape
 ) -> tuple[Line | None, list[str] | None]:
-    """Return the line that names the columns best, the lowest of equals, and the names."""
-    best: tuple[int, Line | None, list[str] | None] = (0, None, None)
+    """Return the line ``above`` the data that names the columns best, and those names.
+
+    Of equally good lines, the one nearest to the data wins.
+    """
+    best_score = 0
+    best: tuple[Line | None, list[str] | None] = (None, None)
     for line in above:
-        comment = line.cells == 0
-        titles = line.titles(separator)
-        while len(titles) > width and not titles[-1]:
-            titles.pop()
-        if comment and len(titles) != width:  # as in "# Columns: re im"
-            titles = re.split(r"[\s,;]+", re.sub(r"\s(?=[(\[])", "", line.text.strip()))[-width:]
-        if len(titles) == width - 1 >= _MANY or (text_at == (0,) and len(titles) == width - 1):
-            titles = ["" if text_at == (0,) else "index", *titles]  # R names no row names
-        if not width <= len(titles) <= max(cells, width):
+        titles = _as_titles(line, separator, shape)
+        if not shape.width <= len(titles) <= max(shape.n_cells, shape.width):
             continue
-        columns = [parse_column(title) for title in titles]
-        parts = sum(column.part is not None for column in columns)
-        known = sum(column.role != "value" for column in columns)
-        numbered = sum(any(map(str.isdigit, column.stem)) for column in columns)
-        prose = any(STAMP.search(title) or title.endswith(":") for title in titles)
-        adjacent = line is above[-1] and len(line.titles(separator)) == width
-        if parts < 2 and numbered < _MANY and (prose or (comment and not adjacent)):
-            continue
-        if _numbers(line) > len(line.texts) + sum(not title for title in titles):
-            counted = line.values[len(line.texts) + (not titles[0]) :].real
-            if not line.texts or not (np.diff(counted) == 1).all():
-                continue
-        elif not (parts or known or numbered >= _MANY) and _is_damaged(line, width):
-            continue
-        score = 2 * (parts + known + numbered) + (not comment)
-        if score and score >= best[0]:
-            best = score, line, titles
-    return best[1:]
+        fits_directly_above = line is above[-1] and len(line.titles(separator)) == shape.width
+        score = _header_score(line, titles, shape.width, fits_directly_above)
+        if score and score >= best_score:
+            best_score, best = score, (line, titles)
+    return best
 
 
-def _sort_lines(
-    lines: list[Line], header: Line | None, width: int, cells: int, text_at: tuple[int, ...]
+def _as_titles(line: Line, separator: str | None, shape: _RowShape) -> list[str]:
+    """Return the column names that ``line`` would give if it were the header."""
+    width = shape.width
+    titles = line.titles(separator)
+    while len(titles) > width and not titles[-1]:
+        titles.pop()
+    if line.is_comment and len(titles) != width:  # take its last words, as in "# Columns: re im"
+        titles = re.split(r"[\s,;]+", re.sub(r"\s(?=[(\[])", "", line.text.strip()))[-width:]
+    if len(titles) == width - 1:  # R writes no title above its column of row names
+        if shape.text_columns == (0,):
+            return ["", *titles]
+        if len(titles) >= _WIDE_ROW:
+            return ["index", *titles]
+    return titles
+
+
+def _header_score(line: Line, titles: list[str], width: int, fits_directly_above: bool) -> int:
+    """Rate ``line`` as a header by the number of ``titles`` that are recognised; 0 rules it out."""
+    columns = [parse_column(title) for title in titles]
+    n_parts = sum(column.part is not None for column in columns)
+    n_roles = sum(column.role != "value" for column in columns)
+    n_numbered = sum(any(map(str.isdigit, column.stem)) for column in columns)
+
+    convincing = n_parts >= 2 or n_numbered >= _WIDE_ROW
+    is_prose = any(TIMESTAMP.search(title) or title.endswith(":") for title in titles)
+    if not convincing and (is_prose or (line.is_comment and not fits_directly_above)):
+        return 0
+    if line.n_numbers > len(line.texts) + sum(not title for title in titles):
+        # A line of mostly numbers is a header only if it counts the columns: "time 1 2 3 ...".
+        numbers = line.values[len(line.texts) + (not titles[0]) :].real
+        if not line.texts or not (np.diff(numbers) == 1).all():
+            return 0
+    elif not (n_parts or n_roles or n_numbered >= _WIDE_ROW) and _is_damaged_row(line, width):
+        return 0
+    return 2 * (n_parts + n_roles + n_numbered) + (not line.is_comment)
+
+
+def _separate_rows(
+    lines: list[Line], header: Line | None, shape: _RowShape
 ) -> tuple[list[Line], list[Line]]:
-    """Return the rows of data, and the other lines but for comments and the header."""
+    """Return the data rows, and the other lines. Comments and the header are in neither."""
     rows: list[Line] = []
     others = []
-    allowed, wide = set(text_at), width - len(text_at) >= _MANY
+    width, text_columns = shape.width, set(shape.text_columns)
     for line in lines:
-        if not line.cells or (header and line.source == header.source):
+        if line.is_comment or (header and line.source == header.source):
             continue
         labelled = len(line.texts) == 1 and line.texts.get(0, "").endswith(":")
-        if wide and labelled and not text_at and len(line.values) == width + 1:
-            # Only the first line of each block has a label.
-            line = Line(line.number, line.source, line.values[1:], {}, cells)
-        fits = len(line.values) == width or (len(line.values) < width <= cells == line.cells)
-        summary = any(map(_SUMMARY.fullmatch, line.texts.values())) and len(rows) > 1
-        if fits and line.texts.keys() <= allowed and _numbers(line) and not summary:
+        if labelled and shape.is_wide and not text_columns and len(line.values) == width + 1:
+            # Only the first line of each block has a label, which is dropped.
+            line = replace(line, values=line.values[1:], texts={}, n_cells=shape.n_cells)
+        ends_in_empty_cells = len(line.values) < width <= shape.n_cells == line.n_cells
+        fits = len(line.values) == width or ends_in_empty_cells
+        is_summary = any(map(_SUMMARY_LABEL.fullmatch, line.texts.values())) and len(rows) > 1
+        if fits and line.texts.keys() <= text_columns and line.n_numbers and not is_summary:
             rows.append(line)
         else:
             others.append(line)
     # A row of units, or of dashes, may lie between the header and the first time or label.
-    if len(rows) > 1 and text_at and np.isnan(rows[0].values).all():
+    if len(rows) > 1 and text_columns and np.isnan(rows[0].values).all():
         others.append(rows.pop(0))
-    if not wide:  # a message such as "Temperature: 21.5" has the shape of a short labelled row
-        for k in text_at:
-            stems = [re.sub(r"\d+", "", row.texts.get(k, "")) for row in rows]
-            counts = Counter(stems)
-            if counts and max(counts.values()) > 0.8 * len(rows) and not header:
-                usual = max(counts, key=counts.__getitem__)
-                others += [row for row, stem in zip(rows, stems, strict=True) if stem != usual]
-                rows = [row for row, stem in zip(rows, stems, strict=True) if stem == usual]
+    if not shape.is_wide and not header:
+        for column in shape.text_columns:
+            rows, messages = _split_by_label(rows, column)
+            others += messages
     return rows, sorted(others, key=lambda line: line.number)
 
 
-def _is_damaged(line: Line, width: int) -> bool:
-    """Tell a spoilt row of numbers from a message."""
-    count, words = int(np.isfinite(line.values).sum()), _text_cells(line)
+def _split_by_label(rows: list[Line], column: int) -> tuple[list[Line], list[Line]]:
+    """If nearly all rows share the label in ``column``, return those and then the exceptions.
+
+    A message such as "Temperature: 21.5" has the same shape as the narrow row "V12: 0.31".
+    """
+    labels = [re.sub(r"\d+", "", row.texts.get(column, "")) for row in rows]
+    counts = Counter(labels)
+    if not counts or max(counts.values()) <= _COMMON_LABEL_FRACTION * len(rows):
+        return rows, []
+    common = max(counts, key=counts.__getitem__)
+    kept = [row for row, label in zip(rows, labels, strict=True) if label == common]
+    exceptions = [row for row, label in zip(rows, labels, strict=True) if label != common]
+    return kept, exceptions
+
+
+def _is_damaged_row(line: Line, width: int) -> bool:
+    """Whether a line that does not fit is a damaged data row rather than a message."""
+    n_finite = int(np.isfinite(line.values).sum())
+    words = _word_positions(line)
     if not words:
-        return bool(line.texts or count)
-    if width >= _MANY:
-        return count >= max(width / 2, 2 * len(words))
-    if 0 in words or not re.match(r"\s*[-+]?\d*[.,]\d", line.text):
-        return (
-            len(line.values) == width > 1
-            and bool(count)
-            and bool(re.search(r"\d[.,]\d+\s*$", line.text))
-        )
-    return len(line.values) == width or not _WORD.search(line.text)
+        return bool(line.texts or n_finite)
+    if width >= _WIDE_ROW:
+        return n_finite >= max(width / 2, 2 * len(words))
+    starts_with_decimal = 0 not in words and re.match(r"\s*[-+]?\d*[.,]\d", line.text)
+    if starts_with_decimal:
+        return len(line.values) == width or not _WORD.search(line.text)
+    ends_with_decimal = re.search(r"\d[.,]\d+\s*$", line.text) is not None
+    return len(line.values) == width > 1 and n_finite > 0 and ends_with_decimal
 
 
-def _damaged(path: Path, line: Line, width: int, text_at: tuple[int, ...]) -> InputError:
-    bad = [text for k, text in line.texts.items() if k not in text_at]
+def _damaged_row(path: Path, line: Line, shape: _RowShape) -> InputError:
+    bad = [text for k, text in line.texts.items() if k not in shape.text_columns]
     if bad:
         return InputError(
             f"{path}, line {line.number}: {shorten(bad[0])} is not a number: correct it, or "
             "write NaN for a missing value"
         )
     return InputError(
-        f"{path}, line {line.number}: {_numbers(line)} values, but the other lines have "
-        f"{width - len(text_at)}: complete or remove the line"
+        f"{path}, line {line.number}: {line.n_numbers} values, but the other lines have "
+        f"{shape.n_numbers}: complete or remove the line"
     )
 
 
-def _judge(
-    path: Path, rows: list[Line], others: list[Line], width: int, text_at: tuple[int, ...]
+def _review_skipped_lines(
+    path: Path, rows: list[Line], others: list[Line], shape: _RowShape
 ) -> list[str]:
-    """Describe the lines that are left out, and refuse those that are damaged rows."""
-    notes, stray = [], []
-    wide = width - len(text_at) >= _MANY
-    labels = {row.texts.get(k) for row in rows for k in text_at}
-    lone = [x for x in others if wide and len(x.values) == 1 and x.text.strip().isdigit()]
-    markers = {line.number for line in lone} if len(lone) > 1 else set()
-    suspects = []
+    """Return notes on the lines that are not data rows, and raise if one is a damaged row.
+
+    A short first or last row is only noted: a log may start or stop in the middle of a line.
+    """
+    wide = shape.is_wide
+    row_labels = {row.texts.get(k) for row in rows for k in shape.text_columns}
+    # Several lines that hold one integer each, between wide rows, count the frames.
+    integers = [x for x in others if wide and len(x.values) == 1 and x.text.strip().isdigit()]
+    frame_counters = {line.number for line in integers} if len(integers) > 1 else set()
+    damaged, messages = [], []
     for line in others:
-        labelled = wide and _numbers(line) and line.texts and labels >= set(line.texts.values())
-        message = len(line.values) == width and line.texts.keys() <= set(text_at)
-        if line.number not in markers and not message and (labelled or _is_damaged(line, width)):
-            suspects.append(line)
+        left_out_for_its_label = len(line.values) == shape.width and line.texts.keys() <= set(
+            shape.text_columns
+        )
+        has_row_label = line.n_numbers and line.texts and row_labels >= set(line.texts.values())
+        if line.number in frame_counters or left_out_for_its_label:
+            messages.append(line)
+        elif (wide and has_row_label) or _is_damaged_row(line, shape.width):
+            damaged.append(line)
         else:
-            stray.append(line)
-    for line in suspects:
-        first = line is suspects[0] and line.number < rows[0].number
-        last = line is suspects[-1] and line.number > rows[-1].number
-        if not (wide and (first or last) and len(line.values) < width):
-            raise _damaged(path, line, width, text_at)
-        notes.append(f"line {line.number}, which is cut off after {_numbers(line)} values")
-    notes += [f"line {line.number}: {shorten(line.text)}" for line in stray[:_LISTED_LINES]]
-    if len(stray) > _LISTED_LINES:
-        notes.append(f"{len(stray) - _LISTED_LINES} more lines that are not rows of numbers")
+            messages.append(line)
+
+    notes = []
+    for line in damaged:
+        is_first = line is damaged[0] and line.number < rows[0].number
+        is_last = line is damaged[-1] and line.number > rows[-1].number
+        if not (wide and (is_first or is_last) and len(line.values) < shape.width):
+            raise _damaged_row(path, line, shape)
+        notes.append(f"line {line.number}, which is cut off after {line.n_numbers} values")
+    notes += [f"line {line.number}: {shorten(line.text)}" for line in messages[:_QUOTED_LINES]]
+    if len(messages) > _QUOTED_LINES:
+        notes.append(f"{len(messages) - _QUOTED_LINES} more lines that are not rows of numbers")
     return notes
 
 
-def _counts_columns(rows: list[Line]) -> bool:
+def _first_row_numbers_the_columns(rows: list[Line]) -> bool:
     """Whether the first row is a header 0, 1, 2, ..., as pandas writes by default."""
     if len(rows) < 2 or re.search(r"\d\.\d", rows[0].text):
         return False
     top = rows[0].values
-    corner = bool(np.isnan(top[0]))
-    counted = top[int(corner) :]
-    if not len(counted) or counted[0] not in (0, 1) or (np.diff(counted) != 1).any():
+    empty_corner = bool(np.isnan(top[0]))  # above a column of row numbers
+    numbers = top[1:] if empty_corner else top
+    if not len(numbers) or numbers[0] not in (0, 1) or (np.diff(numbers) != 1).any():
         return False
     if len(top) == 1:  # frames have an even length, and a zero among the values is rarely alone
         return top[0] == 0 and len(rows) % 2 == 1 and all(row.values[0] != 0 for row in rows[1:])
-    if len(top) == 2 and not corner and rows[1].values[0] == top[0] + 1:
+    if len(top) == 2 and not empty_corner and rows[1].values[0] == top[0] + 1:
         return False  # an index, and a first value that happens to follow it
-    return corner or len(top) >= _MANY or bool((rows[1].values.real % 1 > 0).any())
+    return empty_corner or len(top) >= _WIDE_ROW or bool((rows[1].values.real % 1 > 0).any())
 
 
 def _drop_repeated_end(lines: list[Line], rows: list[Line], notes: list[str]) -> None:
-    """Honour a comment such as ``#Length, 208`` where the rows beyond it repeat the last."""
-    for line in lines[:_TITLE_LINES]:
-        words = name_words(line.text[:80]) if not line.cells else []
+    """Cut ``rows`` to the length in a comment like ``#Length, 208``, if the rest only repeats."""
+    for line in lines[:HEADER_SEARCH_LINES]:
+        words = name_words(line.text[:80]) if line.is_comment else []
         if len(words) == 2 and words[0] == "length" and words[1].isdecimal():
             length = int(words[1])
             extra = rows[length:] if length else []

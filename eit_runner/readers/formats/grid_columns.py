@@ -1,4 +1,8 @@
-"""Telling a grid's values from its times, labels and counters."""
+"""Separates a grid's columns of voltages from those of times, labels, counters and frequencies.
+
+A column's role is taken from its title where that fits its numbers. Leading columns without a
+telling title are recognised by their numbers alone.
+"""
 
 import re
 from collections import Counter
@@ -9,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, Indices
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.block import Block
@@ -17,172 +21,235 @@ from eit_runner.readers.formats.column_names import Column, parse_column
 from eit_runner.readers.formats.complex_parts import join_parts
 from eit_runner.readers.formats.grid import Grid
 from eit_runner.readers.formats.row_keys import (
-    STAMP,
+    TIMESTAMP,
     in_hertz,
     in_seconds,
-    one_frequency,
     parse_times,
+    rows_at_frequency,
 )
 from eit_runner.readers.formats.text import shorten
 from eit_runner.readers.formats.units import unit_factor
 
 # Fewer columns than this are more likely a few frames than the values of one.
-_FRAME_WIDTH = 5
-# A channel does not rise evenly over this many rows by chance.
-_LONG_RISE = 8
-# Over fewer rows, a time must change this many times more than any channel.
-_STANDS_OUT = 5
-_UNIX_TIME = 1e9
+_MIN_FRAME_WIDTH = 5
+# More numbered columns than this, such as ch1, ch2, ..., are taken for the values of one frame.
+_MANY_CHANNELS = 16
+# A voltage does not rise evenly over this many rows by chance.
+_MIN_RISING_ROWS = 8
+# A rising column is also a time if its range is this many times that of any other column.
+_TIME_RANGE_RATIO = 5
+# Seconds since 1970 have exceeded this since 2001.
+_MIN_UNIX_TIME = 1e9
+# Times and counters without a title are looked for in this many leading columns of numbers.
 _LEADING_COLUMNS = 3
+# A leading column is compared with this many rows of the other columns.
+_COMPARED_ROWS = 1000
 
 
 def row_frequencies(path: Path, grid: Grid) -> Floats | None:
     """Return the frequency of each row, Hz, if a column gives it."""
-    for k, column in enumerate(_name_columns(replace(grid, notes=[]))):
+    for k, column in enumerate(_assign_roles(grid)):
         if column.role == "frequency":
             return in_hertz(path, grid.values[:, k].real, column.title)
     return None
 
 
 def to_block(
-    path: Path, grid: Grid, kind: str, options: ReadOptions
+    path: Path, grid: Grid, format_name: str, options: ReadOptions
 ) -> tuple[Block, list[Column], dict[str, Floats]]:
-    """Return the values of ``grid``, the names of their columns, and any currents in A by name."""
-    values, notes = grid.values, list(grid.notes)
-    columns = _name_columns(replace(grid, notes=notes))
-    rows = np.arange(len(values))
-    times, labels, timed = None, None, False
+    """Extract the voltages of ``grid``, at the frequency that ``options`` choose.
+
+    Returns:
+        The voltages, a ``Column`` for each of their columns, and the columns of currents (A) by
+        title.
+    """
+    notes = list(grid.notes)
+    columns = _assign_roles(grid)
+    rows, times, labels = _read_row_keys(path, grid, columns, options, notes)
+
+    kept = [k for k, column in enumerate(columns) if column.role == "value"]
+    if not kept:
+        raise InputError(f"{path} has no column of voltages: add one, and name it voltage_V")
+    values = grid.values[rows][:, kept] if len(kept) < len(columns) else grid.values
+    values, value_columns = join_parts(values, [columns[k] for k in kept], notes)
+    if labels is not None:
+        values, rows = _join_labelled_rows(values, rows, labels, notes)
+    values, unit = _to_common_unit(values, value_columns)
+
+    rows_are_timed = any(column.role in ("time", "frame", "clock") for column in columns)
+    block = Block(
+        values,
+        format_name,
+        along=_frame_axis(value_columns, rows_are_timed, labels),
+        labels=None if labels is None else tuple(labels[row] for row in rows),
+        times=None if times is None else times[rows],
+        unit=unit,
+        ignored=tuple(notes),
+    )
+    currents = {}
+    for k, column in enumerate(columns):
+        if column.role == "current":
+            factor = unit_factor("".join(column.stem) or options.current_unit or "", "A")
+            if factor:
+                currents[column.title] = grid.values[rows, k].real * factor
+    return block, value_columns, currents
+
+
+def _read_row_keys(
+    path: Path, grid: Grid, columns: list[Column], options: ReadOptions, notes: list[str]
+) -> tuple[Indices, Floats | None, list[str] | None]:
+    """Return the rows at the chosen frequency, and the times and labels of all rows, if given.
+
+    Other columns that hold no voltages are added to ``notes``.
+    """
+    rows = np.arange(len(grid.values))
+    times, labels = None, None
+    # A date and a time of day may be two columns of text.
     stamps = [k for k, column in enumerate(columns) if column.role == "time" and k in grid.texts]
     if stamps:
-        times = parse_times([" ".join(x) for x in zip(*map(grid.texts.get, stamps), strict=True)])
+        cells_by_row = zip(*(grid.texts[k] for k in stamps), strict=True)
+        times = parse_times([" ".join(cells) for cells in cells_by_row])
     for k, column in enumerate(columns):
         if column.role == "value":
             continue
-        name = f"column {shorten(column.title) if column.title else k + 1}"
-        numbers = values[:, k].real
-        timed = timed or column.role in ("time", "frame", "clock")
+        numbers = grid.values[:, k].real
         if column.role == "frequency":
             hertz = in_hertz(path, numbers[rows], column.title)
-            rows = rows[one_frequency(path, hertz, options, notes)]
+            rows = rows[rows_at_frequency(path, hertz, options, notes)]
         elif column.role == "label" and k in grid.texts and labels is None and all(grid.texts[k]):
             labels = grid.texts[k]
         elif column.role == "time" and times is None and np.isfinite(numbers).all():
             times = in_seconds(numbers, column.title)
         elif k not in stamps or times is None:
-            notes.append(name)
-    keep = [k for k, column in enumerate(columns) if column.role == "value"]
-    if not keep:
-        raise InputError(f"{path} has no column of voltages: add one, and name it voltage_V")
-    if len(keep) < len(columns):
-        values = values[rows][:, keep]
-    values, named = join_parts(values, [columns[k] for k in keep], notes)
-    if labels is not None:  # the two parts may be lines, as in "real: ..." and "imag: ..."
-        parts = {label: parse_column(label) for label in set(labels)}
-        tagged = [replace(parts[labels[row]], title=str(row)) for row in rows]
-        across, tagged = join_parts(values.T, tagged, notes)
-        values, rows = across.T, np.array([int(column.title) for column in tagged])
-    values, unit = _one_unit(values, named)
-    block = Block(
-        values,
-        kind,
-        _along(named, timed, labels),
-        None if labels is None else tuple(labels[row] for row in rows),
-        None if times is None else times[rows],
-        unit,
-        tuple(notes),
-    )
-    currents = {
-        column.title: grid.values[rows, k].real * factor
-        for k, column in enumerate(columns)
-        if column.role == "current"
-        and (factor := unit_factor("".join(column.stem) or options.current_unit or "", "A"))
-    }
-    return block, named, currents
+            notes.append(f"column {shorten(column.title) if column.title else k + 1}")
+    return rows, times, labels
 
 
-def _family(column: Column) -> str:
+def _join_labelled_rows(
+    values: NDArray[Any], rows: Indices, labels: list[str], notes: list[str]
+) -> tuple[NDArray[Any], Indices]:
+    """Join rows labelled like "real: ..." and "imag: ...". Return the values and the rows left."""
+    parsed = {label: parse_column(label) for label in set(labels)}
+    # Each row is treated as a column, whose title carries the row's number through the join.
+    as_columns = [replace(parsed[labels[row]], title=str(row)) for row in rows]
+    joined, remaining = join_parts(values.T, as_columns, notes)
+    return joined.T, np.array([int(column.title) for column in remaining])
+
+
+def _name_pattern(column: Column) -> str:
+    """Return a column's name with # for each number, so that ch1 and ch2 both give "ch #"."""
     return re.sub(r"\d+", "#", " ".join(column.stem))
 
 
-def _name_columns(grid: Grid) -> list[Column]:
+def _is_numbered(column: Column) -> bool:
+    return "#" in _name_pattern(column)
+
+
+def _assign_roles(grid: Grid) -> list[Column]:
+    """Return each column with its role, judged by both its title and its content."""
     width = grid.values.shape[1]
     columns = (
         [parse_column(title) for title in grid.titles] if grid.titles else [Column("")] * width
     )
-    for k, texts in grid.texts.items():
-        role = "time" if STAMP.fullmatch(texts[0]) else "label"
-        columns[k] = replace(columns[k], role=role)
     for k, column in enumerate(columns):
-        if k not in grid.texts and (width == 1 or not _suits(column.role, grid.values[:, k].real)):
+        if k in grid.texts:
+            role = "time" if TIMESTAMP.fullmatch(grid.texts[k][0]) else "label"
+            columns[k] = replace(column, role=role)
+        elif width == 1 or not _fits_role(column.role, grid.values[:, k].real):
             columns[k] = replace(column, role="value")
-    free = [k for k, column in enumerate(columns) if column.role == "value"]
-    families = Counter(_family(columns[k]) for k in free)
-    usual, count = families.most_common(1)[0] if free else ("", 0)
-    if "#" in usual and count >= _FRAME_WIDTH and not usual.startswith(("frame", "t ", "#")):
-        odd = [k for k in free if "#" not in _family(columns[k])]
-    elif sum(columns[k].part is not None for k in free) >= 2:
-        odd = [k for k in free if not columns[k].part and "#" not in _family(columns[k])]
-    elif len(free) > 1 and any(columns[k].stem == ("voltage",) for k in free):
-        odd = [k for k in free if columns[k].stem != ("voltage",) and not columns[k].unit]
-    else:
-        odd = []
-    for k in odd:
-        columns[k] = replace(columns[k], role="other")
-    free = [k for k in free if k not in odd]
-    while len(free) > 1 and free[0] < _LEADING_COLUMNS + len(grid.texts):
-        first = columns[free[0]]
-        if first.part or "#" in _family(first):
+
+    candidates = {k: column for k, column in enumerate(columns) if column.role == "value"}
+    for k in _auxiliary_columns(candidates):
+        columns[k] = replace(candidates.pop(k), role="other")
+
+    remaining = list(candidates)
+    while len(remaining) > 1 and remaining[0] < _LEADING_COLUMNS + len(grid.texts):
+        first, *others = remaining
+        if columns[first].part or _is_numbered(columns[first]):
             break
-        found = _leading_role(grid.values[:, free[0]].real, grid.values[:1000, free[1:]].real)
+        rest = grid.values[:_COMPARED_ROWS, others].real
+        found = _role_from_numbers(grid.values[:, first].real, rest)
         if found is None:
             break
-        columns[free.pop(0)] = replace(first, role=found)
+        columns[first] = replace(columns[first], role=found)
+        remaining = others
     return columns
 
 
-def _suits(role: str, numbers: Floats) -> bool:
-    """Check a name against its numbers: columns named frame_a and frame_b hold voltages."""
+def _auxiliary_columns(columns: dict[int, Column]) -> list[int]:
+    """Return those of ``columns`` that are not named like the voltages, such as a temperature."""
+    patterns = Counter(map(_name_pattern, columns.values()))
+    common, count = patterns.most_common(1)[0] if columns else ("", 0)
+    if "#" in common and count >= _MIN_FRAME_WIDTH and not common.startswith(("frame", "t ", "#")):
+        # The voltages are numbered channels.
+        return [k for k, column in columns.items() if not _is_numbered(column)]
+    if sum(column.part is not None for column in columns.values()) >= 2:
+        # They are the parts of complex values.
+        return [k for k, column in columns.items() if not column.part and not _is_numbered(column)]
+    if len(columns) > 1 and any(column.stem == ("voltage",) for column in columns.values()):
+        return [
+            k for k, column in columns.items() if column.stem != ("voltage",) and not column.unit
+        ]
+    return []
+
+
+def _fits_role(role: str, numbers: Floats) -> bool:
+    """Check a title's role against the numbers: columns named frame_a and frame_b hold voltages."""
     if role in ("frame", "index"):
         return not (numbers % 1 > 0).any()
-    return role != "time" or (np.diff(numbers) < 0).sum() <= len(numbers) // 5
+    if role == "time":  # it may step back now and then, as when a clock restarts
+        return bool((np.diff(numbers) < 0).sum() <= len(numbers) // 5)
+    return True
 
 
 def _rises_evenly(values: Floats) -> NDArray[np.bool_]:
-    """Whether most steps down each column are within half of the median, and all are positive."""
+    """Whether, down each column, all steps are positive and most are within 50 % of the median."""
     steps = np.diff(values, axis=0)
-    usual = np.median(steps, axis=0)
-    return (steps > 0).all(axis=0) & ((np.abs(steps - usual) < usual / 2).mean(axis=0) > 0.8)
+    median = np.median(steps, axis=0)
+    return (steps > 0).all(axis=0) & ((np.abs(steps - median) < median / 2).mean(axis=0) > 0.8)
 
 
-def _leading_role(column: Floats, rest: Floats) -> str | None:
-    """Recognise a column with no telling name: ``index``, ``time``, or ``clock`` of no unit."""
+def _role_from_numbers(column: Floats, rest: Floats) -> str | None:
+    """Recognise a leading ``column`` by comparing it with the ``rest`` of the columns.
+
+    Returns:
+        ``index`` for a counter, ``time``, ``clock`` for integer ticks of an unknown length, or
+        ``None`` for a column that may hold voltages.
+    """
     if not np.isfinite(column).all():
         return None
-    rest, steps = np.nan_to_num(rest), np.diff(column)
-    if (steps >= 0).all() and column[0] > _UNIX_TIME > 1e3 * np.median(np.abs(rest)):
+    rest = np.nan_to_num(rest)
+    steps = np.diff(column)
+    if (steps >= 0).all() and column[0] > _MIN_UNIX_TIME > 1e3 * np.median(np.abs(rest)):
         return "time"
-    if len(column) < 2:  # one row that pandas or a counter has numbered
+    if len(column) < 2:  # one row shows no trend
         return None
-    whole = bool((column % 1 == 0).all())
-    only_whole = whole and bool((rest % 1 != 0).mean() > 0.25)
-    counts = (steps == 1) | (steps == 0) | (column[1:] == column[0])
-    if only_whole and counts.all() and (steps == 1).any() and (column[0] in (0, 1) or steps.all()):
+    integer = bool((column % 1 == 0).all())
+    only_integer_column = integer and bool((rest % 1 != 0).mean() > 0.25)
+    # A counter steps by one, stays, or starts again.
+    counts = ((steps == 1) | (steps == 0) | (column[1:] == column[0])).all() and (steps == 1).any()
+    if only_integer_column and counts and (column[0] in (0, 1) or steps.all()):
         return "index"
     if not _rises_evenly(column):
         return None
-    stands_out = np.ptp(column) > _STANDS_OUT * np.ptp(rest, axis=0).max()
-    alone = (_rises_evenly(rest) | _rises_evenly(-rest)).sum() < _LEADING_COLUMNS
-    alone = alone and (rest.shape[1] >= _FRAME_WIDTH or not _rises_evenly(rest)[-1])
-    if len(column) < _LONG_RISE:
-        alone = alone and column[0] == 0 and rest[0].all()
-    if not (
-        alone or (stands_out and (len(column) > 2 or only_whole)) or (only_whole and column[0] == 0)
-    ):
+
+    # Voltages may drift evenly too, so the column must differ from the rest in some other way.
+    rising = _rises_evenly(rest)
+    trends_alone = (rising | _rises_evenly(-rest)).sum() < _LEADING_COLUMNS
+    trends_alone = trends_alone and (rest.shape[1] >= _MIN_FRAME_WIDTH or not rising[-1])
+    if len(column) < _MIN_RISING_ROWS:
+        trends_alone = trends_alone and column[0] == 0 and rest[0].all()
+    widest_range = np.ptp(column) > _TIME_RANGE_RATIO * np.ptp(rest, axis=0).max()
+    stands_out = widest_range and (len(column) > 2 or only_integer_column)
+    if not (trends_alone or stands_out or (only_integer_column and column[0] == 0)):
         return None
-    return "time" if not whole else "index" if (steps == 1).all() else "clock"
+    if not integer:
+        return "time"
+    return "index" if (steps == 1).all() else "clock"
 
 
-def _one_unit(values: NDArray[Any], columns: list[Column]) -> tuple[NDArray[Any], str | None]:
+def _to_common_unit(values: NDArray[Any], columns: list[Column]) -> tuple[NDArray[Any], str | None]:
+    """Return the values in one unit, and that unit; ``None`` unless every column states one."""
     factors = [unit_factor(column.unit or "", "V") for column in columns]
     if None in factors:
         return values, None
@@ -191,15 +258,17 @@ def _one_unit(values: NDArray[Any], columns: list[Column]) -> tuple[NDArray[Any]
     return values * np.array(factors), "V"
 
 
-def _along(
-    columns: list[Column], timed: bool, labels: list[str] | None
+def _frame_axis(
+    columns: list[Column], rows_are_timed: bool, labels: list[str] | None
 ) -> Literal["rows", "columns"] | None:
-    families = {_family(column) for column in columns}
-    if len(columns) > 1 and families <= {"frame #", "scan #", "sweep #"}:
+    """Return whether the frames are rows or columns, if the titles or labels show it."""
+    patterns = {_name_pattern(column) for column in columns}
+    if len(columns) > 1 and patterns <= {"frame #", "scan #", "sweep #"}:
         return "columns"
-    if len(columns) < _FRAME_WIDTH:
+    if len(columns) < _MIN_FRAME_WIDTH:
         return None
     if labels and re.fullmatch(r"(?i)(ch|channel|m|meas|measurement|u|v)[\s_]*\d+", labels[0]):
         return None
-    per_value = all("#" in family and family not in ("#", "t #") for family in families)
-    return "rows" if timed or labels or (per_value and len(columns) > 2 * _LONG_RISE) else None
+    names_channels = all("#" in pattern and pattern not in ("#", "t #") for pattern in patterns)
+    many_channels = names_channels and len(columns) > _MANY_CHANNELS
+    return "rows" if rows_are_timed or labels or many_channels else None

@@ -11,24 +11,31 @@ from pathlib import Path
 
 from eit_runner import limits
 
-_MATRIX, _COMPRESSED = 14, 15
-_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_SPARSE_CLASS, _OPAQUE_CLASS = 5, 17
+_HEADER_BYTES = 128  # its last two bytes show the byte order
+# The data types of elements.
+_MATRIX = 14
+_COMPRESSED = 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # numbers and text
+# The classes of matrices.
+_PLAIN_CLASSES = range(4, 16)  # text, sparse and numeric: those that hold no further matrices
+_SPARSE_CLASS = 5
+_OPAQUE_CLASS = 17
 _COMPLEX_FLAG = 0x800
-_CURE = "split the recording into several runs"
 
 
 def check_mat5(path: Path) -> None:
     """Raise ``ValueError`` if the file is malformed, and ``InputError`` if it is too large."""
     content = memoryview(path.read_bytes())
-    order = {b"IM": "<", b"MI": ">"}[bytes(content[126:128])]
+    order = {b"IM": "<", b"MI": ">"}[bytes(content[_HEADER_BYTES - 2 : _HEADER_BYTES])]
     unpacked = 0
-    for kind, body in _elements(content[128:], order):
+    for kind, body in _elements(content[_HEADER_BYTES:], order):
         elements = [(kind, body)]
         if kind == _COMPRESSED:
             _, size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(body[:4096], 8))
             unpacked += size
-            limits.check(unpacked, limits.FILE_BYTES, "unpacked bytes", path, _CURE)
+            limits.check(
+                unpacked, limits.FILE_BYTES, "unpacked bytes", path, limits.SPLIT_RECORDING
+            )
             elements = _elements(memoryview(zlib.decompressobj().decompress(body, size + 8)), order)
         for kind, body in elements:
             if kind != _MATRIX:
@@ -37,12 +44,17 @@ def check_mat5(path: Path) -> None:
 
 
 def _elements(content: memoryview, order: str) -> list[tuple[int, memoryview]]:
+    """Split ``content`` into (data type, body) pairs. Each starts with a tag of 8 bytes."""
     elements, position = [], 0
     while position < len(content):
         kind, size = struct.unpack_from(f"{order}II", content, position)
-        start, step = position + 8, 8 + (size if kind == _COMPRESSED else -(-size // 8) * 8)
+        padding = 0 if kind == _COMPRESSED else -size % 8
+        start = position + 8
+        step = 8 + size + padding
         if kind >> 16:  # a small element shares eight bytes with its tag
-            kind, size, start, step = kind & 0xFFFF, kind >> 16, position + 4, 8
+            size, kind = divmod(kind, 1 << 16)
+            start = position + 4
+            step = 8
         if start + size > min(len(content), position + step):
             raise ValueError("an element runs past its end")
         elements.append((kind, content[start : start + size]))
@@ -51,6 +63,7 @@ def _elements(content: memoryview, order: str) -> list[tuple[int, memoryview]]:
 
 
 def _check_matrix(content: memoryview, order: str) -> None:
+    """Check a matrix, whose elements are its flags, its shape, its name and then its data."""
     elements = _elements(content, order)
     if not elements:
         return
@@ -62,7 +75,8 @@ def _check_matrix(content: memoryview, order: str) -> None:
         shape = struct.unpack(f"{order}{len(elements[1][1]) // 4}i", elements[1][1])
         if min(shape) < 0 or (matrix_class != _SPARSE_CLASS and math.prod(shape) > len(content)):
             raise ValueError("a matrix is larger than its data")
-    plain = 4 <= matrix_class <= 15
+    plain = matrix_class in _PLAIN_CLASSES
+    # A sparse matrix has two arrays of indices too, and a complex one an imaginary part.
     parts = (6 if matrix_class == _SPARSE_CLASS else 4) + bool(flags & _COMPLEX_FLAG)
     if plain and len(elements) != parts:
         raise ValueError("a matrix lacks a part")

@@ -1,4 +1,8 @@
-"""Measurements from named arrays: KIT4, KTC2023, our own export, or variables named in config."""
+"""Finds the measurements among the named arrays of a .mat or .npz file.
+
+The file may follow KIT4, KTC2023 or our own export, or the config may name its variables. Otherwise
+the arrays are recognised by their names and shapes.
+"""
 
 import re
 from dataclasses import replace
@@ -13,8 +17,9 @@ from eit_runner.data.measurements import Measurements
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol, grid_protocol, pair_pattern
-from eit_runner.readers.formats.bare import frame_names
+from eit_runner.readers.formats.bare import frame_names, wrong_frame_length
 from eit_runner.readers.formats.block import Block
+from eit_runner.readers.formats.currents import sums_to_zero
 from eit_runner.readers.formats.units import unit_factor
 from eit_runner.readers.layouts.layout import Layout, wiring_of
 from eit_runner.readers.paths import natural_key
@@ -23,8 +28,9 @@ Variables = dict[str, NDArray[Any]]
 
 EXPORT_VERSION = 1
 EXPORT_NAMES = ("voltages_V", "currents_A", "injection", "weights")
-# Voltages, currents (mA) and measurement pattern.
-_KNOWN = [
+# The names of the voltages, the currents (mA) and the measurement pattern: in KIT4's files, in
+# KTC2023's, and in KTC2023's reference.
+_KNOWN_NAMES = [
     ("Uel", "CurrentPattern", "MeasPattern"),
     ("Uel", "Inj", "Mpat"),
     ("Uelref", "Injref", "Mpat"),
@@ -33,100 +39,132 @@ REFERENCE_NAME = re.compile(r"ref|hom|empty|baseline|(^|\.)v_?[h0]$", re.IGNOREC
 _CURRENTS_NAME = re.compile(r"cur|inj|pattern|stim", re.IGNORECASE)
 # An array of voltages has at least this many values, those of 8 electrodes without reciprocals. The
 # currents and drive voltages that files store beside it have one value for each electrode.
-_LEAST_FRAME = 20
+_MIN_FRAME_LENGTH = 20
 
 
 def read_named(path: Path, variables: Variables, options: ReadOptions) -> Measurements | Block:
-    for key in ("variable", "currents_variable", "pattern_variable"):
-        name = getattr(options, key)
-        if name is not None and name not in variables:
-            key = "reference_variable" if options.as_reference and key == "variable" else key
-            raise InputError(
-                f"{path} has no array {name}: set data.{key} to one of {_list(variables)}"
-            )
+    """Return measurements if the file also holds its currents, and its bare values otherwise."""
+    _check_requested_names(path, variables, options)
     if options.currents_variable is not None:
         if options.variable is None:
             raise InputError(
-                f"{path}: name the voltages with data.variable, one of {_list(variables)}"
+                f"{path}: name the voltages with data.variable, one of "
+                f"{_describe_arrays(variables)}"
             )
         names = (options.variable, options.currents_variable, options.pattern_variable)
-        return _with_protocol(path, variables, names, options, "A")
+        return _read_with_currents(path, variables, names, options, "A")
     if all(name in variables for name in EXPORT_NAMES):
         return _read_export(path, variables, options)
-    for known in _KNOWN[::-1] if options.as_reference else _KNOWN:
+    for known in _KNOWN_NAMES[::-1] if options.as_reference else _KNOWN_NAMES:
         if all(name in variables for name in known) and options.variable in (None, known[0]):
-            return _with_protocol(path, variables, known, options, "mA")
-    for known in _KNOWN:
+            return _read_with_currents(path, variables, known, options, "mA")
+    for known in _KNOWN_NAMES:
         if sum(name in variables for name in known) == 2 and options.variable is None:
             missing = next(name for name in known if name not in variables)
             raise InputError(
                 f"{path} lacks the array {missing}, so it may be truncated: copy it again, or name "
                 "its arrays with data.variable and data.currents_variable"
             )
-    if (own := _with_own_currents(variables, options)) is not None:
-        return _with_protocol(path, variables, (*own, options.pattern_variable), options, "A")
-    chosen = [options.variable] if options.variable else _pick(path, variables, options)
+    found = _find_voltages_and_currents(variables, options)
+    if found is not None:
+        names = (*found, options.pattern_variable)
+        return _read_with_currents(path, variables, names, options, "A")
+    return _read_bare(path, variables, options)
+
+
+def _check_requested_names(path: Path, variables: Variables, options: ReadOptions) -> None:
+    for key in ("variable", "currents_variable", "pattern_variable"):
+        name = getattr(options, key)
+        if name is not None and name not in variables:
+            key = "reference_variable" if options.as_reference and key == "variable" else key
+            raise InputError(
+                f"{path} has no array {name}: set data.{key} to one of "
+                f"{_describe_arrays(variables)}"
+            )
+
+
+def _read_bare(path: Path, variables: Variables, options: ReadOptions) -> Block:
+    """Return the array of voltages, or several arrays of one frame each as rows."""
+    chosen = [options.variable] if options.variable else _choose_voltages(path, variables, options)
     values = [np.squeeze(variables[name]) for name in chosen]
-    others = [name for name in variables if name not in chosen and name not in _voltages(variables)]
+    candidates = _voltage_candidates(variables)
+    others = [name for name in variables if name not in chosen and name not in candidates]
     ignored = (f"the arrays {', '.join(others)}",) if others else ()
     if len(chosen) == 1:
         return Block(values[0], f"the array {chosen[0]}", ignored=ignored)
     stacked = np.array(values).reshape(len(values), -1)
-    return Block(stacked, f"the arrays {', '.join(chosen)}", "rows", tuple(chosen), ignored=ignored)
+    return Block(
+        stacked,
+        f"the arrays {', '.join(chosen)}",
+        along="rows",
+        labels=tuple(chosen),
+        ignored=ignored,
+    )
 
 
-def _voltages(variables: Variables) -> list[str]:
-    """Return the arrays that may hold frames: those with an axis as long as the longest."""
-    large = {name: array for name, array in variables.items() if array.size >= _LEAST_FRAME}
-    lengths = {name: {*array.shape, array.size} for name, array in large.items()}
-    biggest = max(large, key=lambda name: large[name].size, default=None)
-    frames = set() if biggest is None else {n for n in lengths[biggest] if n >= _LEAST_FRAME}
-    if biggest is not None and large[biggest].ndim == 3:
-        frames |= {large[biggest].size // length for length in large[biggest].shape}
-    return sorted((name for name in large if lengths[name] & frames), key=natural_key)
+def _voltage_candidates(variables: Variables) -> list[str]:
+    """Return the arrays that may hold frames: those that share a frame length with the largest."""
+    large = {name: array for name, array in variables.items() if array.size >= _MIN_FRAME_LENGTH}
+    if not large:
+        return []
+    largest = max(large.values(), key=lambda array: array.size)
+    frame_lengths = {n for n in (*largest.shape, largest.size) if n >= _MIN_FRAME_LENGTH}
+    if largest.ndim == 3:  # a frame may span two of the axes
+        frame_lengths |= {largest.size // length for length in largest.shape}
+    names = [name for name, array in large.items() if frame_lengths & {*array.shape, array.size}]
+    return sorted(names, key=natural_key)
 
 
 def holds_reference(variables: Variables) -> bool:
     """Whether a file has an empty-tank array beside its data, judging by the names."""
-    marked = [bool(REFERENCE_NAME.search(name)) for name in _voltages(variables)]
+    marked = [bool(REFERENCE_NAME.search(name)) for name in _voltage_candidates(variables)]
     return any(marked) and not all(marked)
 
 
-def _list(variables: Variables) -> str:
+def _describe_arrays(variables: Variables) -> str:
     return ", ".join(f"{name} {list(array.shape)}" for name, array in variables.items()) or "none"
 
 
-def _pick(path: Path, variables: Variables, options: ReadOptions) -> list[str]:
-    """Choose the array of values, or arrays that differ only in a number, which are frames."""
-    names = list(variables) if len(variables) == 1 else _voltages(variables)
+def _choose_voltages(path: Path, variables: Variables, options: ReadOptions) -> list[str]:
+    """Return the name of the array of voltages, or of several frames named like v1, v2, ..."""
+    names = list(variables) if len(variables) == 1 else _voltage_candidates(variables)
     if len(names) > 1:
         names = [n for n in names if bool(REFERENCE_NAME.search(n)) == options.as_reference]
     kinds = {(re.sub(r"\d+", "", name), variables[name].shape) for name in names}
     if len(kinds) != 1 or (len(names) > 1 and np.squeeze(variables[names[0]]).ndim > 1):
         key = "reference_variable" if options.as_reference else "variable"
         raise InputError(
-            f"{path}: name the voltages with data.{key}; the arrays are {_list(variables)}"
+            f"{path}: name the voltages with data.{key}; the arrays are "
+            f"{_describe_arrays(variables)}"
         )
     return names
 
 
-def _with_own_currents(variables: Variables, options: ReadOptions) -> tuple[str, str] | None:
-    """Find a matrix of currents, by its name and zero sums, and the one array that it suits."""
+def _find_voltages_and_currents(
+    variables: Variables, options: ReadOptions
+) -> tuple[str, str] | None:
+    """Return the names of the voltages and the currents, if both can be recognised.
+
+    The currents are known by their name and their zero sums. The voltages are the only other array
+    of the same shape.
+    """
     for name, matrix in variables.items():
         if matrix.ndim != 2 or min(matrix.shape) < 2 or not _CURRENTS_NAME.search(name):
             continue
-        leak = min(np.abs(matrix.sum(axis=axis)).max() for axis in (0, 1))
-        suited = [
+        balanced = sums_to_zero(matrix, axis=0) or sums_to_zero(matrix, axis=1)
+        matching = [
             other
             for other, array in variables.items()
             if other != name
             and options.variable in (None, other)
             and (array.shape[:2] == matrix.shape or array.shape[-2:] == matrix.shape)
         ]
-        if len(suited) > 1:
-            suited = [n for n in suited if bool(REFERENCE_NAME.search(n)) == options.as_reference]
-        if leak <= 1e-3 * np.abs(matrix).max() and len(suited) == 1:
-            return suited[0], name
+        if len(matching) > 1:
+            matching = [
+                n for n in matching if bool(REFERENCE_NAME.search(n)) == options.as_reference
+            ]
+        if balanced and len(matching) == 1:
+            return matching[0], name
     return None
 
 
@@ -135,10 +173,7 @@ def _frame_rows(path: Path, values: NDArray[Any], length: int) -> NDArray[Any]:
     values = np.atleast_2d(np.squeeze(values))
     values = values.astype(complex if values.dtype.kind == "c" else float, copy=False)
     if values.ndim != 2 or length not in values.shape:
-        raise InputError(
-            f"{path} holds an array of shape {list(values.shape)}, but a frame has {length} "
-            "values: check that the file is whole"
-        )
+        raise wrong_frame_length(path, values.shape, length)
     if values.shape == (length, length):
         # Either axis could be time. Frames resemble each other far more than channels do.
         down, across = (np.nanmedian(np.abs(np.diff(values, axis=axis))) for axis in (0, 1))
@@ -146,23 +181,28 @@ def _frame_rows(path: Path, values: NDArray[Any], length: int) -> NDArray[Any]:
     return values if values.shape[1] == length else values.T
 
 
-def _by_electrode(
+def _pattern_rows(
     path: Path, name: str, matrix: NDArray[Any], options: ReadOptions
 ) -> NDArray[Any]:
-    """Return (patterns, electrodes) from columns that are patterns, or else from rows."""
+    """Return a matrix of current or measurement patterns as (patterns, electrodes).
+
+    The file may have either orientation. The number of electrodes decides, and then the axis along
+    which the matrix sums to zero. If both fit, the patterns are the columns.
+    """
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.ndim != 2 or matrix.dtype.kind == "c" or not np.isfinite(matrix).all():
         raise InputError(
             f"{path}: {name} must be a real matrix, electrodes by patterns, without NaN"
         )
     matrix = matrix.astype(float)
-    balanced = np.abs(matrix.sum(axis=0)).max() <= 1e-3 * np.abs(matrix).max()
-    rows_balanced = np.abs(matrix.sum(axis=1)).max() <= 1e-3 * np.abs(matrix).max()
-    count = options.n_electrodes or matrix.shape[int(rows_balanced and not balanced)]
+    columns_balanced = sums_to_zero(matrix, axis=0)
+    rows_balanced = sums_to_zero(matrix, axis=1)
+    only_rows_balanced = rows_balanced and not columns_balanced
+    count = options.n_electrodes or matrix.shape[1 if only_rows_balanced else 0]
     limits.check(count, limits.ELECTRODES, "electrodes", path, f"check {name}")
-    if len(matrix) == count and (balanced or matrix.shape[1] != count or not rows_balanced):
+    if len(matrix) == count and not (only_rows_balanced and matrix.shape[1] == count):
         return matrix.T
-    if matrix.shape[1] == count and (rows_balanced or not balanced):
+    if matrix.shape[1] == count and (rows_balanced or not columns_balanced):
         return matrix
     raise InputError(
         f"{path} has {len(matrix)} electrodes in {name} but the mesh has {count}: choose the "
@@ -170,21 +210,27 @@ def _by_electrode(
     )
 
 
-def _with_protocol(
+def _read_with_currents(
     path: Path,
     variables: Variables,
     names: tuple[str, str, str | None],
     options: ReadOptions,
     current_unit: str,
 ) -> Measurements:
-    voltages, currents_name, pattern_name = variables[names[0]], names[1], names[2]
-    currents = _by_electrode(path, currents_name, variables[currents_name], options)
+    """Read the arrays whose ``names`` are those of the voltages, the currents and the pattern.
+
+    Without a pattern, the measured pairs follow from ``options``. ``current_unit`` is the format's
+    own, which ``options`` may override.
+    """
+    voltages_name, currents_name, pattern_name = names
+    voltages = variables[voltages_name]
+    currents = _pattern_rows(path, currents_name, variables[currents_name], options)
     currents = currents * (unit_factor(options.current_unit or current_unit, "A") or 1.0)
     options = replace(options, n_electrodes=currents.shape[1])
     if pattern_name is None:
         pattern = pair_pattern(currents.shape[1], options.measure_skip)
     else:
-        pattern = _by_electrode(path, pattern_name, variables[pattern_name], options)
+        pattern = _pattern_rows(path, pattern_name, variables[pattern_name], options)
     count = len(currents) * len(pattern)
     limits.check(count, limits.MEASUREMENTS, "measurements a frame", path, "leave some out")
     if voltages.shape[:2] == (len(pattern), len(currents)):
@@ -193,9 +239,9 @@ def _with_protocol(
         voltages = voltages.reshape(-1, count)
     elif count not in voltages.shape or voltages.ndim > 2:
         raise InputError(
-            f"{path}: {names[0]} has shape {list(voltages.shape)}, but {len(currents)} injections "
-            f"of {len(pattern)} measurements need {count} values a frame: check the file and "
-            "data.pattern_variable"
+            f"{path}: {voltages_name} has shape {list(voltages.shape)}, but {len(currents)} "
+            f"injections of {len(pattern)} measurements need {count} values a frame: check the "
+            "file and data.pattern_variable"
         )
     frames = _frame_rows(path, voltages, count)
     frames = frames * (unit_factor(options.voltage_unit or "V", "V") or 1.0)
@@ -206,7 +252,8 @@ def _with_protocol(
     subtracted, alternatives = None, None
     if pattern_name is None and options.potentials:
         wiring = Layout(protocol.n_electrodes, wiring_of(protocol), potentials=True).wiring
-        subtracted, protocol = wiring.subtracted, replace(wiring.protocol(1.0), currents=currents)
+        subtracted = wiring.subtracted
+        protocol = replace(wiring.protocol(1.0), currents=currents)
         frames = frames - frames[:, subtracted]
     elif pattern_name is None and options.potentials is None:
         alternatives = ("potentials", (False, True))
@@ -221,12 +268,13 @@ def _with_protocol(
 
 
 def _read_export(path: Path, variables: Variables, options: ReadOptions) -> Measurements:
+    """Read the arrays that ``readers.export`` writes."""
     if np.any(variables.get("format_version", 1) > EXPORT_VERSION):
         raise InputError(f"{path} has a newer format than {EXPORT_VERSION}: upgrade eit-runner")
     voltages, currents, injection, weights = (variables[name] for name in EXPORT_NAMES)
-    currents = _by_electrode(path, "currents_A", currents, options)
+    currents = _pattern_rows(path, "currents_A", currents, options)
     options = replace(options, n_electrodes=currents.shape[1])
-    weights = _by_electrode(path, "weights", weights, options)
+    weights = _pattern_rows(path, "weights", weights, options)
     if (
         injection.shape != (len(weights),)
         or not np.isin(injection, range(1, len(currents) + 1)).all()

@@ -1,4 +1,4 @@
-"""The time and the frequency of a file's rows."""
+"""Parses the columns that say when, and at which frequency, each row was measured."""
 
 import re
 from collections.abc import Sequence
@@ -15,77 +15,107 @@ from eit_runner.readers.formats.sweep import listing, nearest
 
 _DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})"
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.:]\d+)?)?(?: ?[AP]M)?(?:Z|[-+]\d\d:\d\d)?"
-STAMP = re.compile(rf"(?<![\w.:+-])(?:{_DATE}(?:\.?[ T_]{_CLOCK})?|{_CLOCK})(?![\w.])")
-_SECONDS = dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3)
-_SECONDS |= dict.fromkeys(("us", "µs", "μs", "micros", "microseconds"), 1e-6)
-_SECONDS |= {"ns": 1e-9, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+# A date, a time of day, or both.
+TIMESTAMP = re.compile(rf"(?<![\w.:+-])(?:{_DATE}(?:\.?[ T_]{_CLOCK})?|{_CLOCK})(?![\w.])")
+_SECONDS_PER_UNIT = dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3)
+_SECONDS_PER_UNIT |= dict.fromkeys(("us", "µs", "μs", "micros", "microseconds"), 1e-6)
+_SECONDS_PER_UNIT |= {"ns": 1e-9, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 _SPREADSHEET_DAYS = (30_000, 70_000)  # spreadsheets count days from 1900: the years 1982 to 2091
-_HERTZ = {"khz": 1e3, "mhz": 1e6}
-_DAY = 86_400
+_UNIX_SECONDS = (1e9, 5e9)  # the years 2001 to 2128
+_HERTZ_PER_UNIT = {"khz": 1e3, "mhz": 1e6}
+_SECONDS_PER_DAY = 86_400
 
 
 def in_seconds(times: Floats, title: str) -> Floats:
-    """Apply the unit in a time column's name. Unix times show theirs by their size."""
-    factor = next((_SECONDS[word] for word in name_words(title) if word in _SECONDS), None)
-    if "date" in name_words(title) and _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1]:
-        factor = _DAY
-    if factor is None:
-        factor = next((f for f in (1e-3, 1e-6, 1e-9) if 1e9 < times[0] * f < 5e9), 1.0)
-    return times * factor
+    """Convert a time column to s, by the unit in its ``title`` or else by its magnitude."""
+    words = name_words(title)
+    if "date" in words and _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1]:
+        return times * _SECONDS_PER_DAY
+    for word in words:
+        if word in _SECONDS_PER_UNIT:
+            return times * _SECONDS_PER_UNIT[word]
+    for factor in (1e-3, 1e-6, 1e-9):  # a Unix time in ms, µs or ns
+        if _UNIX_SECONDS[0] < times[0] * factor < _UNIX_SECONDS[1]:
+            return times * factor
+    return times * 1.0
 
 
 def parse_times(texts: Sequence[str], title: str = "") -> Floats | None:
-    """Return numbers, dates or clock times in s; ``None`` if they are none, or are ambiguous."""
+    """Convert numbers, dates or times of day to s, from an arbitrary origin.
+
+    Returns ``None`` if the texts are not times, or if dates like 01/02/2024 give other intervals
+    with the day first than with the month first.
+    """
     try:
         numbers = np.array([text.replace(",", ".") for text in texts], dtype=float)
         return in_seconds(numbers, title) if np.isfinite(numbers).all() else None
     except ValueError:
         pass
-    readings = []
+    interpretations = []
     for day_first in (True, False) if "/" in texts[0] else (True,):
         try:
-            seconds = {text: _moment(text, day_first) for text in set(texts)}
+            seconds = {text: _timestamp_seconds(text, day_first) for text in set(texts)}
         except (ValueError, OverflowError):
             continue
         times = np.array([seconds[text] for text in texts])
-        if times.max() < _DAY:  # a clock with no date starts again at midnight
-            times += _DAY * np.cumsum(np.diff(times, prepend=times[0]) < -_DAY / 2)
-        readings.append(times - times[0])
-    return readings[0] if readings and np.allclose(readings[0], readings[-1]) else None
+        if times.max() < _SECONDS_PER_DAY:  # a clock with no date starts again at midnight
+            times += _SECONDS_PER_DAY * np.cumsum(
+                np.diff(times, prepend=times[0]) < -_SECONDS_PER_DAY / 2
+            )
+        interpretations.append(times - times[0])
+    return (
+        interpretations[0]
+        if interpretations and np.allclose(interpretations[0], interpretations[-1])
+        else None
+    )
 
 
-def _moment(text: str, day_first: bool) -> float:
-    if not STAMP.fullmatch(text := text.strip().replace(",", ".")):
+def _timestamp_seconds(text: str, day_first: bool) -> float:
+    """Return the seconds since 1970, or since midnight if ``text`` has no date."""
+    text = text.strip().replace(",", ".")
+    if not TIMESTAMP.fullmatch(text):
         raise ValueError(text)
     seconds = 0.0
     if date := re.match(_DATE, text):
-        a, b, c = map(int, re.findall(r"\d+", date[0]))
-        year, month, day = (a, b, c) if a > 31 else (c, b, a) if day_first else (c, a, b)
-        seconds, text = datetime(year, month, day, tzinfo=UTC).timestamp(), text[date.end() :]
+        numbers = [int(number) for number in re.findall(r"\d+", date[0])]
+        if numbers[0] > 31:
+            year, month, day = numbers
+        elif day_first:
+            day, month, year = numbers
+        else:
+            month, day, year = numbers
+        seconds = datetime(year, month, day, tzinfo=UTC).timestamp()
+        text = text[date.end() :]
     if clock := re.search(r"(\d+):(\d+)(?::(\d+)(?:[.:](\d+))?)? ?([AP]M)?", text):
-        hour = int(clock[1]) % 12 + 12 * (clock[5] == "PM") if clock[5] else int(clock[1])
-        seconds += 3600 * hour + 60 * int(clock[2]) + float(f"{clock[3] or 0}.{clock[4] or 0}")
+        hour, minute, second, fraction, half_of_day = clock.groups()
+        hours = int(hour) % 12 + 12 * (half_of_day == "PM") if half_of_day else int(hour)
+        seconds += 3600 * hours + 60 * int(minute) + float(f"{second or 0}.{fraction or 0}")
     if zone := re.search(r"([-+])(\d\d):(\d\d)$", text):
-        seconds -= int(f"{zone[1]}1") * (3600 * int(zone[2]) + 60 * int(zone[3]))
+        offset = 3600 * int(zone[2]) + 60 * int(zone[3])
+        seconds -= offset if zone[1] == "+" else -offset
     return seconds
 
 
 def in_hertz(path: Path, column: Floats, title: str) -> Floats:
-    """Apply the unit in a frequency column's name."""
-    hertz = column * next((_HERTZ[word] for word in name_words(title) if word in _HERTZ), 1.0)
+    """Convert a frequency column to Hz, by the unit in its ``title``."""
+    hertz = column * next(
+        (_HERTZ_PER_UNIT[word] for word in name_words(title) if word in _HERTZ_PER_UNIT), 1.0
+    )
     if not np.isfinite(hertz).all():
         raise InputError(f"{path}: a cell of the column '{title}' is missing: fill it in")
     return hertz
 
 
-def one_frequency(path: Path, hertz: Floats, options: ReadOptions, notes: list[str]) -> Mask:
+def rows_at_frequency(path: Path, hertz: Floats, options: ReadOptions, notes: list[str]) -> Mask:
     """Return which rows have the frequency of ``options``, by default the first row's."""
-    present, wanted, chosen = np.unique(hertz), options.frequency, hertz[0]
+    present = np.unique(hertz)
+    wanted = options.frequency
+    chosen = hertz[0]
     listed = listing(present)
     if wanted is not None:
-        if (place := nearest(present, wanted)) is None:
+        if (index := nearest(present, wanted)) is None:
             raise InputError(f"{path} has no rows at {wanted:g} Hz: set data.frequency to {listed}")
-        chosen = present[place]
+        chosen = present[index]
     if len(present) > 1 and options.several is None:
         notes.append(f"all rows but those at {chosen:g} Hz: data.frequency chooses from {listed}")
     return np.asarray(hertz == chosen)

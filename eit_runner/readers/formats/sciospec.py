@@ -1,12 +1,15 @@
 """Sciospec .eit files: one frame each, with complex potentials for each channel and frequency."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from eit_runner import limits
+from eit_runner.arrays import Floats
 from eit_runner.data.measurements import Measurements
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
@@ -14,12 +17,51 @@ from eit_runner.forward.protocol import grid_protocol, pair_pattern
 from eit_runner.readers.formats.sweep import Sweep, nearest, read_sweep
 from eit_runner.readers.formats.text import shorten, to_number
 
-# Header lines after the first, counted from the name. A header of 9 lines has no version before it.
-_LOWEST, _HIGHEST, _LOGARITHMIC, _FREQUENCIES, _CURRENT, _MODE, _BOUNDARY = 2, 3, 4, 5, 6, 11, 12
+# The header's lines, counted from the one with the frame's name. Older headers end early.
+_DATE = 1
+_LOWEST_FREQUENCY = 2
+_HIGHEST_FREQUENCY = 3
+_LOGARITHMIC_SPACING = 4
+_N_FREQUENCIES = 5
+_CURRENT = 6
+_MEASURE_MODE = 11
+_BOUNDARY_FLAG = 12
+# The oldest header has this many lines, and no line with a version before the name.
+_SHORTEST_HEADER = 9
 # Channels come in groups of this many, within which differential pairs may wrap round.
-_GROUP = 16
+_CHANNEL_GROUP = 16
+# The measure modes: potentials against ground, or differences that skip so many electrodes.
 _SINGLE_ENDED = 1
 _DIFFERENTIAL_SKIP = {2: 0, 3: 2, 4: 4}
+
+
+@dataclass(frozen=True)
+class _Line:
+    """A line of the file, with what an error message needs to point at it."""
+
+    path: Path
+    number: int
+    text: str
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self.number}: {problem}")
+
+    def numbers(self, part: str | None = None) -> list[float]:
+        """Parse the whole line, or the given ``part`` of it."""
+        cells = (self.text if part is None else part).replace(",", ".").split()
+        try:
+            values = [float(to_number(cell).real) for cell in cells]
+        except ValueError:
+            values = []
+        if not values or np.isinf(values).any():
+            raise self.error(f"expected numbers, not {shorten(self.text)}")
+        return values
+
+    def positive_number(self) -> float:
+        value = self.numbers()[0]
+        if not value > 0:
+            raise self.error("expected a positive number")
+        return value
 
 
 def is_sciospec(lines: list[str]) -> bool:
@@ -30,92 +72,46 @@ def is_sciospec(lines: list[str]) -> bool:
 
 
 def read_sciospec(path: Path, lines: list[str], options: ReadOptions) -> Measurements | Sweep:
-    numbered = [(n, line.strip()) for n, line in enumerate(lines, start=1) if line.strip()]
-    length = int(numbered[0][1][:6])
-    if not 9 <= length < len(numbered):
-        raise InputError(f"{path} ends within its header of {length} lines: copy it again")
-    header, body = numbered[1 if length == 9 else 2 : length], numbered[length:]
+    """Read the frame at the frequency or frequencies of ``options``.
 
-    def numbers(line: tuple[int, str], text: str | None = None) -> list[float]:
-        cells = (line[1] if text is None else text).replace(",", ".").split()
-        try:
-            values = [float(to_number(cell).real) for cell in cells]
-        except ValueError:
-            values = []
-        if not values or np.isinf(values).any():
-            raise InputError(f"{path}, line {line[0]}: expected numbers, not {shorten(line[1])}")
-        return values
+    After the header, each injection has a line with its source and sink, and then one line of
+    readings for each frequency.
+    """
+    header, body = _split_header(path, lines)
+    channel_lists = _channel_lists(header)
+    n_frequencies = max(1, int(header[_N_FREQUENCIES].positive_number()))
+    lines_per_injection = 1 + n_frequencies
+    drives = body[::lines_per_injection]
+    electrodes = _electrode_channels(path, channel_lists, drives, options.n_electrodes)
+    stored = channel_lists.get("measurementchannelsindependentfrominjectionpattern")
+    if len(body) % lines_per_injection:
+        raise body[-1].error("the frame is truncated: copy it again")
 
-    def setting(index: int) -> float:
-        value = numbers(header[index])[0]
-        if not value > 0:
-            raise InputError(f"{path}, line {header[index][0]}: expected a positive number")
-        return value
+    spacing = np.geomspace if header[_LOGARITHMIC_SPACING].numbers()[0] else np.linspace
+    lowest = header[_LOWEST_FREQUENCY].positive_number()
+    highest = header[_HIGHEST_FREQUENCY].positive_number()
+    frequencies = spacing(lowest, highest, n_frequencies)
+    currents = _unit_currents(drives, electrodes) * header[_CURRENT].positive_number()
 
-    channels = {
-        line[1].partition(":")[0].lower(): numbers(
-            line, line[1].partition(":")[2].replace(",", " ")
-        )
-        for line in header
-        if line[1].lower().startswith("measurementchannels")
-    }
-    block = 1 + max(1, int(setting(_FREQUENCIES)))
-    used = channels.get("measurementchannels")
-    if used is None:  # an older header: every electrode drives at some time
-        highest = max(max(numbers(drive)) for drive in body[::block])
-        used = list(range(1, 1 + (options.n_electrodes or int(min(highest, limits.ELECTRODES)))))
-    limits.check(len(used), limits.ELECTRODES, "electrodes", path, "check the header")
-    if len(used) != (count := options.n_electrodes or len(used)):
-        raise InputError(
-            f"{path} has {len(used)} electrodes but the mesh has {count}: "
-            f"set mesh.n_electrodes={len(used)}"
-        )
-    stored = channels.get("measurementchannelsindependentfrominjectionpattern")
-    if len(body) % block:
-        raise InputError(f"{path}, line {body[-1][0]}: the frame is truncated: copy it again")
-    spacing = np.geomspace if numbers(header[_LOGARITHMIC])[0] else np.linspace
-    frequencies = spacing(setting(_LOWEST), setting(_HIGHEST), block - 1)
-
-    currents = np.zeros((len(body) // block, count))
-    for current, drive in zip(currents, body[::block], strict=True):
-        pair = numbers(drive)
-        if len(pair) != 2 or pair[0] == pair[1] or not set(pair) <= set(used):
-            raise InputError(
-                f"{path}, line {drive[0]}: expected a source and a sink among the {count} "
-                f"electrodes, not {shorten(drive[1])}: check the file and mesh.n_electrodes"
-            )
-        current[[used.index(channel) for channel in pair]] = setting(_CURRENT) * np.array([1, -1])
-
-    def reading(line: tuple[int, str]) -> np.ndarray:
-        nonlocal stored
-        values = numbers(line)
-        stored = stored or list(range(1, len(values) // 2 + 1))
-        if len(values) != 2 * len(stored) or not set(used) <= set(stored):
-            raise InputError(
-                f"{path}, line {line[0]}: {len(values)} numbers do not cover the channels with a "
-                "real and an imaginary part each: the frame is truncated, so copy it again"
-            )
-        return np.array(values).view(complex)[[stored.index(channel) for channel in used]]
-
-    mode = int(setting(_MODE)) if len(header) > _MODE else _SINGLE_ENDED
-    if mode != _SINGLE_ENDED and mode not in _DIFFERENTIAL_SKIP:
-        raise InputError(f"{path}, line {header[_MODE][0]}: measure mode {mode} is not 1 to 4")
+    mode = _measure_mode(header)
     skip = _DIFFERENTIAL_SKIP.get(mode, options.measure_skip)
+    count = len(electrodes)
     pattern, alternatives = pair_pattern(count, skip), None
-    if mode != _SINGLE_ENDED and count > _GROUP and count % _GROUP == 0:
+    if mode != _SINGLE_ENDED and count > _CHANNEL_GROUP and count % _CHANNEL_GROUP == 0:
         # What the boundary flag means is not confirmed, so it only says which to prefer.
-        flagged = len(header) > _BOUNDARY and header[_BOUNDARY][1] == "1"
-        groups = (_GROUP, count) if flagged else (count, _GROUP)
+        flagged = len(header) > _BOUNDARY_FLAG and header[_BOUNDARY_FLAG].text == "1"
+        groups = (_CHANNEL_GROUP, count) if flagged else (count, _CHANNEL_GROUP)
         group = options.channel_group or groups[0]
         if count % group:
             raise InputError(f"data.channel_group={group} does not divide {count} channels")
         pattern = np.kron(np.eye(count // group), pair_pattern(group, skip))
         alternatives = None if options.channel_group else ("channel_group", groups)
-    protocol, times = grid_protocol(currents, pattern), _time(header[1][1])
+    protocol = grid_protocol(currents, pattern)
+    times = _frame_time(header[_DATE].text)
 
-    def at(frequency: float | None) -> Measurements:
-        row = 1 + _frequency(path, frequencies, frequency)
-        voltages = np.array([reading(line) for line in body[row::block]])
+    def read_at(frequency: float | None) -> Measurements:
+        first = 1 + _frequency_index(path, frequencies, frequency)
+        voltages = _readings(body[first::lines_per_injection], stored, electrodes)
         if mode == _SINGLE_ENDED:  # differences cancel the instrument's floating ground
             voltages = voltages - np.roll(voltages, -1 - skip, axis=1)
         return Measurements(
@@ -129,11 +125,92 @@ def read_sciospec(path: Path, lines: list[str], options: ReadOptions) -> Measure
         )
 
     if options.several is None:
-        return at(options.frequency)
-    return read_sweep(path, frequencies, options.several, at)
+        return read_at(options.frequency)
+    return read_sweep(path, frequencies, options.several, read_at)
 
 
-def _time(text: str) -> np.ndarray | None:
+def _split_header(path: Path, texts: list[str]) -> tuple[list[_Line], list[_Line]]:
+    """Return the header from the frame's name on, and the lines after it, without blank ones."""
+    lines = [_Line(path, n, text.strip()) for n, text in enumerate(texts, start=1) if text.strip()]
+    length = int(lines[0].text[:6])
+    if not _SHORTEST_HEADER <= length < len(lines):
+        raise InputError(f"{path} ends within its header of {length} lines: copy it again")
+    name_line = 1 if length == _SHORTEST_HEADER else 2
+    return lines[name_line:length], lines[length:]
+
+
+def _channel_lists(header: list[_Line]) -> dict[str, list[float]]:
+    """Return the lines like "MeasurementChannels: 1,2,3", by their name in lower case."""
+    lists = {}
+    for line in header:
+        name, _, channels = line.text.partition(":")
+        if name.lower().startswith("measurementchannels"):
+            lists[name.lower()] = line.numbers(channels.replace(",", " "))
+    return lists
+
+
+def _electrode_channels(
+    path: Path, channel_lists: dict[str, list[float]], drives: list[_Line], expected: int | None
+) -> Sequence[float]:
+    """Return the channel of each electrode, of which the mesh has ``expected``."""
+    channels: Sequence[float] | None = channel_lists.get("measurementchannels")
+    if channels is None:  # an older header: every electrode drives at some time
+        highest = max(max(drive.numbers()) for drive in drives)
+        channels = range(1, 1 + (expected or int(min(highest, limits.ELECTRODES))))
+    limits.check(len(channels), limits.ELECTRODES, "electrodes", path, "check the header")
+    if expected and len(channels) != expected:
+        raise InputError(
+            f"{path} has {len(channels)} electrodes but the mesh has {expected}: "
+            f"set mesh.n_electrodes={len(channels)}"
+        )
+    return channels
+
+
+def _unit_currents(drives: list[_Line], electrodes: Sequence[float]) -> Floats:
+    """Return (injections, electrodes), with 1 at each source and -1 at each sink."""
+    currents = np.zeros((len(drives), len(electrodes)))
+    for current, drive in zip(currents, drives, strict=True):
+        pair = drive.numbers()
+        if len(pair) != 2 or pair[0] == pair[1] or not set(pair) <= set(electrodes):
+            raise drive.error(
+                f"expected a source and a sink among the {len(electrodes)} electrodes, not "
+                f"{shorten(drive.text)}: check the file and mesh.n_electrodes"
+            )
+        current[[electrodes.index(channel) for channel in pair]] = 1, -1
+    return currents
+
+
+def _measure_mode(header: list[_Line]) -> int:
+    if len(header) <= _MEASURE_MODE:
+        return _SINGLE_ENDED
+    mode = int(header[_MEASURE_MODE].positive_number())
+    if mode != _SINGLE_ENDED and mode not in _DIFFERENTIAL_SKIP:
+        raise header[_MEASURE_MODE].error(f"measure mode {mode} is not 1 to 4")
+    return mode
+
+
+def _readings(
+    lines: list[_Line], stored: Sequence[float] | None, electrodes: Sequence[float]
+) -> np.ndarray:
+    """Return complex (lines, electrodes). A line has two parts for each ``stored`` channel.
+
+    If the header does not list those channels, they count from 1.
+    """
+    rows = []
+    for line in lines:
+        values = line.numbers()
+        stored = stored or list(range(1, len(values) // 2 + 1))
+        if len(values) != 2 * len(stored) or not set(electrodes) <= set(stored):
+            raise line.error(
+                f"{len(values)} numbers do not cover the channels with a real and an imaginary "
+                "part each: the frame is truncated, so copy it again"
+            )
+        positions = [stored.index(channel) for channel in electrodes]
+        rows.append(np.array(values).view(complex)[positions])
+    return np.array(rows)
+
+
+def _frame_time(text: str) -> np.ndarray | None:
     try:
         stamp = datetime.strptime(text, "%Y.%m.%d. %H:%M:%S.%f").replace(tzinfo=UTC)
     except ValueError:
@@ -141,10 +218,11 @@ def _time(text: str) -> np.ndarray | None:
     return np.array([stamp.timestamp()])
 
 
-def _frequency(path: Path, frequencies: np.ndarray, wanted: float | None) -> int:
+def _frequency_index(path: Path, frequencies: np.ndarray, wanted: float | None) -> int:
+    """Return the index of the ``wanted`` frequency, by default the first."""
     if wanted is None:
         return 0
-    if (place := nearest(frequencies, wanted)) is None:
+    if (index := nearest(frequencies, wanted)) is None:
         listed = ", ".join(f"{frequency:.6g}" for frequency in frequencies)
         raise InputError(f"{path} lacks data.frequency={wanted:g}: use one of {listed} Hz")
-    return place
+    return index

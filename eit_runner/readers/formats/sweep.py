@@ -1,4 +1,4 @@
-"""A file's content at several frequencies."""
+"""A frequency sweep: a file's content at each of several frequencies."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,9 +14,9 @@ from eit_runner.errors import InputError
 from eit_runner.readers.formats.block import Block
 
 Content = Measurements | Block
-# Instruments round their frequencies, so a request matches within this share.
-_TOLERANCE = 0.01
-_LISTED = 12
+# Instruments round their frequencies, so a request matches within this relative tolerance.
+_FREQUENCY_TOLERANCE = 0.01
+_MAX_LISTED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,33 +27,37 @@ class Sweep:
 
 
 def listing(frequencies: Floats) -> str:
-    shown = ", ".join(f"{value:.7g}" for value in frequencies[:_LISTED])
-    return shown + ", ..." * (len(frequencies) > _LISTED)
+    """Return the first few frequencies as text for a message."""
+    shown = ", ".join(f"{value:.7g}" for value in frequencies[:_MAX_LISTED])
+    return shown + ", ..." * (len(frequencies) > _MAX_LISTED)
 
 
 def nearest(frequencies: Floats, wanted: float) -> int | None:
-    """Return the place of ``wanted`` among ``frequencies``, if it is there."""
-    place = int(np.argmin(np.abs(frequencies - wanted)))
-    return place if abs(frequencies[place] - wanted) <= _TOLERANCE * wanted else None
+    """Return the index of the frequency that matches ``wanted`` to rounding, or ``None``."""
+    index = int(np.argmin(np.abs(frequencies - wanted)))
+    return index if abs(frequencies[index] - wanted) <= _FREQUENCY_TOLERANCE * wanted else None
 
 
 def read_sweep(
     path: Path, present: Floats, wanted: Several, read: Callable[[float], Content]
 ) -> Sweep:
-    """``read`` each ``wanted`` one of the frequencies ``present``; all of them in rising order."""
+    """Call ``read`` for each ``wanted`` frequency, of those that are ``present`` in the file.
+
+    If ``wanted`` is a word and not a list, all are read, in rising order.
+    """
     present = np.unique(present)
     chosen: list[float] = present.tolist() if isinstance(wanted, str) else []
     for frequency in () if isinstance(wanted, str) else wanted:
-        if (place := nearest(present, frequency)) is None:
+        if (index := nearest(present, frequency)) is None:
             raise InputError(
                 f"{path} has nothing at {frequency:.7g} Hz, only at {listing(present)}: list in "
                 "data.frequency what both the data and the reference have"
             )
-        if present[place] in chosen:
+        if present[index] in chosen:
             raise InputError(
-                f"{path}: two entries of data.frequency are its {present[place]:.7g} Hz: remove one"
+                f"{path}: two entries of data.frequency are its {present[index]:.7g} Hz: remove one"
             )
-        chosen.append(float(present[place]))
+        chosen.append(float(present[index]))
     limits.check(
         len(chosen), limits.FREQUENCIES, "frequencies", path, "list some in data.frequency"
     )
@@ -62,14 +66,14 @@ def read_sweep(
     return Sweep({frequency: read(frequency) for frequency in chosen})
 
 
-def amended(
-    read: Content | Sweep, kind: str = "", ignored: tuple[str, ...] = ()
+def annotated(
+    read: Content | Sweep, format_name: str = "", ignored: tuple[str, ...] = ()
 ) -> Content | Sweep:
-    """Name the ``kind`` of file, and add to what was ``ignored``, at every frequency."""
+    """Set the format's name, and add to the notes on what was ``ignored``, at every frequency."""
 
-    def amend(part: Content) -> Content:
-        return replace(part, format=kind or part.format, ignored=(*part.ignored, *ignored))
+    def annotate(part: Content) -> Content:
+        return replace(part, format=format_name or part.format, ignored=(*part.ignored, *ignored))
 
     if isinstance(read, Sweep):
-        return Sweep({frequency: amend(part) for frequency, part in read.contents.items()})
-    return amend(read)
+        return Sweep({frequency: annotate(part) for frequency, part in read.contents.items()})
+    return annotate(read)

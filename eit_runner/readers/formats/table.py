@@ -4,7 +4,7 @@ import cmath
 import csv
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -18,21 +18,25 @@ from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.column_names import parse_column
 from eit_runner.readers.formats.complex_parts import from_polar
-from eit_runner.readers.formats.row_keys import in_hertz, one_frequency
+from eit_runner.readers.formats.row_keys import in_hertz, rows_at_frequency
 from eit_runner.readers.formats.sweep import Sweep, read_sweep
 from eit_runner.readers.formats.table_frames import TextColumn, assemble_frames
 from eit_runner.readers.formats.table_header import Header, is_header, parse_header
-from eit_runner.readers.formats.text import is_comment, shorten, to_number
+from eit_runner.readers.formats.text import HEADER_SEARCH_LINES, is_comment, shorten, to_number
 from eit_runner.readers.formats.workbook import Row
 
-_TITLE_LINES = 100
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# A longer line is a frame of bare values, and is not tried as a header.
+_MAX_HEADER_CHARACTERS = 10_000
+# A number such as 1,234, whose mark may separate either decimals or thousands.
+_AMBIGUOUS_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def text_rows(path: Path, lines: list[str]) -> Iterator[Row] | None:
     """Return the numbered rows from the header on, or ``None`` if the text is no table."""
-    for start, line in enumerate(lines[:_TITLE_LINES]):
-        for delimiter in ",;\t| " if len(line) < 10_000 else "":
+    for start, line in enumerate(lines[:HEADER_SEARCH_LINES]):
+        if len(line) >= _MAX_HEADER_CHARACTERS:
+            continue
+        for delimiter in ",;\t| ":
             if is_header(line.split(delimiter)):
                 return _split_rows(path, lines, start, delimiter)
     return None
@@ -57,18 +61,20 @@ def sheet_tables(sheets: dict[str, list[Row]]) -> dict[str, list[Row]]:
     """Return the rows, from the header on, of the sheets that have a table."""
     tables = {}
     for title, rows in sheets.items():
-        start = next((k for k, row in enumerate(rows[:_TITLE_LINES]) if is_header(row[1])), None)
+        start = next(
+            (k for k, row in enumerate(rows[:HEADER_SEARCH_LINES]) if is_header(row[1])), None
+        )
         if start is not None:
             tables[title] = rows[start:]
     return tables
 
 
-class _Numbers:
-    """Parses cells, and holds the whole file to one decimal mark."""
+class _NumberParser:
+    """Parses cells, and requires one decimal mark throughout. The first clear cell decides."""
 
     def __init__(self, path: Path, decimal: str | None) -> None:
         self._path, self._decimal = path, decimal
-        self._doubt: tuple[int, str] | None = None
+        self._ambiguous_comma: tuple[int, str] | None = None  # its first line and cell
 
     def parse(self, cell: Any, line: int, column: str) -> float | complex:
         if isinstance(cell, int | float):
@@ -76,10 +82,10 @@ class _Numbers:
         text = str(cell).strip().lstrip("'")
         mark = "," if "," in text else "." if "." in text else None
         if mark is not None and self._decimal is None:
-            if _GROUPED.fullmatch(text):  # 1,234 could be a thousand, until another cell decides
-                self._doubt = self._doubt if mark == "." else self._doubt or (line, text)
-            else:
+            if not _AMBIGUOUS_MARK.fullmatch(text):
                 self._decimal = mark
+            elif mark == "," and self._ambiguous_comma is None:
+                self._ambiguous_comma = (line, text)
         try:
             value = to_number(text, self._decimal or mark or ".")
             if (isinstance(value, complex) and column != "voltage") or cmath.isinf(value):
@@ -93,8 +99,9 @@ class _Numbers:
         return value
 
     def finish(self) -> None:
-        if self._doubt is not None and self._decimal != ",":
-            line, text = self._doubt
+        """Raise if a cell like 1,234 was read as a decimal, and no other cell confirms that."""
+        if self._ambiguous_comma is not None and self._decimal != ",":
+            line, text = self._ambiguous_comma
             raise InputError(
                 f"{self._path}, line {line}: the comma in {shorten(text)} may be a decimal mark or "
                 "a thousands separator: set data.decimal=comma, or remove the separators"
@@ -102,68 +109,92 @@ class _Numbers:
 
 
 def read_table(path: Path, rows: Iterator[Row], options: ReadOptions) -> Measurements | Sweep:
+    """Read a table, of which the first of ``rows`` is the header."""
     line, titles = next(rows)
     header = parse_header(titles, f"{path}, line {line}", options)
-    width, needed = len(titles), max([*header.positions.values(), *header.times]) + 1
-    numbers = _Numbers(path, options.decimal)
-    numeric = {name: place for name, place in header.positions.items() if name != "frame"}
-    places: dict[str | int, list[int]] = {place: [place] for place in header.unknown}
-    places |= {"time": header.times} if header.times else {}
-    places |= {"frame": [header.positions["frame"]]} if "frame" in header.positions else {}
-    parsed: dict[str, Any] = {name: array("d") for name in (*numeric, "line")}
-    keys = {name: array("q") for name in places}
-    labels: dict[str | int, dict[str, int]] = {name: {} for name in places}
+    columns, texts = _read_columns(path, _data_rows(path, rows, titles, header), header, options)
+    hertz = None
+    if "frequency" in columns:
+        hertz = in_hertz(path, columns["frequency"], header.titles[header.positions["frequency"]])
+
+    def read_at(frequency: float | None) -> Measurements:
+        notes: list[str] = []
+        keep = np.ones(len(columns["line"]), dtype=bool)
+        if hertz is not None:
+            keep = rows_at_frequency(path, hertz, replace(options, frequency=frequency), notes)
+        kept = {name: column[keep] for name, column in columns.items()}
+        kept["voltage"] = _voltage(kept, header, notes)
+        kept_texts = {key: replace(text, keys=text.keys[keep]) for key, text in texts.items()}
+        return assemble_frames(path, kept, kept_texts, options.n_electrodes, notes)
+
+    if hertz is None or options.several is None:
+        return read_at(options.frequency)
+    return read_sweep(path, hertz, options.several, read_at)
+
+
+def _data_rows(
+    path: Path, rows: Iterator[Row], titles: Sequence[Any], header: Header
+) -> Iterator[Row]:
+    """Yield the rows at full width, without blank lines, comments and repeats of the header."""
+    width = len(titles)
+    needed = max([*header.positions.values(), *header.times]) + 1
     for line, cells in rows:
-        first = next((text for cell in cells if (text := str(cell).strip())), "#")
-        if (first.startswith("#") and is_comment(first)) or cells == titles:
+        first = next((text for cell in cells if (text := str(cell).strip())), None)
+        if first is None or (first.startswith("#") and is_comment(first)) or cells == titles:
             continue
-        short = len(cells) < needed and all(isinstance(cell, str) for cell in cells)
-        if short or any(str(cell).strip() for cell in cells[width:]):
+        too_short = len(cells) < needed and all(isinstance(cell, str) for cell in cells)
+        if too_short or any(str(cell).strip() for cell in cells[width:]):
             raise InputError(
                 f"{path}, line {line}: {len(cells)} cells under a header of {width}: complete "
                 "or remove the line; with decimal commas, separate the cells by semicolons"
             )
         if len(cells) < width:  # a workbook does not store trailing empty cells
             cells = [*cells, *[""] * width]
-        parsed["line"].append(line)
+        yield line, cells
+
+
+def _read_columns(
+    path: Path, rows: Iterator[Row], header: Header, options: ReadOptions
+) -> tuple[dict[str, NDArray[Any]], dict[str | int, TextColumn]]:
+    """Return the numeric columns in SI units and the text columns, for ``assemble_frames``."""
+    numeric = {name: position for name, position in header.positions.items() if name != "frame"}
+    textual: dict[str | int, list[int]] = {position: [position] for position in header.unknown}
+    if header.times:
+        textual["time"] = header.times
+    if "frame" in header.positions:
+        textual["frame"] = [header.positions["frame"]]
+
+    parser = _NumberParser(path, options.decimal)
+    # Typed arrays, and each distinct text only once, keep a long table small in memory.
+    numbers: dict[str, Any] = {name: array("d") for name in (*numeric, "line")}
+    keys = {name: array("q") for name in textual}
+    labels: dict[str | int, dict[str, int]] = {name: {} for name in textual}
+    for line, cells in rows:
+        numbers["line"].append(line)
         for name, position in numeric.items():
-            value = numbers.parse(cells[position], line, name)
-            if isinstance(value, complex) and isinstance(parsed[name], array):
-                parsed[name] = list(parsed[name])
-            parsed[name].append(value)
-        for key, positions in places.items():
+            value = parser.parse(cells[position], line, name)
+            if isinstance(value, complex) and isinstance(numbers[name], array):
+                numbers[name] = list(numbers[name])
+            numbers[name].append(value)
+        for key, positions in textual.items():
             label = " ".join([str(cells[position]).strip() for position in positions])
             if not label and key == "frame":
                 raise InputError(f"{path}, line {line}: the frame is missing: fill it in")
             keys[key].append(labels[key].setdefault(label, len(labels[key])))
-    numbers.finish()
-    if not parsed["line"]:
+    parser.finish()
+    if not numbers["line"]:
         raise InputError(f"{path} has a header but no measurements: export it again")
-    columns = {name: np.array(x) * header.factors.get(name, 1) for name, x in parsed.items()}
-    keyed = {key: (np.array(keys[key]), list(labels[key])) for key in places}
-    hertz = None
-    if "frequency" in columns:
-        hertz = in_hertz(path, columns["frequency"], header.titles[numeric["frequency"]])
 
-    def at(frequency: float | None) -> Measurements:
-        notes: list[str] = []
-        keep = np.ones(len(columns["line"]), dtype=bool)
-        if hertz is not None:
-            keep = one_frequency(path, hertz, replace(options, frequency=frequency), notes)
-        kept = {name: column[keep] for name, column in columns.items()}
-        kept["voltage"] = _voltage(kept, header, notes)
-        texts = {
-            key: TextColumn(header.titles[places[key][0]], rows[keep], names)
-            for key, (rows, names) in keyed.items()
-        }
-        return assemble_frames(path, kept, texts, options.n_electrodes, notes)
-
-    if hertz is None or options.several is None:
-        return at(options.frequency)
-    return read_sweep(path, hertz, options.several, at)
+    columns = {name: np.array(x) * header.factors.get(name, 1) for name, x in numbers.items()}
+    texts = {
+        key: TextColumn(header.titles[positions[0]], np.array(keys[key]), list(labels[key]))
+        for key, positions in textual.items()
+    }
+    return columns, texts
 
 
 def _voltage(columns: dict[str, NDArray[Any]], header: Header, notes: list[str]) -> NDArray[Any]:
+    """Combine the columns that give the voltage: one alone, or the two parts of a complex value."""
     first = next(columns[name] for name in ("voltage", "real", "magnitude") if name in columns)
     for name in ("imag", "phase"):
         if name in columns and np.isnan(columns[name]).all():

@@ -1,4 +1,4 @@
-"""From a table's rows, in any order, to frames under one protocol."""
+"""Assembles a table's rows, which may be in any order, into frames that share one protocol."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,13 +14,11 @@ from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol
 from eit_runner.readers.formats.column_names import parse_column
+from eit_runner.readers.formats.currents import ASSUMED_CURRENT
 from eit_runner.readers.formats.row_keys import parse_times
 from eit_runner.readers.formats.table_header import ELECTRODE_COLUMNS
 from eit_runner.readers.formats.table_order import frames_by_label, frames_by_time
 from eit_runner.readers.formats.text import shorten
-
-ASSUMED_CURRENT = 1e-3
-"""A, where a file states none. The scale is then fitted, so the value does not matter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,48 +31,78 @@ class TextColumn:
 
 
 def check_electrodes(
-    path: Path, quads: Floats, place: Callable[[int], str], expected: int | None, notes: list[str]
+    path: Path,
+    quadruples: Floats,
+    locate: Callable[[int], str],
+    expected: int | None,
+    notes: list[str],
 ) -> tuple[Indices, int]:
-    """Return rows of source, sink, plus and minus counted from 0, and the electrode count."""
+    """Check rows of source, sink, plus and minus, which the file counts from 0 or from 1.
+
+    Args:
+        path: The file, for messages.
+        quadruples: (rows, 4).
+        locate: Says where a row is in the file, as in "line 12".
+        expected: The mesh's number of electrodes, if it is known.
+        notes: Gets a note if the file counts from 0.
+
+    Returns:
+        The rows counted from 0, and the number of electrodes.
+    """
 
     def refuse(bad: Mask | np.bool_, problem: str) -> None:
         if bad.any():
-            raise InputError(f"{path}, {place(int(np.argmax(bad)))}: {problem}")
+            raise InputError(f"{path}, {locate(int(np.argmax(bad)))}: {problem}")
 
-    refuse((quads != np.round(quads)).any(axis=1), "electrodes must be whole numbers: correct them")
-    refuse((quads < 0).any(axis=1), "electrodes count from 1 or from 0: correct the negative one")
-    zero = (quads == 0).any(axis=1)
+    refuse(
+        (quadruples != np.round(quadruples)).any(axis=1),
+        "electrodes must be whole numbers: correct them",
+    )
+    refuse(
+        (quadruples < 0).any(axis=1), "electrodes count from 1 or from 0: correct the negative one"
+    )
+    zero = (quadruples == 0).any(axis=1)
     if zero.any():
-        # Counted from 0, that electrode is used about as often as any other.
-        if 4 * zero.sum() < np.median(np.unique(quads, return_counts=True)[1]):
+        # If the file counted from 0, electrode 0 would occur about as often as any other.
+        if 4 * zero.sum() < np.median(np.unique(quadruples, return_counts=True)[1]):
             refuse(zero, "the other rows' electrodes count from 1: correct the 0")
-        quads = quads + 1
+        quadruples = quadruples + 1
         notes.append("the file counts electrodes from 0: its electrode 0 is electrode 1 here")
     refuse(
-        (quads > limits.ELECTRODES).any(axis=1),
+        (quadruples > limits.ELECTRODES).any(axis=1),
         f"an electrode's number is above the limit of {limits.ELECTRODES}: correct it",
     )
-    most = int(quads.max())
-    count = expected or most
-    advice = f"the table has {most} electrodes but the mesh has {count}: "
-    refuse((quads > count).any(axis=1), f"{advice}set mesh.n_electrodes={most}")
-    if most < count - 2:  # the last one or two may just be dead
+    highest = int(quadruples.max())
+    count = expected or highest
+    advice = f"the table has {highest} electrodes but the mesh has {count}: "
+    refuse((quadruples > count).any(axis=1), f"{advice}set mesh.n_electrodes={highest}")
+    if highest < count - 2:  # the last one or two may just be dead
         raise InputError(
-            f"{path}: {advice}set mesh.n_electrodes={most}, or add a row that uses "
+            f"{path}: {advice}set mesh.n_electrodes={highest}, or add a row that uses "
             f"electrode {count} with the voltage NaN"
         )
-    refuse(quads[:, 0] == quads[:, 1], "source and sink are the same electrode: correct one")
-    refuse(quads[:, 2] == quads[:, 3], "plus and minus are the same electrode: correct one")
-    return quads.astype(np.int64) - 1, count
+    refuse(
+        quadruples[:, 0] == quadruples[:, 1], "source and sink are the same electrode: correct one"
+    )
+    refuse(
+        quadruples[:, 2] == quadruples[:, 3], "plus and minus are the same electrode: correct one"
+    )
+    return quadruples.astype(np.int64) - 1, count
 
 
 def pair_protocol(
-    n_electrodes: int, drives: Indices, amplitudes: Floats, injection: Indices, reads: Indices
+    n_electrodes: int,
+    drives: Indices,
+    amplitudes: Floats,
+    injection: Indices,
+    measured_pairs: Indices,
 ) -> Protocol:
     """Build a protocol from rows of (source, sink) and of (plus, minus)."""
     identity = np.eye(n_electrodes)
     currents = amplitudes[:, None] * (identity[drives[:, 0]] - identity[drives[:, 1]])
-    return Protocol(currents, injection, identity[reads[:, 0]] - identity[reads[:, 1]])
+    return Protocol(
+        currents, injection, identity[measured_pairs[:, 0]] - identity[measured_pairs[:, 1]]
+    )
 
 
 def assemble_frames(
@@ -91,11 +119,11 @@ def assemble_frames(
     and sink, so the current may drift from row to row.
     """
 
-    def place(row: int) -> str:
+    def locate(row: int) -> str:
         return f"line {columns['line'][row]:.0f}"
 
-    quads = np.column_stack([columns[name] for name in ELECTRODE_COLUMNS])
-    electrodes, n_electrodes = check_electrodes(path, quads, place, n_electrodes, notes)
+    quadruples = np.column_stack([columns[name] for name in ELECTRODE_COLUMNS])
+    electrodes, n_electrodes = check_electrodes(path, quadruples, locate, n_electrodes, notes)
     voltage = columns["voltage"]
     current = columns.get("current", np.full(len(voltage), ASSUMED_CURRENT))
     faults = {"the current is zero or missing": ~(np.abs(current) > 0)}
@@ -103,76 +131,108 @@ def assemble_frames(
         faults["the std must be positive"] = ~(columns["std"] > 0) & np.isfinite(voltage)
     for problem, bad in faults.items():
         if bad.any():
-            raise InputError(f"{path}, {place(int(np.argmax(bad)))}: {problem}: fill it in")
+            raise InputError(f"{path}, {locate(int(np.argmax(bad)))}: {problem}: fill it in")
 
-    code = np.ravel_multi_index(tuple(electrodes.T), (n_electrodes,) * 4)
-    frame, names, times = _frames(path, texts, code, notes)
-    limits.check(len(names), limits.FRAMES, "frames", path, "split the recording into several runs")
-    rows = np.lexsort(((voltage / current).real, code, frame))
-    frame, code, current, voltage = frame[rows], code[rows], current[rows], voltage[rows]
-    new = np.flatnonzero((np.diff(code, prepend=-1) != 0) | (np.diff(frame, prepend=-1) != 0))
-    repeat = np.arange(len(code)) - np.repeat(new, np.diff(new, append=len(code)))
-    for key, column in texts.items():
-        if isinstance(key, int):
-            differs = (repeat > 0) & (np.diff(column.keys[rows], prepend=0) != 0)
-            if differs.any() and not _counts_rows(column):
-                at = int(np.argmax(differs))
-                raise InputError(
-                    f"{path}, {place(rows[at - 1])} and {place(rows[at])}: the same electrodes, "
-                    f"but the column {shorten(column.title)} differs: name it frame if it tells "
-                    "frames apart, keep the rows of one value, or remove it"
-                )
-            notes += [f"column {shorten(column.title or key + 1)}"] * any(column.labels)
-    keys, measurement = np.unique(code * len(code) + repeat, return_inverse=True)
+    id_shape = (n_electrodes,) * 4
+    quadruple_ids = np.ravel_multi_index(tuple(electrodes.T), id_shape)
+    frame, names, times = _assign_frames(path, texts, quadruple_ids, notes)
+    limits.check(len(names), limits.FRAMES, "frames", path, limits.SPLIT_RECORDING)
+
+    # Sorting repeats by their value too makes the result independent of the order of the rows.
+    order = np.lexsort(((voltage / current).real, quadruple_ids, frame))
+    frame, quadruple_ids = frame[order], quadruple_ids[order]
+    current, voltage = current[order], voltage[order]
+    repeat = _repeat_numbers(frame, quadruple_ids)
+    _check_unknown_columns(path, texts, order, repeat, locate, notes)
+
+    # A measurement of the protocol is a quadruple together with its repeat number.
+    n_rows = len(order)
+    keys, measurement = np.unique(quadruple_ids * n_rows + repeat, return_inverse=True)
     limits.check(len(keys), limits.MEASUREMENTS, "rows a frame", path, "add a frame column")
     limits.check(len(names) * len(keys), limits.VALUES, "values", path, "split the recording")
+    measured = np.column_stack(np.unravel_index(keys // n_rows, id_shape))
+    drives, injection = np.unique(measured[:, :2], axis=0, return_inverse=True)
 
-    used = np.column_stack(np.unravel_index(keys // len(code), (n_electrodes,) * 4))
-    drives, injection = np.unique(used[:, :2], axis=0, return_inverse=True)
-    of_row = injection[measurement]
-    amplitude = np.bincount(of_row, np.abs(current)) / np.bincount(of_row)
-    scale = amplitude[of_row] / current
+    row_injection = injection[measurement]
+    mean_current = np.bincount(row_injection, np.abs(current)) / np.bincount(row_injection)
+    scale = mean_current[row_injection] / current
     voltages = np.full((len(names), len(keys)), np.nan, dtype=voltage.dtype)
     voltages[frame, measurement] = voltage * scale
-    std = None
-    if "std" in columns:
-        stated = columns["std"][rows] > 0
-        variances = np.where(stated, (columns["std"][rows] * scale) ** 2, 0.0)
-        std = np.sqrt(
-            np.bincount(measurement, variances) / np.bincount(measurement, stated).clip(1)
-        )
-    protocol = pair_protocol(n_electrodes, drives, amplitude, injection, used[:, 2:])
+    std = _pooled_std(columns["std"][order], scale, measurement) if "std" in columns else None
+    protocol = pair_protocol(n_electrodes, drives, mean_current, injection, measured[:, 2:])
     bare = "current" not in columns
     return Measurements(protocol, voltages, names, std, bare, times=times, ignored=tuple(notes))
 
 
-def _counts_rows(column: TextColumn) -> bool:
+def _repeat_numbers(frame: Indices, quadruple_ids: Indices) -> Indices:
+    """Count, for each of the sorted rows, the earlier rows of the same frame and electrodes."""
+    is_new = (np.diff(quadruple_ids, prepend=-1) != 0) | (np.diff(frame, prepend=-1) != 0)
+    starts = np.flatnonzero(is_new)
+    return np.arange(len(frame)) - np.repeat(starts, np.diff(starts, append=len(frame)))
+
+
+def _check_unknown_columns(
+    path: Path,
+    texts: Mapping[str | int, TextColumn],
+    order: Indices,
+    repeat: Indices,
+    locate: Callable[[int], str],
+    notes: list[str],
+) -> None:
+    """Note the unknown columns as ignored, and refuse one that differs between repeated rows.
+
+    Such rows were probably measured under different conditions, and do not belong in one frame.
+    """
+    for position, column in texts.items():
+        if not isinstance(position, int):
+            continue
+        differs = (repeat > 0) & (np.diff(column.keys[order], prepend=0) != 0)
+        if differs.any() and not _is_row_counter(column):
+            at = int(np.argmax(differs))
+            raise InputError(
+                f"{path}, {locate(order[at - 1])} and {locate(order[at])}: the same electrodes, "
+                f"but the column {shorten(column.title)} differs: name it frame if it tells "
+                "frames apart, keep the rows of one value, or remove it"
+            )
+        if any(column.labels):
+            notes.append(f"column {shorten(column.title or position + 1)}")
+
+
+def _pooled_std(std: Floats, scale: Floats, measurement: Indices) -> Floats:
+    """Return each measurement's root mean square of ``scale · std`` over the rows that state it."""
+    stated = std > 0
+    variances = np.where(stated, (std * scale) ** 2, 0.0)
+    return np.sqrt(np.bincount(measurement, variances) / np.bincount(measurement, stated).clip(1))
+
+
+def _is_row_counter(column: TextColumn) -> bool:
     """Whether a column only numbers the rows or the injections, and so describes no condition."""
     counter = not column.title or parse_column(column.title).role == "index"
     unique = len(np.unique(column.keys)) == len(column.keys)
     return counter and (unique or column.title.lower().startswith(("injection", "measurement")))
 
 
-def _frames(
-    path: Path, texts: Mapping[str | int, TextColumn], code: Indices, notes: list[str]
+def _assign_frames(
+    path: Path, texts: Mapping[str | int, TextColumn], quadruple_ids: Indices, notes: list[str]
 ) -> tuple[Indices, tuple[str, ...], Floats | None]:
     """Return each row's frame, and each frame's name and time."""
     label, time = texts.get("frame"), texts.get("time")
     if label:
         frame = frames_by_label(label.keys, label.labels)
     elif time:
-        frame = frames_by_time(time.keys, time.labels, code)
+        frame = frames_by_time(time.keys, time.labels, quadruple_ids)
     else:
-        return np.zeros(len(code), dtype=int), (path.name,), None
+        return np.zeros(len(quadruple_ids), dtype=int), (path.name,), None
     first = np.unique(frame, return_index=True)[1]
     named = [label.labels[key] for key in label.keys[first]] if label else range(1, len(first) + 1)
     names = tuple(f"{path.name}:{name}" for name in named)
-    if label and not time and ":" in label.labels[0]:
+    if label and not time and ":" in label.labels[0]:  # the frames are labelled with their times
         time = label
     seconds = parse_times(time.labels, time.title) if time else None
     if time is None or seconds is None:
-        notes += [f"the times in column {shorten(time.title)}, which are unclear"] if time else []
+        if time:
+            notes.append(f"the times in column {shorten(time.title)}, which are unclear")
         return frame, names, None
     times = np.full(len(first), np.inf)
-    np.minimum.at(times, frame, seconds[time.keys])
+    np.minimum.at(times, frame, seconds[time.keys])  # a frame's time is that of its earliest row
     return frame, names, times

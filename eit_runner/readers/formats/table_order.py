@@ -1,12 +1,16 @@
-"""Which frame each row of a table belongs to."""
+"""Assigns each row of a table to a frame, by a column of frame labels or of times.
+
+Such a column is given as its distinct ``labels``, and as ``keys``: each row's index into them.
+"""
 
 import numpy as np
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.readers.formats.row_keys import parse_times
 
-# Some protocols measure a few things twice. Up to this share of repeats is still one frame.
-_REPEATS = 0.25
+# Some protocols repeat a few measurements. Up to this fraction of repeats is still one frame.
+_MAX_REPEAT_FRACTION = 0.25
+# A period is looked for among this many occurrences of the first measurement.
 _PERIOD_TRIALS = 50
 
 
@@ -17,7 +21,7 @@ def first_seen(keys: Indices) -> Indices:
 
 
 def frames_by_label(keys: Indices, labels: list[str]) -> Indices:
-    """Keep the file's order. Shuffled rows have none, so their frames go by number or date."""
+    """Return each row's frame, in the file's order; if rows are shuffled, by number or date."""
     frame = first_seen(keys)
     if (np.diff(frame) >= 0).all():
         return frame
@@ -28,37 +32,59 @@ def frames_by_label(keys: Indices, labels: list[str]) -> Indices:
     return np.unique(rank[keys], return_inverse=True)[1]
 
 
-def frames_by_time(keys: Indices, labels: list[str], code: Indices) -> Indices:
-    """A time may stamp a whole frame or each row. ``code`` tells the measurements apart."""
-    rank = first_seen(code)
-    count, distinct = len(code), int(rank.max()) + 1
-    longest = distinct / (1 - _REPEATS)
-    returns = np.flatnonzero(rank == 0)[1:_PERIOD_TRIALS]
-    periods = (p for p in returns if p <= max(longest, count / 2))
-    period = next((p for p in periods if np.array_equal(code[p:], code[:-p])), count)
-    if 2 * period > count and _stamps_frames(keys, rank):
+def frames_by_time(keys: Indices, labels: list[str], quadruple_ids: Indices) -> Indices:
+    """Return each row's frame, where a time may belong to a whole frame or to a single row.
+
+    ``quadruple_ids`` is equal for rows that use the same four electrodes. Unless the times mark
+    whole frames, a new frame starts where the sequence of measurements starts again.
+    """
+    measurement = first_seen(quadruple_ids)
+    n_rows = len(measurement)
+    n_distinct = int(measurement.max()) + 1
+    longest_frame = n_distinct / (1 - _MAX_REPEAT_FRACTION)
+    period = _period(measurement, max(longest_frame, n_rows / 2))
+    if 2 * period > n_rows and _one_time_per_frame(keys, measurement):
         return frames_by_label(keys, labels)
-    if period < count or count <= longest:
-        return np.arange(count) // period
+    if period < n_rows or n_rows <= longest_frame:
+        return np.arange(n_rows) // period
+    return _frames_by_repetition(measurement, n_distinct)
+
+
+def _period(measurement: Indices, longest: float) -> int:
+    """Return the shortest exact period of the sequence up to ``longest``, or else its length."""
+    for period in np.flatnonzero(measurement == 0)[1:_PERIOD_TRIALS]:
+        if period <= longest and np.array_equal(measurement[period:], measurement[:-period]):
+            return int(period)
+    return len(measurement)
+
+
+def _frames_by_repetition(measurement: Indices, n_distinct: int) -> Indices:
+    """Start a frame at each measurement that the current frame has already. Rows may be missing."""
     # In a regular sequence, a long step back starts a frame even if the last one lacked that row.
-    steps = np.diff(rank, prepend=-1)
-    restarts = (steps < -distinct / 2) & ((steps == 1).mean() > 1 - _REPEATS)
-    frame, number = np.zeros(count, dtype=int), 0
+    steps = np.diff(measurement, prepend=-1)
+    regular = (steps == 1).mean() > 1 - _MAX_REPEAT_FRACTION
+    restarts = (steps < -n_distinct / 2) & regular
+    frame = np.zeros(len(measurement), dtype=int)
+    current_frame = 0
     seen: set[int] = set()
-    for row, measurement in enumerate(rank.tolist()):
-        if measurement in seen or restarts[row]:
-            number, seen = number + 1, set()
-        seen.add(measurement)
-        frame[row] = number
+    for row, index in enumerate(measurement.tolist()):
+        if index in seen or restarts[row]:
+            current_frame += 1
+            seen.clear()
+        seen.add(index)
+        frame[row] = current_frame
     return frame
 
 
-def _stamps_frames(keys: Indices, rank: Indices) -> bool:
-    """Whether each time belongs to one frame, and is no clock that ticks in mid-frame."""
-    distinct = rank.max() + 1
-    sizes = np.bincount(np.unique(keys * distinct + rank) // distinct)
+def _one_time_per_frame(keys: Indices, measurement: Indices) -> bool:
+    """Whether each time marks a whole frame, rather than a clock that ticks in mid-frame."""
+    n_distinct = measurement.max() + 1
+    # The number of distinct measurements at each time.
+    sizes = np.bincount(np.unique(keys * n_distinct + measurement) // n_distinct)
     sizes = sizes[sizes > 0]
-    if sizes.max() <= distinct / 2 or sizes.sum() < 1.5 * distinct:
+    if sizes.max() <= n_distinct / 2 or sizes.sum() < 1.5 * n_distinct:
         return False
-    ticks = np.flatnonzero(np.diff(keys)) + 1
-    return len(ticks) >= len(sizes) or not (np.diff(rank)[ticks - 1] == 1).any()
+    time_changes = np.flatnonzero(np.diff(keys))
+    shuffled = len(time_changes) >= len(sizes)
+    ticks_in_mid_frame = (np.diff(measurement)[time_changes] == 1).any()
+    return shuffled or not ticks_in_mid_frame

@@ -1,4 +1,4 @@
-"""Decoding text as people's programs save it, and the numbers in it."""
+"""Decodes a text file in any common encoding, and parses single numbers."""
 
 import codecs
 import re
@@ -7,17 +7,29 @@ from pathlib import Path
 from eit_runner import limits
 from eit_runner.errors import InputError
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# A header is looked for within this many lines.
+HEADER_SEARCH_LINES = 100
+# How programs write a missing value, in lower case. Those with # are a spreadsheet's errors.
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
 MISSING |= {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv"}
-_TYPOGRAPHY: dict[int, str | None] = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "}
-_TYPOGRAPHY |= {0xFEFF: None, 0x200B: None, 0x1A: None}
+# Replacements for the characters that word processors and old editors put in.
+_TO_PLAIN_TEXT: dict[int, str | None] = {
+    0x2212: "-",  # minus sign
+    0x2013: "-",  # en dash
+    0xA0: " ",  # no-break space
+    0x202F: " ",  # narrow no-break space
+    0x2009: " ",  # thin space
+    0xFEFF: None,  # byte order mark
+    0x200B: None,  # zero-width space
+    0x1A: None,  # the end-of-file mark of DOS
+}
 
 
 def read_lines(path: Path) -> list[str]:
@@ -27,9 +39,9 @@ def read_lines(path: Path) -> list[str]:
     """
     limits.check(path.stat().st_size, limits.TEXT_BYTES, "bytes of text", path, "use .npy or .mat")
     content = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8")
     head = content[:2048]
-    if encoding == "utf-8" and head.count(0) > len(head) // 4:
+    if encoding == "utf-8" and head.count(0) > len(head) // 4:  # UTF-16 without its mark
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding)
@@ -45,7 +57,7 @@ def read_lines(path: Path) -> list[str]:
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     if not text.isascii() or "\x1a" in text:
-        text = text.translate(_TYPOGRAPHY)
+        text = text.translate(_TO_PLAIN_TEXT)
     lines = text.split("\n")
     longest = max(map(len, lines))
     limits.check(longest, limits.LINE_CHARACTERS, "characters in a line", path, "use .npy or .mat")
@@ -72,7 +84,7 @@ def to_number(cell: str, decimal: str = ".") -> float | complex:
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line starts with # or %, other than by a spreadsheet's mark for a missing cell."""
+    """Whether a line starts with # or %. A missing cell such as ``#N/A`` starts no comment."""
     line = line.lstrip()
     return line.startswith(("#", "%")) and re.split(r"[\s,;|]", line[:9])[0].lower() not in MISSING
 

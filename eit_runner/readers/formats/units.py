@@ -8,7 +8,7 @@ _NAMES = {"A": "a|amps?|amperes?", "V": "v|volts?"}
 
 
 def unit_factor(unit: str, base: str) -> float | None:
-    """Return ``unit`` in ``base`` (A or V), or ``None`` if it is no such unit.
+    """Return the factor from ``unit`` to ``base`` (A or V), or ``None`` if it is no such unit.
 
     Letter case is ignored: nobody measures a tank in megavolts.
     """

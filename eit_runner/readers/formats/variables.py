@@ -14,11 +14,9 @@ from eit_runner.errors import InputError
 from eit_runner.readers.formats.mat4 import check_mat4, variable_bytes
 from eit_runner.readers.formats.mat5 import check_mat5
 
-_CURE = "split the recording into several runs"
-
 
 def container_kind(head: bytes) -> str | None:
-    """Recognise a file of arrays by its first 128 bytes or more."""
+    """Recognise ``npy``, ``zip``, ``hdf5`` or ``mat`` by a file's first 128 bytes or more."""
     if head.startswith(b"\x93NUMPY"):
         return "npy"
     if head.startswith(b"PK"):
@@ -38,7 +36,7 @@ def zip_members(path: Path) -> list[str]:
     except Exception as error:  # zipfile raises more kinds than BadZipFile for a damaged directory
         raise _damaged(path) from error
     size = sum(member.file_size for member in members)
-    limits.check(size, limits.FILE_BYTES, "unpacked bytes", path, _CURE)
+    limits.check(size, limits.FILE_BYTES, "unpacked bytes", path, limits.SPLIT_RECORDING)
     return [member.filename for member in members]
 
 
@@ -55,8 +53,10 @@ def read_variables(path: Path, kind: str) -> dict[str, NDArray[Any]]:
             for key, field in value.items():
                 if isinstance(key, str) and not key.startswith("__"):
                     collect(f"{name}.{key}" if name else key, field)
-        elif hasattr(value, "toarray"):
-            limits.check(math.prod(value.shape), limits.VALUES, "values", path, _CURE)
+        elif hasattr(value, "toarray"):  # a sparse matrix
+            limits.check(
+                math.prod(value.shape), limits.VALUES, "values", path, limits.SPLIT_RECORDING
+            )
             found[name] = value.toarray()
         elif isinstance(value, np.ndarray | int | float) and np.asarray(value).dtype.kind in "iufc":
             found[name] = np.asarray(value)
@@ -85,12 +85,12 @@ def read_container(path: Path, kind: str) -> dict[str, Any]:
 def _read_npy(path: Path) -> dict[str, Any]:
     # Mapping checks the declared shape against the file's size before anything is allocated.
     mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    limits.check(mapped.size, limits.VALUES, "values", path, _CURE)
+    limits.check(mapped.size, limits.VALUES, "values", path, limits.SPLIT_RECORDING)
     return {"values": np.array(mapped)}
 
 
 def _read_npz(path: Path) -> dict[str, Any]:
-    zip_members(path)
+    zip_members(path)  # checks the unpacked size
     with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
         return dict(archive)
 
@@ -100,7 +100,10 @@ def _read_mat(path: Path) -> dict[str, Any]:
 
     with path.open("rb") as file:
         # SciPy takes a file for version 4 by a zero among its first four bytes.
-        (check_mat4 if 0 in file.read(4) else check_mat5)(path)
+        if 0 in file.read(4):
+            check_mat4(path)
+        else:
+            check_mat5(path)
         file.seek(0)
         return loadmat(file, simplify_cells=True)
 
@@ -112,5 +115,5 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
     sizes: list[int] = []
     with h5py.File(path) as file:
         file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-    limits.check(sum(sizes), limits.FILE_BYTES, "unpacked bytes", path, _CURE)
+    limits.check(sum(sizes), limits.FILE_BYTES, "unpacked bytes", path, limits.SPLIT_RECORDING)
     return read_mat(path)

@@ -9,10 +9,11 @@ from eit_runner import limits
 from eit_runner.errors import InputError
 
 Row = tuple[int, Sequence[Any]]
+"""A row's number, from 1, and its cells."""
 
 
 def read_sheets(path: Path) -> dict[str, list[Row]]:
-    """Return the numbered rows that are not empty, of each sheet."""
+    """Return the rows that are not empty, by the title of their sheet. An empty cell is ``""``."""
     from openpyxl import load_workbook
 
     sheets: dict[str, list[Row]] = {}
