@@ -1,4 +1,4 @@
-"""Compiling with Numba, with a cache that follows a kernel's imports.
+"""Compiles kernels with Numba, and caches them so that an edit to any of their imports is noticed.
 
 Numba keys its cache on a function's own file. But the machine code also holds the kernels that the
 function calls and the values of the constants that it reads, which may come from other files.
@@ -23,15 +23,15 @@ from numba.extending import is_jitted
 _DIGEST_BYTES = 8
 
 
-def _ingredients(value: Any, package: str, seen: set[ModuleType]) -> Iterator[bytes]:
-    """Yield what ``value`` can put into machine code.
+def _dependency_bytes(value: Any, package: str, seen: set[ModuleType]) -> Iterator[bytes]:
+    """Yield the bytes of everything that compiled code may take from ``value``.
 
     For a constant that is its value. For a function or module of ``package`` it is the module's
-    source, and the ingredients of everything that the module names.
+    source, and in turn the same for every name in that module. ``seen`` has the modules visited.
     """
     if isinstance(value, tuple):
         for item in value:
-            yield from _ingredients(item, package, seen)
+            yield from _dependency_bytes(item, package, seen)
     elif isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
     elif isinstance(value, int | float | complex | str | np.generic):
@@ -43,30 +43,32 @@ def _ingredients(value: Any, package: str, seen: set[ModuleType]) -> Iterator[by
                 yield Path(source).read_bytes()
             for name, member in vars(value).items():
                 if not name.startswith("__"):
-                    yield from _ingredients(member, package, seen)
+                    yield from _dependency_bytes(member, package, seen)
     elif callable(value) and not inspect.isclass(value):
-        yield from _ingredients(sys.modules.get(getattr(value, "__module__", "")), package, seen)
+        yield from _dependency_bytes(
+            sys.modules.get(getattr(value, "__module__", "")), package, seen
+        )
 
 
-class _NamedByIngredients(CompileResultCacheImpl):  # type: ignore[misc]
-    """Puts a digest of the ingredients in the cache's file names, in place of a line number."""
+class _DigestFileNames(CompileResultCacheImpl):  # type: ignore[misc]
+    """Puts a digest of a kernel's dependencies in its cache files' names, for the line number."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        parts = _ingredients(function, function.__module__.partition(".")[0], set())
+        parts = _dependency_bytes(function, function.__module__.partition(".")[0], set())
         self.digest = hashlib.blake2b(b"\0".join(parts), digest_size=_DIGEST_BYTES).hexdigest()
         super().__init__(function)
 
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         name, _, line_and_python = super().get_filename_base(fullname, abiflags).rpartition("-")
         python = line_and_python.partition(".")[2]
-        self.any_version = f"{name}-*.{python}.*nb[ic]"
+        self.glob_of_all_versions = f"{name}-*.{python}.*nb[ic]"
         return f"{name}-{self.digest}.{python}"
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Keeps one version of each kernel, in the folder that Numba chooses."""
 
-    _impl_class = _NamedByIngredients
+    _impl_class = _DigestFileNames
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would first import every function that it can compile, which takes a third of a
@@ -76,8 +78,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # a full disk costs the next process a compilation, and no more
-            for path in Path(self.cache_path).glob(self._impl.any_version):
+        with suppress(OSError):  # a full disk costs the next process one more compilation
+            for path in Path(self.cache_path).glob(self._impl.glob_of_all_versions):
                 if self._impl.digest not in path.name:
                     path.unlink(missing_ok=True)
             super().save_overload(signature, compiled)

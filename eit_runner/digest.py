@@ -17,6 +17,7 @@ def digest(*values: Any) -> str:
 
 
 def _chunks(value: Any) -> Iterator[bytes]:
+    """Yield an encoding of ``value``. Cache keys and stored identities depend on every byte."""
     if isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}".encode()
         yield value.tobytes()

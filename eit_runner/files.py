@@ -1,4 +1,4 @@
-"""Writing a file so that nobody ever sees half of it."""
+"""Atomic writes: a file appears complete or not at all."""
 
 import time
 import uuid
@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-# Windows replaces no file that is open. These waits, in seconds, outlast a virus scanner or another
-# job that reads it.
+# Windows cannot replace a file that is open, so a rename is retried after each of these pauses (s).
+# Together they outlast a virus scanner, or another job that reads the file.
 PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0, 2.0)
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Give a temporary name to write to. It replaces ``path`` only if the block succeeds."""
+    """Yield a temporary path to write to, which replaces ``path`` only if the block succeeds."""
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         yield temporary

@@ -8,8 +8,14 @@ import psutil
 from eit_runner import limits
 from eit_runner.errors import InputError
 
-# Python and its libraries, MLflow included.
-_BASE = 0.5e9
+# What Python and its libraries take, MLflow included.
+_BASE_BYTES = 0.5e9
+# The constants below are fitted to disks and cylinders. Their keys are the mesh's dimension.
+_UNKNOWNS_PER_ELEMENT = {2: 2.1, 3: 1.5}
+_ASSEMBLY_BYTES_PER_ELEMENT = {2: 7e3, 3: 2.2e4}
+# The sparse factor of a system of n unknowns has about c n^p entries. These are (c, p).
+_FACTOR_FILL = {2: (9, 1.16), 3: (11, 4 / 3)}
+_BYTES_PER_FACTOR_ENTRY = 24
 
 
 def available_bytes() -> float:
@@ -24,19 +30,25 @@ def available_bytes() -> float:
 
 
 def unknowns(dimension: int, elements: int) -> float:
-    return elements * (2.1 if dimension == 2 else 1.5)
+    """Estimate the number of unknowns of the finite element system."""
+    return elements * _UNKNOWNS_PER_ELEMENT[dimension]
 
 
 def solver_bytes(dimension: int, elements: int, threads: int) -> float:
-    """Estimate assembly and factors. The constants are fitted to disks and cylinders."""
-    size = unknowns(dimension, elements)
-    entries = 9 * size**1.16 if dimension == 2 else 11 * size ** (4 / 3)
-    return elements * (7e3 if dimension == 2 else 2.2e4) + threads * 24 * entries
+    """Estimate the memory for assembling the system, and for one factor of it in each thread."""
+    coefficient, power = _FACTOR_FILL[dimension]
+    factor_entries = coefficient * unknowns(dimension, elements) ** power
+    assembly = elements * _ASSEMBLY_BYTES_PER_ELEMENT[dimension]
+    return assembly + threads * _BYTES_PER_FACTOR_ENTRY * factor_entries
 
 
 def require_memory(needs: dict[str, float], what: str) -> None:
-    """Refuse unless the sum of ``needs`` fits. Each is keyed by the cure that shrinks it."""
-    needed, available = _BASE + sum(needs.values()), available_bytes()
+    """Raise an ``InputError`` unless the sum of ``needs`` fits in memory.
+
+    ``needs`` maps advice on how to shrink a part to that part's bytes. The message gives the advice
+    for the largest part.
+    """
+    needed, available = _BASE_BYTES + sum(needs.values()), available_bytes()
     if needed > available:
         raise InputError(
             f"{what} needs about {needed / 1e9:.1f} GB of memory, but {available / 1e9:.1f} GB are "
@@ -45,5 +57,6 @@ def require_memory(needs: dict[str, float], what: str) -> None:
 
 
 def require_room_for_mesh(dimension: int, elements: int, cure: str) -> None:
+    """Refuse a mesh with too many elements, or on which even one solve would not fit in memory."""
     limits.check(elements, limits.ELEMENTS, "elements", "the mesh", cure)
     require_memory({cure: solver_bytes(dimension, elements, 1)}, f"a mesh of {elements:,} elements")

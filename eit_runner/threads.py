@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 
 @cache
 def _controller() -> ThreadpoolController:
+    """Return the handle of the BLAS libraries. Finding them is slow, so it is done once."""
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -52,12 +53,13 @@ def ordered_map(
 
 @dataclass(frozen=True)
 class Workers:
-    """How samples are worked through: on ``count`` threads, calling ``advance`` after each."""
+    """Runs a task for each sample on ``count`` threads, and calls ``advance`` to show progress."""
 
     count: int = 1
     advance: Callable[[], None] = lambda: None
 
     def map(self, function: Callable[[int], Result], samples: int) -> Iterator[Result]:
+        """Yield ``function(0)`` to ``function(samples - 1)``, in order."""
         for result in ordered_map(function, range(samples), self.count):
             self.advance()
             yield result

@@ -1,7 +1,8 @@
-"""A grid and an Optuna sweeper, composing the YAML once for jobs that differ in plain values.
+"""Hydra sweepers for a grid and for an Optuna search.
 
-The basic sweeper composes every job twice, which takes longer than the experiment itself. Hydra
-loads sweepers only from this namespace package.
+Hydra's basic sweeper composes every job's config from YAML twice, which takes longer than the
+experiment itself. Here, jobs that differ only in plain values share one composed config, the
+template. They live in ``hydra_plugins`` because Hydra loads sweepers only from that package.
 """
 
 import copy
@@ -18,10 +19,12 @@ from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf, read_write
 
 _NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?")
+# The templates are all dropped when there are this many, which bounds their memory.
+_MAX_TEMPLATES = 16
 
 
 class ReusingLoader:
-    """Stands in for Hydra's config loader."""
+    """Wraps Hydra's config loader, and makes each job's config from a copy of its template."""
 
     def __init__(self, loader: Any) -> None:
         self._loader = loader
@@ -36,10 +39,14 @@ class ReusingLoader:
         # Launchers send the loader to their workers. The templates would only weigh it down.
         return ReusingLoader, (self._loader,)
 
-    def outline(
+    def split_overrides(
         self, master: DictConfig, lines: Sequence[str]
     ) -> tuple[tuple[str, ...], list[Any]]:
-        """Return the overrides with their plain values blanked, and those that were blanked."""
+        """Return the key of a job's template, and the overrides that remain to be applied to it.
+
+        Those are the plain overrides, which set the value of an existing key. The template's key
+        is the list of all overrides, with the values of the plain ones left out.
+        """
         parsed = OverridesParser.create(self._loader).parse_overrides(list(lines))
         groups = master.hydra.runtime.choices
         if any(isinstance(item.value(), dict) or item.is_delete() for item in parsed):
@@ -57,21 +64,20 @@ class ReusingLoader:
     def load_sweep_config(
         self, master_config: DictConfig, sweep_overrides: list[str]
     ) -> DictConfig:
-        key, plain = self.outline(master_config, sweep_overrides)
+        key, plain = self.split_overrides(master_config, sweep_overrides)
         if key not in self._templates:
-            if len(self._templates) == 16:
+            if len(self._templates) == _MAX_TEMPLATES:
                 self._templates.clear()
             self._templates[key] = self._loader.load_sweep_config(master_config, sweep_overrides)
         config = copy.deepcopy(self._templates[key])
         for item in plain:
             OmegaConf.update(config, item.key_or_group, item.value())
         naming = config.hydra.job.config.override_dirname
+        parsed = OverridesParser.create(self._loader).parse_overrides(list(sweep_overrides))
         with read_write(config.hydra):
             config.hydra.overrides.task = list(sweep_overrides)
             config.hydra.job.override_dirname = get_overrides_dirname(
-                overrides=OverridesParser.create(self._loader).parse_overrides(
-                    list(sweep_overrides)
-                ),
+                overrides=parsed,
                 exclude_keys=naming.exclude_keys,
                 item_sep=naming.item_sep,
                 kv_sep=naming.kv_sep,
@@ -80,28 +86,35 @@ class ReusingLoader:
 
 
 class GridSweeper(BasicSweeper):
+    """Runs every combination of the swept values, like Hydra's basic sweeper."""
+
     def setup(self, *, hydra_context: HydraContext, task_function: Any, config: DictConfig) -> None:
         self._loader = ReusingLoader(hydra_context.config_loader)
         context = HydraContext(cast(Any, self._loader), hydra_context.callbacks)
         super().setup(hydra_context=context, task_function=task_function, config=config)
 
     def validate_batch_is_legal(self, batch: Sequence[Sequence[str]]) -> None:
-        """Compose one job of each outline: a plain value cannot fail where another passed."""
+        """Compose one job for each template: a plain value cannot fail where another passed."""
         assert self.config is not None
         groups = set(self.config.hydra.runtime.choices)
 
-        def blanked(line: str) -> str:
+        def without_number(line: str) -> str:
             key, _, value = line.partition("=")
             return key if key.lstrip("+") not in groups and _NUMBER.fullmatch(value) else line
 
-        # Hydra's parser takes a millisecond a job, so numbers are blanked without it first.
-        kinds = {tuple(map(blanked, job)): job for job in batch}
-        examples = {self._loader.outline(self.config, job)[0]: job for job in kinds.values()}
+        # Hydra's parser takes a millisecond a job, so first merge the jobs that differ in numbers.
+        distinct = {tuple(map(without_number, job)): job for job in batch}
+        examples = {
+            self._loader.split_overrides(self.config, job)[0]: job for job in distinct.values()
+        }
         super().validate_batch_is_legal(list(examples.values()))
 
 
 class OptunaSweeper(GridSweeper):
-    """Takes the keys of conf/hydra/sweeper/optuna.yaml, which the sweep's start has checked."""
+    """Lets Optuna choose the settings.
+
+    Its options are those of conf/hydra/sweeper/optuna.yaml, which ``make_plan`` has checked.
+    """
 
     def __init__(self, **options: Any) -> None:
         super().__init__(max_batch_size=None)
@@ -109,12 +122,14 @@ class OptunaSweeper(GridSweeper):
     def sweep(self, arguments: list[str]) -> None:
         # Hydra imports this module for every command, and Optuna is an extra.
         from eit_runner.runner.sweep.search import search
-        from eit_runner.runner.sweep.start import started, sweep_lines
+        from eit_runner.runner.sweep.start import overrides_by_key, started
 
         assert self.config is not None
-        sweep, options = started[-1], self.config.hydra.sweeper
+        sweep = started[-1]
+        options = self.config.hydra.sweeper
         OmegaConf.save(self.config, sweep.folder / "multirun.yaml")
-        fixed = [line for k, line in sweep_lines(self.config).items() if k not in sweep.plan.axes]
+        overrides = overrides_by_key(self.config)
+        fixed = [line for key, line in overrides.items() if key not in sweep.plan.axes]
         search(sweep, options, partial(instantiate, options.sampler), fixed, self._launch)
 
     def _launch(self, batch: list[list[str]], first: int) -> Sequence[Any]:

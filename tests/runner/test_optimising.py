@@ -1,3 +1,5 @@
+"""Optuna searches, and the checks of a sweep's plan."""
+
 import csv
 import json
 import shlex
@@ -118,7 +120,7 @@ def plan(line, objective="ktc.score", sweeper="optuna", **options):
         ("a=range(1000000000000)", {"sweeper": "grid"}, "the limit is 1,000,000"),
     ],
 )
-def test_a_sweep_that_cannot_answer_is_refused(line, options, message):
+def test_a_sweep_that_cannot_run_or_be_ranked_is_refused(line, options, message):
     with pytest.raises(InputError, match=message):
         plan(line, **options)
 

@@ -1,4 +1,4 @@
-"""The run folders are the truth: the store follows them, and can be rebuilt from them."""
+"""The MLflow store follows the run folders when they move, and can be rebuilt from them."""
 
 import json
 import shlex
@@ -20,7 +20,7 @@ from tests.test_release import unpack
 
 QUICK = (*TINY, "compare_to_fem=false", "solver=linear")
 SWEEP = ("-m", *QUICK, "seed=0,1")
-# Hydra imports its plug-ins as a command starts, so these stand in for events from outside.
+# Hydra imports its plug-ins as a command starts, so these can fill the disk or press Ctrl-C.
 SMALL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0}))"
 CTRL_C = """
 import signal, sqlalchemy
@@ -58,21 +58,21 @@ def contents(root):
     return {path: path.is_file() and path.read_bytes() for path in root.rglob("*")}
 
 
-def assert_at_home(root, count):
+def assert_artifacts_are_under(root, count):
     uris = [uri for (uri,) in sql(root, "SELECT artifact_uri FROM runs")]
     assert len(uris) == count and all(uri.startswith(f"{root.as_uri()}/") for uri in uris)
     for (run,) in sql(root, "SELECT run_uuid FROM runs"):
         assert any((root / "artifacts" / run / "artifacts").iterdir())
 
 
-def plug_in(folder, code):
+def install_hydra_plugin(folder, code):
     (folder / "hydra_plugins").mkdir(exist_ok=True)
     (folder / "hydra_plugins" / "event.py").write_text(code)
 
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    """An output_root, given by its absolute path, with a lone run and a sweep of two."""
+    """An output_root, given by its absolute path, with a single run and a sweep of two."""
     root = tmp_path_factory.mktemp("original") / "outputs"
     cli(root.parent, *QUICK, f"output_root={root}")
     cli(root.parent, *SWEEP, f"output_root={root}")
@@ -89,16 +89,16 @@ def root(original, tmp_path):
 
 def test_repeat_and_resume_follow_a_copy_and_then_a_move(root, tmp_path):
     cli(tmp_path, "repeat", *root.glob("runs/*"))
-    assert_at_home(root, 5)
+    assert_artifacts_are_under(root, 5)
     moved = root.rename(tmp_path / "moved")
     assert cli(tmp_path, *SWEEP, "output_root=moved", "resume=true").stdout.count("Kept") == 2
-    assert_at_home(moved, 5)
+    assert_artifacts_are_under(moved, 5)
     for (folder,) in sql(moved, "SELECT value FROM tags WHERE key = 'run_folder'"):
         assert folder.startswith(str(moved))
     assert not root.exists()
 
 
-def test_a_moved_store_of_the_first_release_is_mended_with_a_backup(tmp_path):
+def test_a_moved_store_of_the_first_release_is_updated_with_a_backup(tmp_path):
     unpack(old := tmp_path / "old")
     shutil.rmtree(old / "bucket")  # it went to another store
     before = logged(old / "outputs")
@@ -106,7 +106,7 @@ def test_a_moved_store_of_the_first_release_is_mended_with_a_backup(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:  # ui stops just short of serving
         port = taken.getsockname()[1]
         cli(tmp_path, "ui", "--port", port, f"tracking.uri=sqlite:///{root}/mlflow.db", expect=1)
-    assert_at_home(root, 2)
+    assert_artifacts_are_under(root, 2)
     (backup,) = root.glob("mlflow.db.before-move-*")
     assert logged(root) == before and old.as_uri().encode() in backup.read_bytes()
     (root / "mlflow.db").unlink()
@@ -125,7 +125,7 @@ def test_upload_rebuilds_a_corrupt_store_once(root, original, tmp_path):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"run_id": "f" * 32}))
     assert "Uploaded 0 runs" in cli(tmp_path, "upload", "outputs").stdout
     assert logged(root) == logged(original)
-    assert_at_home(root, 4)
+    assert_artifacts_are_under(root, 4)
 
 
 @pytest.mark.parametrize(("event", "code"), [(CTRL_C, 130), (SMALL_DISK.format(300_000), 0)])
@@ -133,14 +133,14 @@ def test_a_store_is_made_whole_or_not_at_all(root, tmp_path, event, code):
     (root / "mlflow.db").unlink()
     with closing(sqlite3.connect(root / "mlflow.db")) as store:  # as 0.1.0 left it after Ctrl-C
         store.execute("CREATE TABLE experiments (experiment_id INTEGER)")
-    plug_in(tmp_path, event)
+    install_hydra_plugin(tmp_path, event)
     done = cli(tmp_path, *QUICK, expect=code)
     assert "never completed" in done.stderr and (code or "mlflow.db failed" in done.stderr)
     assert not (root / "mlflow.db").exists() and not list(root.glob(".*.partial*"))
 
 
 def test_a_full_disk_names_the_file(root, tmp_path):
-    plug_in(tmp_path, SMALL_DISK.format(1000))
+    install_hydra_plugin(tmp_path, SMALL_DISK.format(1000))
     (line,) = cli(tmp_path, *QUICK, expect=1).stderr.splitlines()
     assert "run.json cannot be written" in line and "make room" in line
 
@@ -160,29 +160,29 @@ def test_the_cure_for_a_deletion_works(root, tmp_path, what):
     assert sql(root, "SELECT lifecycle_stage, status FROM runs") == [("active", "FINISHED")] * 4
 
 
-def assert_secret(folder, done):
+def assert_password_is_hidden(folder, done):
     assert "s3c" not in done.stdout + done.stderr
     for path, data in contents(folder).items():
         assert "s3c" not in path.name and (path.suffix == ".npz" or b"s3c/" not in (data or b""))
 
 
-def test_a_silent_sql_server_costs_a_warning(root, tmp_path, monkeypatch):
+def test_a_silent_sql_server_gives_only_a_warning(root, tmp_path, monkeypatch):
     (tmp_path / "pymysql.py").write_text(DRIVER)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         uri = f"mysql+pymysql://127.0.0.1:{silent.getsockname()[1]}/db"
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"{uri}?password=s3c/ret")
         done = cli(tmp_path, *QUICK)
     assert f"{uri} failed (no answer in 5 s)" in done.stderr and "Figure:" in done.stdout
-    assert_secret(root, done)
+    assert_password_is_hidden(root, done)
 
 
 @pytest.mark.parametrize("source", ["command", "yaml"])
 def test_a_password_reaches_the_server_and_nothing_else(root, tmp_path, source):
-    heard = set()
+    authorizations = set()
 
     class Refusing(BaseHTTPRequestHandler):
         def do_GET(self):
-            heard.add(self.headers["Authorization"])
+            authorizations.add(self.headers["Authorization"])
             self.send_error(401, "s3c/r@t is wrong")
 
     with HTTPServer(("127.0.0.1", 0), Refusing) as server:
@@ -193,8 +193,8 @@ def test_a_password_reaches_the_server_and_nothing_else(root, tmp_path, source):
         how = [f"tracking.uri={uri}"] if source == "command" else ["experiment=lab"]
         done = cli(tmp_path, "--config-dir", "own", "-m", *QUICK, *how, "hydra.output_subdir=h")
         server.shutdown()
-    assert heard == {"Basic YW5uOnMzYy9yQHQ="} and "eit-runner upload" in done.stderr
-    assert_secret(root, done)
+    assert authorizations == {"Basic YW5uOnMzYy9yQHQ="} and "eit-runner upload" in done.stderr
+    assert_password_is_hidden(root, done)
 
 
 @given(st.text("ab1/@:?#&=+ ü'", min_size=1))

@@ -1,3 +1,5 @@
+"""Grid sweeps from the command line: workers, failures, resuming, servers and figures."""
+
 import csv
 import json
 import re
@@ -23,7 +25,8 @@ def solver(problem, number):
 """
 
 
-def family(store):
+def parent_and_jobs(store):
+    """Return MLflow's client, the store's one sweep, and that sweep's jobs by name."""
     client, runs = stored_runs(store)
     (parent,) = [run for run in runs if "mlflow.parentRunId" not in run.data.tags]
     children = [
@@ -40,7 +43,7 @@ def statuses(children):
 def test_24_jobs_on_4_workers_share_one_build_and_show_in_the_browser(tmp_path):
     grid = ("pod.n_sigma=5,10,20,40", "pod.n_u=8,12,16", "data.target=case1,case2")
     cli(tmp_path, *QUICK, *grid, "hydra/launcher=joblib", "hydra.launcher.n_jobs=4", cold=True)
-    client, parent, children = family(tmp_path)
+    client, parent, children = parent_and_jobs(tmp_path)
     assert statuses(children) == ["FINISHED"] * 24 and parent.info.status == "FINISHED"
     assert sum("snapshots" in run.data.tags["cache.built"] for run in children.values()) == 1
     child = children["pod.n_sigma=10 pod.n_u=16 data.target=case2"]
@@ -84,7 +87,7 @@ def test_24_jobs_on_4_workers_share_one_build_and_show_in_the_browser(tmp_path):
 def test_a_failing_job_leaves_the_others_alone(tmp_path):
     done = cli(tmp_path, *QUICK, "pod.n_u=2,8,9", "noise=paper,relative", expect=1)
     assert "2 of 6 jobs did not finish" in done.stderr
-    _, parent, children = family(tmp_path)
+    _, parent, children = parent_and_jobs(tmp_path)
     assert (
         statuses(children) == ["FAILED"] * 2 + ["FINISHED"] * 4 and parent.info.status == "FAILED"
     )
@@ -111,7 +114,7 @@ def test_ctrl_c_and_kill_9_are_resumed(tmp_path):
         finally:
             process.kill()
         (tmp_path / "waiting").unlink()
-        return family(tmp_path)[1:]
+        return parent_and_jobs(tmp_path)[1:]
 
     parent, children = interrupt(signal.SIGINT)
     assert statuses(children) == ["FINISHED", "KILLED"] and parent.info.status == "KILLED"
@@ -119,7 +122,7 @@ def test_ctrl_c_and_kill_9_are_resumed(tmp_path):
     interrupt(signal.SIGKILL)
     (tmp_path / "go").touch()
     assert "Kept solver.number=0" in cli(tmp_path, *sweep).stdout
-    _, resumed, children = family(tmp_path)
+    _, resumed, children = parent_and_jobs(tmp_path)
     assert statuses(children) == ["FINISHED"] * 3 and len(stored_runs(tmp_path)[1]) == 4
     assert (resumed.info.run_id, resumed.info.status) == (parent.info.run_id, "FINISHED")
     assert children["solver.number=0"].info == first
@@ -145,7 +148,7 @@ def test_submitit_logs_to_a_server_and_an_outage_loses_nothing(tmp_path):
         [*server, "--workers", "1", "--backend-store-uri", "sqlite:///server.db"], tmp_path, port
     ):
         cli(tmp_path, *QUICK, "seed=0,1", f"tracking.uri={uri}", "hydra/launcher=submitit_local")
-        client, _, children = family(uri)
+        client, _, children = parent_and_jobs(uri)
         assert statuses(children) == ["FINISHED"] * 2
         assert "result.npz" in {
             a.path for a in client.list_artifacts(children["seed=1"].info.run_id)

@@ -1,8 +1,6 @@
-"""The end of a sweep: its summary and report, and whatever MLflow still lacks."""
+"""Ends a sweep: writes its summary and report, and uploads whatever MLflow still lacks."""
 
-import re
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 
 from eit_runner.errors import InputError
@@ -11,133 +9,144 @@ from eit_runner.report.sweep_ranking import Objective, default_objective, having
 from eit_runner.report.sweep_report import write_report
 from eit_runner.report.sweep_rows import Row, write_summary
 from eit_runner.runner import console
-from eit_runner.runner.sweep.plan import Plan, suggestion
-from eit_runner.runner.sweep.start import OWN_FOLDERS, Sweep
+from eit_runner.runner.sweep.plan import Plan, missing_objective
+from eit_runner.runner.sweep.start import SUBDIR_ADVICE, Sweep
+from eit_runner.runner.tracking.credentials import without_password
 from eit_runner.runner.tracking.record import (
     FAILED,
     FINISHED,
     KILLED,
+    RECORD_FILE,
     RUNNING,
     Record,
+    job_records,
     load_record,
-    without_password,
 )
-from eit_runner.runner.tracking.tracker import Tracker, tracker_for
+from eit_runner.runner.tracking.tracker import tracker_for
 
-
-def job_records(folder: Path) -> Iterator[tuple[Path, Record]]:
-    """Yield the jobs of the sweep in ``folder``, at any depth, in order, holding one at a time."""
-    for path in sorted(folder.glob("*/"), key=_natural):
-        if (record := load_record(path)) is not None:
-            yield path, record
-        elif path.name != "superseded" and not path.is_symlink():
-            yield from job_records(path)
-
-
-def _natural(path: Path) -> list[str]:
-    """Sort 2 before 10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
+_HYDRA_CONFIG = "multirun.yaml"  # Hydra's copy of the sweep's config
 
 
 def end_sweep(sweep: Sweep, status: str, cause: str = "") -> bool:
     """Close the sweep, which Hydra left with ``status``. Return whether it succeeded."""
-    folder, rows, figure = sweep.folder, [], "null"
+    folder, plan = sweep.folder, sweep.plan
     parent = load_record(folder)
     assert parent is not None
-    if (saved := folder / "multirun.yaml").exists():  # Hydra's copy of the config
-        saved.write_text(without_password(saved.read_text(encoding="utf-8")), encoding="utf-8")
-    for path, record in job_records(folder):
-        if record.status == RUNNING:  # its process died without a word
-            record.end(KILLED, "its process was stopped")
-            record.save(path)
-        rows.append(
-            Row(
-                path,
-                record.name,
-                record.status,
-                record.cause,
-                record.varied,
-                record.metrics,
-                record.tags.get("warnings", ""),
-                path.relative_to(folder).as_posix(),
-            )
-        )
-        figure = record.params.get("report.sweep_figure", figure)
+    _remove_password(folder / _HYDRA_CONFIG)
+    rows, paper_figure = _collect_jobs(folder)
     if not rows:
-        if status == FINISHED:
-            console.error(sweep.cause or f"{folder} holds no job: {OWN_FOLDERS}")
-        if not parent.run_id and {p.name for p in folder.iterdir()} <= {
-            "run.json",
-            "multirun.yaml",
-        }:
-            shutil.rmtree(folder)
+        _end_without_jobs(sweep, parent, status)
         return False
+
     unfinished = [row for row in rows if row.status != FINISHED]
-    plan, finished = sweep.plan, len(rows) - len(unfinished)
-    total, objective = max(plan.jobs, len(rows)), plan.objective
-    if status == FINISHED and (cause := sweep.cause or _shortfall(plan, rows)):
-        status = FAILED
+    n_finished = len(rows) - len(unfinished)
+    total = max(plan.jobs, len(rows))
+    if status == FINISHED:
+        cause = sweep.cause or _failure_cause(plan, rows)
+        status = FAILED if cause else FINISHED
+    objective = plan.objective
     if objective is None or not having(rows, objective.metric):
         objective = default_objective(rows)
+
     write_summary(folder / "summary.csv", rows)
     figures: list[Path] = []
     try:
-        if figure != "null" and not unfinished and status == FINISHED:
-            figures = draw_paper_figures(figure, folder, rows)
+        if paper_figure != "null" and not unfinished and status == FINISHED:
+            figures = draw_paper_figures(paper_figure, folder, rows)
         write_report(folder / "report.html", parent.name, rows, figures, objective, total)
     except InputError as error:
         status, cause = FAILED, str(error)
-    parent.metrics = {"jobs.total": total, "jobs.unfinished": total - finished}
-    verdict = _note_best(parent, plan, rows, objective)
+
+    parent.metrics = {"jobs.total": total, "jobs.unfinished": total - n_finished}
+    best_setting = _record_best_setting(parent, plan, rows, objective)
     parent.end(status, cause)
     parent.save(folder)
-
     tracker = tracker_for(sweep.tracking_uri, sweep.output_root)
     with tracker.guarded(folder):
-        upload_sweep(tracker, folder)
-        tracker.failed = False
-    rest = f", and {total - len(rows)} did not start" * (total > len(rows))
-    cure = ": add resume=true to continue" * (status == KILLED)
-    console.say(f"\n{finished} of {total} jobs finished{rest}{cure}")
+        tracker.upload_sweep(folder)
+        tracker.failed = False  # what failed during the jobs has now been sent
+
+    not_started = f", and {total - len(rows)} did not start" if total > len(rows) else ""
+    how_to_resume = ": add resume=true to continue" if status == KILLED else ""
+    console.say(f"\n{n_finished} of {total} jobs finished{not_started}{how_to_resume}")
     for path in (folder / "summary.csv", folder / "report.html", *figures):
         console.say(f"  {path}")
     if not tracker.failed:
         console.say(f"MLflow:  {tracker.how_to_open()}")
-    if verdict:
-        console.say(verdict)
+    if best_setting:
+        console.say(best_setting)
+    _print_failures(status, cause, unfinished, total)
+    return status == FINISHED
+
+
+def _remove_password(path: Path) -> None:
+    if path.exists():
+        path.write_text(without_password(path.read_text(encoding="utf-8")), encoding="utf-8")
+
+
+def _collect_jobs(folder: Path) -> tuple[list[Row], str]:
+    """Return a row for each job, and the jobs' ``report.sweep_figure``, which may be "null".
+
+    A job that is still recorded as running has lost its process, and is ended as killed.
+    """
+    rows = []
+    paper_figure = "null"
+    for path, record in job_records(folder):
+        if record.status == RUNNING:
+            record.end_as_orphan()
+            record.save(path)
+        row = Row(
+            folder=path,
+            name=record.name,
+            status=record.status,
+            cause=record.cause,
+            varied=record.varied,
+            metrics=record.metrics,
+            warnings=record.tags.get("warnings", ""),
+            subdir=path.relative_to(folder).as_posix(),
+        )
+        rows.append(row)
+        paper_figure = record.params.get("report.sweep_figure", paper_figure)
+    return rows, paper_figure
+
+
+def _end_without_jobs(sweep: Sweep, parent: Record, status: str) -> None:
+    """Report the lack of jobs, and remove the folder if nothing in it or in MLflow refers to it."""
+    if status == FINISHED:
+        console.error(sweep.cause or f"{sweep.folder} holds no job: {SUBDIR_ADVICE}")
+    contents = {path.name for path in sweep.folder.iterdir()}
+    if not parent.run_id and contents <= {RECORD_FILE, _HYDRA_CONFIG}:
+        shutil.rmtree(sweep.folder)
+
+
+def _failure_cause(plan: Plan, rows: list[Row]) -> str:
+    """Say why a sweep that ran to its end has failed, or return "". A search may lose trials."""
+    if len(rows) < plan.jobs:
+        return f"{plan.jobs} jobs left {len(rows)} folders: {SUBDIR_ADVICE}"
+    unfinished = sum(row.status != FINISHED for row in rows)
+    if unfinished and not plan.search:
+        return f"{unfinished} of {len(rows)} jobs did not finish"
+    if plan.objective is not None and not having(rows, plan.objective.metric):
+        return missing_objective(plan.objective.metric, rows[0].metrics)
+    return ""
+
+
+def _record_best_setting(parent: Record, plan: Plan, rows: list[Row], objective: Objective) -> str:
+    """Put the best setting in the parent's record, and return the lines that announce it."""
+    scores = ranking(rows, objective)
+    if not scores or not scores[0].setting:
+        return ""
+    best = scores[0]
+    overrides = plan.overrides(best.setting)
+    parent.metrics[f"best.{objective.metric}"] = best.mean
+    parent.tags |= {"best.objective": objective.metric, "best.overrides": overrides}
+    mean = f", the mean of {len(best.rows)} jobs" if len(best.rows) > 1 else ""
+    return f"Best {objective.metric} ({objective.aim}): {best.mean:.5g}{mean}, with\n  {overrides}"
+
+
+def _print_failures(status: str, cause: str, unfinished: list[Row], total: int) -> None:
     first = f"; the first is {unfinished[0].name}: {unfinished[0].cause}" if unfinished else ""
     if status == FAILED and cause:
         console.error(cause + first)
     elif status == FINISHED and unfinished:
         console.warn(f"{len(unfinished)} of {total} jobs did not finish{first}")
-    return status == FINISHED
-
-
-def _shortfall(plan: Plan, rows: list[Row]) -> str:
-    """Say why a sweep that ran to its end has failed, if it has. A search may lose trials."""
-    if len(rows) < plan.jobs:
-        return f"{plan.jobs} jobs left {len(rows)} folders: {OWN_FOLDERS}"
-    unfinished = sum(row.status != FINISHED for row in rows)
-    if unfinished and not plan.search:
-        return f"{unfinished} of {len(rows)} jobs did not finish"
-    if plan.objective is not None and not having(rows, metric := plan.objective.metric):
-        cure = suggestion(metric, rows[0].metrics)
-        return f"objective={metric} is not among the jobs' metrics: {cure}"
-    return ""
-
-
-def _note_best(parent: Record, plan: Plan, rows: list[Row], objective: Objective) -> str:
-    """Put the best setting in the parent's record, and return the lines that announce it."""
-    scores = ranking(rows, objective)
-    if not scores or not scores[0].setting:
-        return ""
-    best, overrides = scores[0], plan.overrides(scores[0].setting)
-    parent.metrics[f"best.{objective.metric}"] = best.mean
-    parent.tags |= {"best.objective": objective.metric, "best.overrides": overrides}
-    mean = f", the mean of {len(best.rows)} jobs" * (len(best.rows) > 1)
-    return f"Best {objective.metric} ({objective.aim}): {best.mean:.5g}{mean}, with\n  {overrides}"
-
-
-def upload_sweep(tracker: Tracker, folder: Path) -> int:
-    """Send what the store lacks of a sweep. Return how many runs were sent."""
-    return tracker.upload_sweep(folder, job_records(folder))

@@ -1,4 +1,7 @@
-"""Whether a finished job still answers the question that a resumed sweep asks."""
+"""A job's identity: a hash of all that decides its result.
+
+A resumed sweep keeps a finished job only if its identity is unchanged.
+"""
 
 import importlib.util
 from collections.abc import Iterator
@@ -11,7 +14,8 @@ from eit_runner.errors import InputError
 from eit_runner.readers.paths import content_hash, find_files
 from eit_runner.runner.tracking.provenance import versions
 
-_NO_EFFECT = ("resume", "workers", "tracking", "output_root", "objective")
+# These keys change how and where a job runs, but not its result.
+RESULT_NEUTRAL_KEYS = ("resume", "workers", "tracking", "output_root", "objective")
 _FILE_KEYS = (("data", "path"), ("data", "reference"), ("data", "truth"), ("mesh", "path"))
 
 
@@ -21,20 +25,24 @@ def job_identity(values: dict[str, Any]) -> str:
     for group, key in _FILE_KEYS:
         with suppress(InputError, OSError, TypeError, KeyError):  # the job itself reports these
             contents.append(content_hash(find_files(values[group][key], key)))
-    for target in _targets(values):
+    for target in _plugin_targets(values):
         with suppress(ImportError, OSError, ValueError):  # likewise
-            contents.append(content_hash(_sources(target)))
-    decisive = {key: value for key, value in values.items() if key not in _NO_EFFECT}
-    return digest(decisive, contents, versions().get("version.eit-runner"))
+            contents.append(content_hash(_source_files(target)))
+    relevant = {key: value for key, value in values.items() if key not in RESULT_NEUTRAL_KEYS}
+    return digest(relevant, contents, versions().get("version.eit-runner"))
 
 
-def _targets(values: Any) -> Iterator[str]:
+def _plugin_targets(values: Any) -> Iterator[str]:
+    """Yield every ``_target_`` in a nested config: the user's own functions and classes."""
     if isinstance(values, dict):
         for key, value in values.items():
-            yield from [str(value)] if key == "_target_" else _targets(value)
+            if key == "_target_":
+                yield str(value)
+            else:
+                yield from _plugin_targets(value)
 
 
-def _sources(target: str) -> list[Path]:
+def _source_files(target: str) -> list[Path]:
     """Return the module of ``target``, or every module of its package, without importing it."""
     spec = importlib.util.find_spec(target.partition(":")[0].partition(".")[0])
     if spec is None:

@@ -1,4 +1,4 @@
-"""The start of a sweep: its folder, and the record of its parent run."""
+"""Starts or resumes a sweep: chooses its folder, and writes the record of its parent run."""
 
 import hashlib
 import json
@@ -11,28 +11,32 @@ from typing import Any, cast
 
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.core.utils import JobStatus
 from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from eit_runner.runner import console
+from eit_runner.runner.sweep.identity import RESULT_NEUTRAL_KEYS
 from eit_runner.runner.sweep.plan import Plan, make_plan
-from eit_runner.runner.tracking.credentials import withhold
+from eit_runner.runner.tracking.credentials import withhold, without_password
 from eit_runner.runner.tracking.record import (
     FINISHED,
+    RECORD_FILE,
+    RESUMED_TAG,
     RUNNING,
+    SWEEP_TAG,
     Record,
     load_record,
-    without_password,
 )
 
-OWN_FOLDERS = (
+SUBDIR_ADVICE = (
     "hydra.sweep.subdir must give each job its own folder within the sweep's: put ${hydra.job.num} "
     "in it"
 )
-# A sweep that differs only in these is the same one to resume.
-_INCIDENTAL = ("resume", "workers", "tracking", "output_root", "objective")
+# The sweep as a whole reads these keys, so they cannot be swept.
+_SWEEP_WIDE_KEYS = ("tracking", "output_root", "resume", "objective")
 
 
 @dataclass
@@ -56,6 +60,7 @@ def unresolved(overrides: Any) -> list[str]:
 
 
 def override_key(override: str) -> str:
+    """Return an override's key, without the + or ~ that adds or deletes it."""
     return override.partition("=")[0].lstrip("+~")
 
 
@@ -69,8 +74,8 @@ def override_value(override: str) -> str:
     return re.sub(r"\\([\\()\[\]{}:=, \t])", r"\1", text)
 
 
-def sweep_lines(config: DictConfig) -> dict[str, str]:
-    """Return the overrides by key: an experiment file's, and over them the command line's."""
+def overrides_by_key(config: DictConfig) -> dict[str, str]:
+    """Return the overrides of an experiment file and of the command line, which wins."""
     params = OmegaConf.select(config, "hydra.sweeper.params") or {}
     lines = {str(key).lstrip("+"): f"{key}={value}" for key, value in params.items()}
     return lines | {override_key(line): line for line in unresolved(config.hydra.overrides.task)}
@@ -87,84 +92,107 @@ class SweepCallback(Callback):
             raise SystemExit(1) from error
 
     def on_job_start(self, config: DictConfig, **kwargs: Any) -> None:
+        """Refuse a job whose folder belongs to another job, or lies outside the sweep's."""
         if config.hydra.mode != RunMode.MULTIRUN:
             return
         folder = Path(config.hydra.runtime.output_dir)
-        taken = (folder / "run.json").exists() and config.get("resume") is not True
+        taken = (folder / RECORD_FILE).exists() and config.get("resume") is not True
         if taken or Path(config.hydra.sweep.dir) not in folder.parents:
-            console.error(f"{folder} cannot take this job: {OWN_FOLDERS}")
+            console.error(f"{folder} cannot take this job: {SUBDIR_ADVICE}")
             raise SystemExit(1)
 
     def on_job_end(self, config: DictConfig, job_return: Any, **kwargs: Any) -> None:
+        """Set the job's return value to its objective, which an optimising sweeper reads."""
         # The sweeper keeps every job's return value, whose two configs take about a megabyte.
         job_return.cfg = job_return.hydra_cfg = None
         metric = OmegaConf.select(config, "objective", throw_on_resolution_failure=False)
         if isinstance(metric, str) and job_return.status == JobStatus.COMPLETED:
-            # What any optimising sweeper reads. It is NaN for a job without a value.
             job_return.working_dir = config.hydra.runtime.output_dir
             record = load_record(Path(job_return.working_dir))
             metrics = record.metrics if record and record.status == FINISHED else {}
             job_return.return_value = float(metrics.get(metric, math.nan))
 
 
-def _decisive(lines: Iterable[str]) -> list[str]:
-    return [line for line in lines if not override_key(line).startswith(_INCIDENTAL)]
-
-
-def _continues(earlier: Record, identity: str, decisive: list[str]) -> bool:
-    """Version 0.1.0 hashed ``output_root`` too, so its sweeps are known by their overrides."""
-    typed = re.split(r" (?=[+~]*[\w./@]+=)", earlier.tags.get("sweep.overrides", ""))
-    return earlier.identity == identity or _decisive(typed) == decisive
-
-
 def _start(config: DictConfig) -> None:
-    lines = sweep_lines(config)
-    loader = GlobalHydra.instance().config_loader()  # lists the options for glob()
-    overrides = OverridesParser.create(loader).parse_overrides(list(lines.values()))
-    varied = {k: item for k, item in zip(lines, overrides, strict=True) if item.is_sweep_override()}
-    shared = ("tracking", "output_root", "resume", "objective")
-    if fixed := [key for key in varied if key.startswith(shared)]:
-        raise ValueError(f"{fixed[0]} must be the same in every job: give it one value")
-    plan = make_plan(config, varied)
+    overrides = overrides_by_key(config)
+    plan = make_plan(config, _swept_axes(overrides))
     if plan.search:  # a search never resumes a grid of the same values
-        lines["hydra/sweeper"] = "hydra/sweeper=optuna"
-    decisive = _decisive(lines.values())
-    identity = hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:24]
+        overrides["hydra/sweeper"] = "hydra/sweeper=optuna"
 
-    folder, record = Path(config.hydra.sweep.dir).resolve(), None
+    folder = Path(config.hydra.sweep.dir).resolve()
+    earlier = None
     if config.resume is True:
-        candidates = [folder, *sorted(folder.parent.glob("*/"), reverse=True)]
-        earlier = ((path, load_record(path)) for path in candidates)
-        folder, record = next(
-            ((p, r) for p, r in earlier if r and _continues(r, identity, decisive)), (folder, None)
-        )
-        console.say(f"Resuming {folder}" if record else "No earlier sweep has these overrides")
-    elif (folder / "run.json").exists():
+        earlier = _find_earlier_sweep(folder, overrides.values())
+        console.say(f"Resuming {earlier[0]}" if earlier else "No earlier sweep has these overrides")
+    elif (folder / RECORD_FILE).exists():
         raise ValueError(
             f"{folder} holds an earlier sweep: add resume=true, or change hydra.sweep.dir"
         )
-    if record is None:
-        experiment = OmegaConf.select(config, "hydra.runtime.choices.experiment")
-        kind = "optuna" if plan.search else "sweep"
-        title = config.hydra.sweeper.get("study_name") or experiment or kind
-        record = Record(
-            name=f"{title}: {', '.join(varied) or 'one job'}",
-            experiment=str(config.tracking.experiment),
-            identity=identity,
-            varied={key: lines[key].partition("=")[2] for key in varied},
-        )
-        record.tags["sweep.overrides"] = without_password(" ".join(lines.values()))
+    if earlier is None:
+        record = _new_parent_record(config, plan, overrides)
     else:
-        record.status, record.tags["sweep.resumed"] = RUNNING, "true"
+        folder, record = earlier
+        record.status = RUNNING
+        record.tags[RESUMED_TAG] = "true"
     folder.mkdir(parents=True, exist_ok=True)
     record.save(folder)
-    # Each job composes its config anew, from these overrides.
-    quoted = str(folder).replace("'", "\\'")
-    with read_write(config.hydra):
-        config.hydra.sweep.dir = str(folder)
-        config.hydra.overrides.hydra.append(f"hydra.sweep.dir='{quoted}'")
+
+    _set_sweep_folder(config, folder)
     if isinstance(config.tracking.uri, str):  # the sweeper saves this config as multirun.yaml
         config.tracking.uri = withhold(config.tracking.uri)
     started.append(Sweep(folder, config.tracking.uri, str(config.output_root), plan))
     if plan.jobs:
-        console.say(f"Sweep of {plan.jobs:,} job{'s' * (plan.jobs > 1)}")
+        console.say(f"Sweep of {plan.jobs:,} {'jobs' if plan.jobs > 1 else 'job'}")
+
+
+def _swept_axes(overrides: dict[str, str]) -> dict[str, Override]:
+    """Parse the overrides, and return those with several values."""
+    loader = GlobalHydra.instance().config_loader()  # lists the options for glob()
+    parsed = OverridesParser.create(loader).parse_overrides(list(overrides.values()))
+    pairs = zip(overrides, parsed, strict=True)
+    axes = {key: override for key, override in pairs if override.is_sweep_override()}
+    for key in axes:
+        if key.startswith(_SWEEP_WIDE_KEYS):
+            raise ValueError(f"{key} must be the same in every job: give it one value")
+    return axes
+
+
+def _sweep_identity(overrides: Iterable[str]) -> str:
+    """Hash the overrides that affect the results. A sweep resumes one of the same identity."""
+    relevant = [x for x in overrides if not override_key(x).startswith(RESULT_NEUTRAL_KEYS)]
+    return hashlib.sha256(json.dumps(relevant).encode()).hexdigest()[:24]
+
+
+def _find_earlier_sweep(folder: Path, overrides: Iterable[str]) -> tuple[Path, Record] | None:
+    """Return the sweep with these overrides: ``folder`` itself, or else the latest beside it."""
+    identity = _sweep_identity(overrides)
+    for candidate in [folder, *sorted(folder.parent.glob("*/"), reverse=True)]:
+        record = load_record(candidate)
+        if record is None:
+            continue
+        # Version 0.1.0 hashed output_root too, so its sweeps are known by their stored overrides.
+        stored = re.split(r" (?=[+~]*[\w./@]+=)", record.tags.get(SWEEP_TAG, ""))
+        if identity in (record.identity, _sweep_identity(stored)):
+            return candidate, record
+    return None
+
+
+def _new_parent_record(config: DictConfig, plan: Plan, overrides: dict[str, str]) -> Record:
+    experiment = OmegaConf.select(config, "hydra.runtime.choices.experiment")
+    kind = "optuna" if plan.search else "sweep"
+    title = config.hydra.sweeper.get("study_name") or experiment or kind
+    return Record(
+        name=f"{title}: {', '.join(plan.axes) or 'one job'}",
+        experiment=str(config.tracking.experiment),
+        identity=_sweep_identity(overrides.values()),
+        varied={key: overrides[key].partition("=")[2] for key in plan.axes},
+        tags={SWEEP_TAG: without_password(" ".join(overrides.values()))},
+    )
+
+
+def _set_sweep_folder(config: DictConfig, folder: Path) -> None:
+    """Set the folder in the config, and as an override, since each job composes its config anew."""
+    escaped = str(folder).replace("'", "\\'")
+    with read_write(config.hydra):
+        config.hydra.sweep.dir = str(folder)
+        config.hydra.overrides.hydra.append(f"hydra.sweep.dir='{escaped}'")

@@ -1,8 +1,9 @@
-"""A second process that takes a lone run to MLflow, whose start-up lasts as long as a cached run.
+"""Uploads a single run to MLflow from a second process.
 
-It loads MLflow at once. One line on its input names the run, which it then opens in the store. At
-the next line it uploads the folder. If its input ends instead, the command has died, and it uploads
-the run as killed.
+Importing MLflow takes as long as a whole cached run, so the upload process does it in parallel. The
+command then writes two lines to its standard input. The first names the run, which the upload
+process opens in the store. The second tells it to upload the folder. If the input ends instead,
+the command has died, and the run is uploaded as killed.
 """
 
 import gc
@@ -21,7 +22,11 @@ if TYPE_CHECKING:  # the process starts before anything slow is imported
 
 
 class BackgroundUpload:
-    """The command's end. Whatever the other process leaves undone, the command does itself."""
+    """The command's handle on the upload process. If that dies, the command uploads by itself.
+
+    Attributes:
+        engaged: Whether the process has been given a run.
+    """
 
     def __init__(self) -> None:
         self._process = subprocess.Popen(
@@ -29,7 +34,7 @@ class BackgroundUpload:
             stdin=subprocess.PIPE,
             bufsize=0,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            # Ctrl-C is for the command, which then has its run recorded: on POSIX, and on Windows.
+            # Keep Ctrl-C from this process, on POSIX and on Windows: it must record the run.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
@@ -41,18 +46,18 @@ class BackgroundUpload:
             self._process.stdin.write(json.dumps(message).encode() + b"\n")
 
     def begin(self, folder: Path, tracker: "Tracker") -> None:
-        """Have the run in ``folder`` opened in the store, without waiting for that."""
+        """Ask the process to open the run of ``folder`` in the store, and do not wait for it."""
         self.engaged = True
         root = tracker.artifacts.parent
         self._send([str(folder.resolve()), tracker.uri, str(root), dict(os.environ)])
 
     def finish(self) -> bool:
-        """Wait for the upload. Return whether the process lived to make it, or to warn."""
+        """Wait for the upload. Return ``False`` if the process died without upload or warning."""
         self._send("finish")
         return self._process.wait() == 0
 
     def dismiss(self) -> None:
-        """End the process, unless it has a run to see to."""
+        """Kill the process if it has no run. Otherwise close its input, and let it finish."""
         assert self._process.stdin is not None
         if not self.engaged:
             self._process.kill()
@@ -65,7 +70,7 @@ _waiting: list[BackgroundUpload] = []
 
 @contextmanager
 def standing_by() -> Iterator[None]:
-    """Start a courier for ``take``, unless MLflow is loaded already."""
+    """Start an upload process that ``take`` can hand out, unless MLflow is imported already."""
     if "mlflow" not in sys.modules:
         with suppress(OSError):
             _waiting.append(BackgroundUpload())
@@ -74,56 +79,58 @@ def standing_by() -> Iterator[None]:
         yield
     finally:
         _waiting.clear()
-        for courier in started:
-            courier.dismiss()
+        for upload in started:
+            upload.dismiss()
 
 
 def take() -> BackgroundUpload | None:
-    """Return the courier that stands by, once."""
+    """Hand out the upload process that is standing by, if any. A second call returns ``None``."""
     return _waiting.pop() if _waiting else None
 
 
 @contextmanager
-def _stored(folder: Path) -> Iterator["Record | None"]:
-    """Give the record on disk, which the other process leaves alone meanwhile."""
+def _locked_record(folder: Path) -> Iterator["Record | None"]:
+    """Yield the record on disk, under a lock that keeps the other process from writing it."""
     from filelock import FileLock
 
-    from eit_runner.runner.tracking.record import load_record
+    from eit_runner.runner.tracking.record import LOCK_FILE, load_record
 
-    with FileLock(folder / ".run.lock"):
+    with FileLock(folder / LOCK_FILE):
         yield load_record(folder)
 
 
 def save(record: "Record", folder: Path) -> None:
-    """Save the command's ``record``, keeping the run that the courier has opened for it."""
-    with _stored(folder) as stored:
+    """Save the command's ``record``, but keep the store and run ID from the upload process."""
+    with _locked_record(folder) as stored:
         if stored is not None:
             record.store, record.run_id = stored.store, stored.run_id
         record.save(folder)
 
 
 def serve() -> None:
-    """Be the other process."""
-    from eit_runner.runner.tracking.record import KILLED, RUNNING, load_record
+    """Run the upload process."""
+    from eit_runner.runner.tracking.record import RUNNING, load_record
     from eit_runner.runner.tracking.tracker import Tracker, load_mlflow
 
     with suppress(Exception):  # it fails again below, with a warning
         load_mlflow(local="://" not in os.environ.get("MLFLOW_TRACKING_URI", ""))
-    if not (line := sys.stdin.readline()):
+    line = sys.stdin.readline()
+    if not line:
         return
-    name, *store, environment = json.loads(line)
+    folder_name, uri, output_root, environment = json.loads(line)
     os.environ.update(environment)  # hydra.job.env_set may have given a server's token
-    folder, tracker = Path(name), Tracker(*store)
+    folder = Path(folder_name)
+    tracker = Tracker(uri, output_root)
     with tracker.guarded(folder):
         record = load_record(folder)
         assert record is not None
         tracker.experiment_id(record.experiment)  # the slow part, before the lock is taken
-        with _stored(folder) as stored:
+        with _locked_record(folder) as stored:
             tracker.begin(folder, stored or record)
-        sys.stdin.readline()
+        sys.stdin.readline()  # waits until the run has ended, or the command has died
         record = load_record(folder) or record
         if record.status == RUNNING:
-            record.end(KILLED, "its process was stopped")
+            record.end_as_orphan()
         tracker.upload(folder, record)
 
 

@@ -9,19 +9,32 @@ import re
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-_WHOLE_URI = "EIT_RUNNER_TRACKING_URI"  # takes the password past Hydra, also to its workers
+# This environment variable carries the URI with its password past Hydra, also to Hydra's workers.
+_FULL_URI_VARIABLE = "EIT_RUNNER_TRACKING_URI"
 _SECRET_KEY = r"(?:\w*(?:password|passwd|pwd|secret|token)|odbc_connect)"
+# A secret in a URI's query, such as "password=...&". The group is its value.
 _SECRET_FIELD = re.compile(rf"(?<=[?&]){_SECRET_KEY}=([^&]*)(?:&|$)", re.IGNORECASE)
-_AUTHORITY = re.compile(r"([\w+.-]+://)(?:([^/:]*):(.*)|([^/]*))@(.*)", re.DOTALL)
+# A URI with a user, who may have a password.
+_WITH_USER = re.compile(
+    r"(?P<scheme>[\w+.-]+://)(?:(?P<user>[^/:]*):(?P<password>.*)|[^/]*)@(?P<location>.*)",
+    re.DOTALL,
+)
+# An override that sets the tracking URI, whose value may be in quotes.
+_URI_OVERRIDE = re.compile(
+    r"""(?P<key>\+*(?:tracking\.uri|\S*\.MLFLOW_TRACKING_URI)=)"""
+    r"""(?P<quote>['"]?)(?P<uri>.*)(?P=quote)"""
+)
 # In running text, a URI ends at its closing quote, or else at white space.
-_IN_TEXT = re.compile(r"""(?<=(['"]))[\w+.-]+://.*?(?=\1(?:[\s,)}\]]|$))|\b[\w+.-]+://\S*""")
+_URI_IN_TEXT = re.compile(r"""(?<=(['"]))[\w+.-]+://.*?(?=\1(?:[\s,)}\]]|$))|\b[\w+.-]+://\S*""")
 
 
 def public_uri(uri: str) -> str:
     """Return the URI without its user, its password and the secrets in its query."""
-    uri, fields = _SECRET_FIELD.subn("", uri)
-    uri = uri.rstrip("?&") if fields else uri
-    return found[1] + found[5] if (found := _AUTHORITY.fullmatch(uri)) else uri
+    uri, n_removed = _SECRET_FIELD.subn("", uri)
+    if n_removed:
+        uri = uri.rstrip("?&")
+    found = _WITH_USER.fullmatch(uri)
+    return found["scheme"] + found["location"] if found else uri
 
 
 def without_password(text: str) -> str:
@@ -30,52 +43,61 @@ def without_password(text: str) -> str:
         return text
     if re.fullmatch(r"[\w+.-]+://.*", text):
         return public_uri(text)
-    return _IN_TEXT.sub(lambda found: public_uri(found[0]), text)
+    return _URI_IN_TEXT.sub(lambda found: public_uri(found[0]), text)
 
 
-def _split(uri: str) -> tuple[re.Match[str] | None, str]:
-    """Match the authority before the first secret of the query, which may hold an ``@`` too."""
-    end = field.start() if (field := _SECRET_FIELD.search(uri)) else len(uri)
-    return _AUTHORITY.fullmatch(uri[:end]), uri[end:]
+def _match_user(uri: str) -> tuple[re.Match[str] | None, str]:
+    """Match ``_WITH_USER`` up to the query's first secret, and return the rest too.
+
+    That secret may hold an ``@`` of its own, which would be taken for the end of the password.
+    """
+    secret = _SECRET_FIELD.search(uri)
+    end = secret.start() if secret else len(uri)
+    return _WITH_USER.fullmatch(uri[:end]), uri[end:]
 
 
 def encoded(uri: str) -> str:
     """Percent-encode the password, so that no library takes a part of it for the host."""
-    found, rest = _split(uri)
-    if found is None or not found[3]:
+    found, rest = _match_user(uri)
+    if found is None or not found["password"]:
         return uri
-    return f"{found[1]}{found[2]}:{quote(found[3], safe='%')}@{found[5]}{rest}"
+    password = quote(found["password"], safe="%")
+    return f"{found['scheme']}{found['user']}:{password}@{found['location']}{rest}"
 
 
 def censored(message: str, uri: str) -> str:
     """Blank the secrets of ``uri`` in a library's message, which may quote them on their own."""
-    found, _ = _split(uri)
-    secrets = [*_SECRET_FIELD.findall(uri), (found and found[3]) or ""]
+    found, _ = _match_user(uri)
+    secrets = [*_SECRET_FIELD.findall(uri), (found and found["password"]) or ""]
     for secret in sorted({*secrets, *map(unquote, secrets)} - {""}, key=len, reverse=True):
         message = re.sub(rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])", "***", message)
     return without_password(message)
 
 
 def withhold(uri: str) -> str:
-    """Return the public URI, and keep the whole one for ``with_password``."""
-    if (public := public_uri(uri)) != uri:
-        os.environ[_WHOLE_URI] = uri
+    """Return the public URI, and keep the full one in the environment for ``with_password``."""
+    public = public_uri(uri)
+    if public != uri:
+        os.environ[_FULL_URI_VARIABLE] = uri
     return public
 
 
 def withhold_from(arguments: list[str]) -> list[str]:
     """Take the password off the command line, which Hydra copies to files and folder names."""
-    pattern = re.compile(r"""(\+*(?:tracking\.uri|\S*\.MLFLOW_TRACKING_URI)=)(['"]?)(.*)\2""")
-    return [
-        f"{m[1]}{m[2]}{withhold(m[3])}{m[2]}" if (m := pattern.fullmatch(argument)) else argument
-        for argument in arguments
-    ]
+
+    def public(argument: str) -> str:
+        found = _URI_OVERRIDE.fullmatch(argument)
+        if found is None:
+            return argument
+        return found["key"] + found["quote"] + withhold(found["uri"]) + found["quote"]
+
+    return [public(argument) for argument in arguments]
 
 
 def with_password(uri: str) -> str:
-    """Complete a public URI from the command line or the environment, if either has it whole."""
-    known = (os.environ.get(name, "") for name in (_WHOLE_URI, "MLFLOW_TRACKING_URI"))
-    return next((whole for whole in known if public_uri(whole) == uri), uri)
+    """Return the full form of a public URI, if the command line or the environment gave it."""
+    known = (os.environ.get(name, "") for name in (_FULL_URI_VARIABLE, "MLFLOW_TRACKING_URI"))
+    return next((full for full in known if public_uri(full) == uri), uri)
 
 
 def scrub(path: Path, uri: str) -> None:

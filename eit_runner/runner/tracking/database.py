@@ -1,4 +1,8 @@
-"""The SQL database under a store: made atomically, set aside if damaged, and never waited for."""
+"""The SQL database of an MLflow store.
+
+A local SQLite file is created atomically, checked, and set aside if it is damaged. A database
+server is tried with a short timeout before MLflow connects to it.
+"""
 
 import os
 import sqlite3
@@ -11,22 +15,23 @@ from typing import Any
 from eit_runner.errors import InputError
 from eit_runner.files import atomic
 
-NAME = "mlflow.db"
+FILE_NAME = "mlflow.db"
 CONNECT_SECONDS = 5  # MLflow would retry a refusal for 100 s, and wait on silence for ever
-_JOURNALS = ("-journal", "-wal", "-shm")
+_JOURNAL_SUFFIXES = ("-journal", "-wal", "-shm")
 
 
 def connect(database: Path) -> "closing[sqlite3.Connection]":
+    """Return a connection that closes at the end of its ``with`` block."""
     return closing(sqlite3.connect(database, timeout=30))  # another process may be writing
 
 
-def beside(database: Path, reason: str) -> Path:
-    """Return a new name for a copy of the database."""
+def backup_path(database: Path, reason: str) -> Path:
+    """Return a new path for a copy of the database, with ``reason`` and the time in its name."""
     return database.with_name(f"{database.name}.{reason}-{datetime.now():%Y-%m-%d_%H-%M-%S_%f}")
 
 
-def damage(database: Path, thorough: bool) -> str:
-    """Say what is wrong with the file, if anything. A ``thorough`` check reads all its pages."""
+def find_damage(database: Path, thorough: bool) -> str:
+    """Say what is wrong with the file, or return "". A ``thorough`` check reads all its pages."""
     try:
         with connect(database) as store:
             if thorough and store.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
@@ -44,21 +49,24 @@ def damage(database: Path, thorough: bool) -> str:
 
 def set_aside(database: Path) -> Path:
     """Rename the file with its journals, which SQLite would otherwise apply to its successor."""
-    aside = beside(database, "damaged")
-    for suffix in (*_JOURNALS, ""):
+    aside = backup_path(database, "damaged")
+    for suffix in (*_JOURNAL_SUFFIXES, ""):
         if (path := Path(f"{database}{suffix}")).exists():
             path.rename(f"{aside}{suffix}")
     return aside
 
 
 def create(database: Path, artifacts: Path) -> None:
-    """Run MLflow's migrations in a temporary file, and sync it once instead of at each step."""
+    """Create an empty store by MLflow's migrations, in a temporary file.
+
+    The file is synced to the disk once at the end, which is far quicker than after each migration.
+    """
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
     from sqlalchemy import URL, Engine, event
 
     engines: set[Engine] = set()
 
-    def unsynced(connection: Any) -> None:
+    def turn_off_syncing(connection: Any) -> None:
         if connection.engine.url.database == temporary.as_posix():
             engines.add(connection.engine)
             for pragma in ("synchronous = OFF", "journal_mode = MEMORY"):
@@ -68,19 +76,19 @@ def create(database: Path, artifacts: Path) -> None:
         if path.name.startswith(f".{database.name}.") and path.suffix == ".partial":
             path.unlink()
     with atomic(database) as temporary:
-        event.listen(Engine, "engine_connect", unsynced)
+        event.listen(Engine, "engine_connect", turn_off_syncing)
         try:
             uri = URL.create("sqlite", database=temporary.as_posix()).render_as_string()
             SqlAlchemyStore(uri, artifacts.as_uri())
         finally:
-            event.remove(Engine, "engine_connect", unsynced)
+            event.remove(Engine, "engine_connect", turn_off_syncing)
             for engine in engines:
                 engine.dispose()  # Windows renames no file that is open
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
 
 
-def rename_run(database: Path, new: str, earlier: str) -> None:
+def restore_run_id(database: Path, new: str, earlier: str) -> None:
     """Give a run that was just created its earlier ID, for which MLflow has no call."""
     with connect(database) as store, store:
         store.execute(
@@ -91,11 +99,12 @@ def rename_run(database: Path, new: str, earlier: str) -> None:
         store.execute("UPDATE tags SET run_uuid = ? WHERE run_uuid = ?", (earlier, new))
 
 
-def reach(uri: str) -> None:
+def check_reachable(uri: str) -> None:
     """Connect to a database server once, and raise if that fails or takes long."""
     from sqlalchemy import NullPool, create_engine
 
-    engine, failures = create_engine(uri, poolclass=NullPool), []
+    engine = create_engine(uri, poolclass=NullPool)
+    failures = []
 
     def attempt() -> None:
         try:
@@ -103,7 +112,8 @@ def reach(uri: str) -> None:
         except Exception as error:
             failures.append(error)
 
-    # Each driver has its own name for a timeout, and some leave the greeting out of it.
+    # A thread bounds the wait: each driver has its own option for a timeout, and some do not
+    # apply it to the server's greeting.
     thread = threading.Thread(target=attempt, daemon=True)
     thread.start()
     thread.join(CONNECT_SECONDS)

@@ -1,25 +1,36 @@
-"""Following an ``output_root`` that was moved or copied. MLflow stores absolute paths only."""
+"""Updates stored paths after an ``output_root`` was moved or copied.
+
+MLflow stores only absolute paths, so its database must be rewritten to find the artifacts again.
+"""
 
 import os
 import re
 import sqlite3
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from eit_runner.files import atomic
-from eit_runner.runner.tracking.database import NAME, beside, connect
+from eit_runner.runner.tracking.database import FILE_NAME, backup_path, connect
 
-SQLITE = "sqlite:///"
-_CONTENTS = ("runs", "sweeps", "cache", "artifacts", NAME)
-_DEFAULT_FOLDER = re.compile(r"(runs|sweeps)/\d{4}-\d\d-\d\d_")
-_LOCATION = re.compile(r"(file:.*)/artifacts(/\d+)?")
+SQLITE_PREFIX = "sqlite:///"
+_ROOT_CONTENTS = ("runs", "sweeps", "cache", "artifacts", FILE_NAME)
+_DEFAULT_RUN_FOLDER = re.compile(r"(runs|sweeps)/\d{4}-\d\d-\d\d_")
+# An experiment's artifact location. MLflow's default experiment has its number at the end.
+_ARTIFACT_LOCATION = re.compile(r"(?P<root>file:.*)/artifacts(?P<suffix>/\d+)?")
+
+_Update = tuple[str, tuple[str, str]]
+"""An SQL statement and its parameters."""
 
 
-def is_root(folder: Path, signs: int = 2) -> bool:
-    """Each of these names is common, but two together mark an ``output_root``."""
+def is_root(folder: Path, min_matches: int = 2) -> bool:
+    """Whether ``folder`` looks like an ``output_root``.
+
+    Any one of a root's usual entries is a common name, so by default two must be there.
+    """
     with suppress(OSError):
-        return sum((folder / name).exists() for name in _CONTENTS) >= signs
+        return sum((folder / name).exists() for name in _ROOT_CONTENTS) >= min_matches
     return False
 
 
@@ -27,17 +38,18 @@ def root_of(folder: Path, stored: str) -> Path | None:
     """Return where a run's ``output_root``, which its config gives as ``stored``, is now."""
     folder, given = folder.resolve(), Path(stored)
     for above in folder.parents:
-        if _DEFAULT_FOLDER.match(folder.relative_to(above).as_posix()):
+        if _DEFAULT_RUN_FOLDER.match(folder.relative_to(above).as_posix()):
             return above
-        if not given.is_absolute() and is_root(above / given, signs=1):  # the run lies beside it
+        # The run may lie beside its root.
+        if not given.is_absolute() and is_root(above / given, min_matches=1):
             return above / given
         if is_root(above):
             return above
     return given if given.is_dir() else None
 
 
-def followed(path: str, stored_root: str, root: Path) -> str:
-    """Return the place in ``root`` of a path that lay in the earlier root; any other as it is."""
+def relocated_path(path: str, stored_root: str, root: Path) -> str:
+    """Translate a ``path`` under ``stored_root`` to one under ``root``. Others are unchanged."""
     parts, old = Path(path).parts, Path(stored_root).parts
     for start in range(len(parts)) if old else ():
         if parts[start : start + len(old)] == old:
@@ -47,77 +59,97 @@ def followed(path: str, stored_root: str, root: Path) -> str:
     return path
 
 
-def followed_uri(uri: str | None, stored_root: str, root: Path) -> str | None:
-    if uri and uri.startswith(SQLITE):
-        return SQLITE + followed(uri.removeprefix(SQLITE), stored_root, root)
+def relocated_uri(uri: str | None, stored_root: str, root: Path) -> str | None:
+    """Apply ``relocated_path`` to the URI of a local store."""
+    if uri and uri.startswith(SQLITE_PREFIX):
+        return SQLITE_PREFIX + relocated_path(uri.removeprefix(SQLITE_PREFIX), stored_root, root)
     return uri
 
 
 def local_path(uri: str) -> Path:
+    """Convert a ``file:`` URI to a path."""
     from urllib.request import url2pathname
 
     parts = urlsplit(uri)
     return Path(url2pathname(f"//{parts.netloc}{parts.path}" if parts.netloc else parts.path))
 
 
-def _has_twin(database: Path, home: Path, old: Path) -> bool:
-    """Whether the store was copied with the folder, so that ``old`` has one of its own."""
+def _store_was_copied(database: Path, new_root: Path, old_root: Path) -> bool:
+    """Whether the store was copied with the folder, so that ``old_root`` still has its own."""
     with suppress(OSError, ValueError):
-        return not (old / os.path.relpath(database, home)).samefile(database)
+        return not (old_root / os.path.relpath(database, new_root)).samefile(database)
     return False
 
 
-def _new_home(database: Path, root: Path, old: Path, folders: list[str]) -> Path:
-    """Return the root that now holds the artifact ``folders``, which were written in ``old``."""
-    if database == root / NAME:
+def _current_root(database: Path, root: Path, old_root: Path, folders: list[str]) -> Path:
+    """Return the root that now holds the artifact ``folders`` that were written in ``old_root``."""
+    if database == root / FILE_NAME:
         return root
-    for home in (database.parent, root):
+    for candidate in (database.parent, root):
         # A store outside the root may serve several roots, none of which has moved.
-        left = home == database.parent or not old.exists() or _has_twin(database, home, old)
-        if home != old and left and any((home / folder).exists() for folder in folders):
-            return home
-    return old
+        may_have_moved = (
+            candidate == database.parent
+            or not old_root.exists()
+            or _store_was_copied(database, candidate, old_root)
+        )
+        has_artifacts = any((candidate / folder).exists() for folder in folders)
+        if candidate != old_root and may_have_moved and has_artifacts:
+            return candidate
+    return old_root
 
 
-def _changes(store: sqlite3.Connection, database: Path, root: Path) -> list[tuple[str, ...]]:
-    """Return each statement that the move calls for, with its values."""
-    changes: list[tuple[str, ...]] = []
+def _updates(store: sqlite3.Connection, database: Path, root: Path) -> Iterator[_Update]:
+    """Yield the updates for every experiment whose artifacts have moved, and for its runs."""
     experiments = store.execute("SELECT experiment_id, artifact_location FROM experiments")
     for experiment, location in experiments.fetchall():
-        found = _LOCATION.fullmatch(location or "")
-        if found is None or (old := local_path(found[1])) == root:
+        found = _ARTIFACT_LOCATION.fullmatch(location or "")
+        if found is None:
+            continue
+        old_root = local_path(found["root"])
+        if old_root == root:
             continue
         query = "SELECT run_uuid, artifact_uri FROM runs WHERE experiment_id = ?"
         folders = {
-            run: uri.removeprefix(f"{found[1]}/")
+            run: uri.removeprefix(f"{found['root']}/")
             for run, uri in store.execute(query, (experiment,))
             if uri.startswith(f"{location}/")
         }
-        if (home := _new_home(database, root, old, list(folders.values()))) == old:
+        new_root = _current_root(database, root, old_root, list(folders.values()))
+        if new_root == old_root:
             continue
         statement = "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?"
-        changes.append((statement, f"{home.as_uri()}/artifacts{found[2] or ''}", experiment))
-        copied = _has_twin(database, home, old)
+        yield statement, (f"{new_root.as_uri()}/artifacts{found['suffix'] or ''}", experiment)
+        copied = _store_was_copied(database, new_root, old_root)
         for run, folder in folders.items():
-            if copied or (home / folder).exists() or not (old / folder).exists():
-                statement = "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?"
-                changes.append((statement, f"{home.as_uri()}/{folder}", run))
-                where = "WHERE key = 'run_folder' AND run_uuid = ?"
-                for (tag,) in store.execute(f"SELECT value FROM tags {where}", (run,)):
-                    now = str(Path(followed(tag, str(old), home)))
-                    changes.append((f"UPDATE tags SET value = ? {where}", now, run))
-    return changes
+            if copied or (new_root / folder).exists() or not (old_root / folder).exists():
+                yield from _run_updates(store, run, folder, old_root, new_root)
 
 
-def mend(database: Path, root: Path) -> Path | None:
-    """Point a store at its artifacts' new place, in one transaction. Return the backup, if so."""
+def _run_updates(
+    store: sqlite3.Connection, run: str, folder: str, old_root: Path, new_root: Path
+) -> Iterator[_Update]:
+    """Yield the updates of a run's artifact ``folder``, and of its tag ``run_folder``."""
+    statement = "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?"
+    yield statement, (f"{new_root.as_uri()}/{folder}", run)
+    where = "WHERE key = 'run_folder' AND run_uuid = ?"
+    for (tag,) in store.execute(f"SELECT value FROM tags {where}", (run,)):
+        moved = Path(relocated_path(tag, str(old_root), new_root))
+        yield f"UPDATE tags SET value = ? {where}", (str(moved), run)
+
+
+def relocate_artifacts(database: Path, root: Path) -> Path | None:
+    """Point a store at the new place of its artifacts, in one transaction.
+
+    Returns the path of a backup of the store, or ``None`` if nothing has moved.
+    """
     with connect(database) as store:
-        if not (changes := _changes(store, database, root)):
+        updates = list(_updates(store, database, root))
+        if not updates:
             return None
-        backup = beside(database, "before-move")
+        backup = backup_path(database, "before-move")
         with atomic(backup) as temporary, connect(temporary) as copy:
             store.backup(copy)
         with store:
-            for statement, *values in changes:
+            for statement, values in updates:
                 store.execute(statement, values)
     return backup

@@ -1,4 +1,4 @@
-"""What is stored so that a run can be found, compared and repeated."""
+"""A run's stored config and package versions, by which it can be found, compared and repeated."""
 
 import json
 import platform
@@ -12,15 +12,17 @@ import yaml
 from eit_runner.errors import InputError
 from eit_runner.files import atomic
 from eit_runner.runner.tracking.credentials import without_password
-from eit_runner.runner.tracking.moving import followed, followed_uri
+from eit_runner.runner.tracking.moving import relocated_path, relocated_uri
 
 FORMAT_VERSION = 1
 _PACKAGES = ("eit-runner", "numpy", "scipy", "scikit-fem", "numba", "hydra-core", "mlflow")
+# The config's keys that name input files, by group.
 _PATH_KEYS = {"data": ("path", "reference", "truth", "archive"), "mesh": ("path",)}
 
 
 @cache
 def versions() -> dict[str, str]:
+    """Return the versions of Python and of the main packages, as tags for a run."""
     found = {"version.python": platform.python_version()}
     for package in _PACKAGES:
         try:
@@ -56,10 +58,9 @@ def save_config(folder: Path, values: dict[str, Any], choices: dict[str, str]) -
     stored = {"format_version": FORMAT_VERSION, "choices": choices, **values}
     for group, keys in _PATH_KEYS.items():
         stored[group] = {k: _absolute(v) if k in keys else v for k, v in values[group].items()}
-    if isinstance(values["tracking"], dict) and isinstance(
-        uri := values["tracking"].get("uri"), str
-    ):
-        stored["tracking"] = values["tracking"] | {"uri": without_password(uri)}
+    tracking = values["tracking"]
+    if isinstance(tracking, dict) and isinstance(tracking.get("uri"), str):
+        stored["tracking"] = tracking | {"uri": without_password(tracking["uri"])}
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     text = yaml.dump(stored, Dumper=dumper, sort_keys=False, allow_unicode=True)
     with atomic(folder / "config.yaml") as temporary:
@@ -74,11 +75,11 @@ def move_config(values: dict[str, Any], root: Path) -> None:
         if isinstance(value, list):
             return [moved(item) for item in value]
         gone = isinstance(value, str) and Path(value).is_absolute() and not Path(value).exists()
-        return followed(value, stored_root, root) if gone else value
+        return relocated_path(value, stored_root, root) if gone else value
 
     for group, keys in _PATH_KEYS.items():
         values[group] = {k: moved(v) if k in keys else v for k, v in values[group].items()}
-    uri = followed_uri(values["tracking"]["uri"], stored_root, root)
+    uri = relocated_uri(values["tracking"]["uri"], stored_root, root)
     values.update(output_root=str(root), tracking=values["tracking"] | {"uri": uri})
 
 
@@ -86,7 +87,8 @@ def read_config(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
     """Return a stored config's values and group choices."""
     try:
         values = yaml.safe_load(path.read_text(encoding="utf-8"))
-        newer, choices = values.pop("format_version") > FORMAT_VERSION, dict(values.pop("choices"))
+        newer = values.pop("format_version") > FORMAT_VERSION
+        choices = dict(values.pop("choices"))
     except (OSError, ValueError, yaml.YAMLError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"{path} is not a run's stored config: give a run folder or run ID"

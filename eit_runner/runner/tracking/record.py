@@ -1,7 +1,9 @@
-"""``run.json``: all that MLflow is told about a run, kept on disk first."""
+"""``run.json``: a run's record, which is written to its folder first and copied to MLflow later."""
 
 import json
+import re
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,17 @@ from eit_runner.files import atomic
 from eit_runner.runner.tracking.credentials import without_password as without_password
 
 FORMAT_VERSION = 1
-RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
+RECORD_FILE = "run.json"
+# Held while a process reads and rewrites a record that another process may also write.
+LOCK_FILE = ".run.lock"
+# The statuses of a run, in MLflow's words.
+RUNNING = "RUNNING"
+FINISHED = "FINISHED"
+FAILED = "FAILED"
+KILLED = "KILLED"
+# Only a sweep's parent has these tags: its overrides, and a mark that it was resumed.
+SWEEP_TAG = "sweep.overrides"
+RESUMED_TAG = "sweep.resumed"
 
 
 def now_ms() -> int:
@@ -28,11 +40,12 @@ class Record:
     """A run, or the parent of a sweep.
 
     Attributes:
+        cause: Why it failed or was killed.
         identity: A hash of what decides the outcome; ``resume`` compares it.
         varied: For a job of a sweep, the values of the keys that vary.
         steps: Metrics with several values, as [step, value] pairs.
         store: The tracking URI, without credentials, that ``run_id`` belongs to.
-        uploaded: Whether that store was sent all of this run. It may have lost it since.
+        uploaded: Whether all of this run was sent to that store, which may have lost it since.
     """
 
     name: str
@@ -53,20 +66,45 @@ class Record:
     format_version: int = FORMAT_VERSION
 
     def end(self, status: str, cause: str = "") -> None:
-        self.status, self.cause, self.ended_ms, self.uploaded = status, cause, now_ms(), False
+        self.status = status
+        self.cause = cause
+        self.ended_ms = now_ms()
+        self.uploaded = False
+
+    def end_as_orphan(self) -> None:
+        """End a run whose process died before it could write its own end."""
+        self.end(KILLED, "its process was stopped")
 
     def save(self, folder: Path) -> None:
-        write_json(folder / "run.json", vars(self))
+        write_json(folder / RECORD_FILE, vars(self))
 
 
 def load_record(folder: Path) -> Record | None:
     """Return a folder's record, or ``None`` if it has none that can be read."""
     try:
-        values = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        values = json.loads((folder / RECORD_FILE).read_text(encoding="utf-8"))
         if values["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{folder / 'run.json'} has a newer format: upgrade eit-runner")
+            raise InputError(f"{folder / RECORD_FILE} has a newer format: upgrade eit-runner")
         return Record(**values)
     except InputError:
         raise
     except (OSError, ValueError, TypeError, KeyError):
         return None
+
+
+def job_records(folder: Path) -> Iterator[tuple[Path, Record]]:
+    """Yield the folder and record of each job of a sweep, at any depth, in natural order.
+
+    Records are loaded one at a time, since a sweep may have very many.
+    """
+    for path in sorted(folder.glob("*/"), key=_with_padded_numbers):
+        record = load_record(path)
+        if record is not None:
+            yield path, record
+        elif path.name != "superseded" and not path.is_symlink():
+            yield from job_records(path)
+
+
+def _with_padded_numbers(path: Path) -> list[str]:
+    """Return a key that sorts 2 before 10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]

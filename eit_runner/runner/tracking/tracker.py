@@ -1,9 +1,12 @@
-"""Copying run folders into MLflow. A store that fails never costs a result."""
+"""Copies run folders into an MLflow store.
+
+The results are on disk before MLflow is involved, so a failure of the store is only a warning.
+"""
 
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from importlib import import_module
@@ -15,8 +18,18 @@ from filelock import FileLock
 from eit_runner.errors import InputError, one_line
 from eit_runner.runner import console
 from eit_runner.runner.tracking import credentials, database
-from eit_runner.runner.tracking.moving import SQLITE, is_root, local_path, mend
-from eit_runner.runner.tracking.record import KILLED, RUNNING, Record, load_record, now_ms
+from eit_runner.runner.tracking.moving import SQLITE_PREFIX, is_root, local_path, relocate_artifacts
+from eit_runner.runner.tracking.record import (
+    KILLED,
+    LOCK_FILE,
+    RECORD_FILE,
+    RESUMED_TAG,
+    RUNNING,
+    Record,
+    job_records,
+    load_record,
+    now_ms,
+)
 
 PARENT_TAG = "mlflow.parentRunId"
 ENVIRONMENT = {
@@ -28,20 +41,28 @@ ENVIRONMENT = {
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "0",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
 }
-_BATCH = 1000
+# MLflow's limits on a batch, and on the lengths of texts.
+_METRICS_PER_BATCH = 1000
+_PARAMS_PER_BATCH = 100
+_MAX_NAME_LENGTH = 250
+_MAX_TAG_LENGTH = 5000
+_MAX_PARAM_LENGTH = 6000
+# The record is what MLflow shows anyway, and each job has its own config.
+_NOT_UPLOADED = (RECORD_FILE, "multirun.yaml")
 _SQL_SERVERS = ("postgresql", "mysql", "mssql")
-_STARTED_MS = now_ms()
+_PROCESS_STARTED_MS = now_ms()
 
 
-class Deleted(Exception):
-    """What a run must be written to lies in MLflow's recycle bin."""
+class DeletedInMlflow(Exception):
+    """The experiment or run that must be written to is in MLflow's recycle bin."""
 
 
 def tracking_uri(configured: str | None, output_root: str | Path) -> str:
-    default = SQLITE + (Path(output_root) / database.NAME).as_posix()
+    """Return the store's full URI: the ``configured`` one, the environment's, or the root's own."""
+    default = SQLITE_PREFIX + (Path(output_root) / database.FILE_NAME).as_posix()
     uri = configured or os.environ.get("MLFLOW_TRACKING_URI") or default
-    if uri.startswith(SQLITE):
-        return SQLITE + Path(uri.removeprefix(SQLITE)).resolve().as_posix()
+    if uri.startswith(SQLITE_PREFIX):
+        return SQLITE_PREFIX + Path(uri.removeprefix(SQLITE_PREFIX)).resolve().as_posix()
     return credentials.with_password(uri)
 
 
@@ -58,16 +79,23 @@ class Tracker:
     """A connection to one store, opened on first use: importing MLflow takes seconds.
 
     Attributes:
-        thorough: Check all of a local store's file, and take no record's word for what it holds.
-        restoring: Take what is needed out of MLflow's recycle bin.
+        uri: The store's URI, with any password.
+        store: The same without credentials, for messages and records.
+        artifacts: The folder for the runs' files, unless a tracking server keeps them.
+        failed: Whether the store has failed, which has been reported once.
+        thorough: Check every page of a local store, and ask the store itself which runs it has.
+        restoring: Restore deleted experiments and runs from MLflow's recycle bin when needed.
     """
 
     def __init__(self, uri: str, output_root: str | Path) -> None:
-        self.uri, self.store = credentials.encoded(uri), credentials.public_uri(uri)
+        self.uri = credentials.encoded(uri)
+        self.store = credentials.public_uri(uri)
         self.artifacts = Path(output_root).resolve() / "artifacts"
-        self._experiments: dict[str, str] = {}
-        self._open_runs: set[str] = set()
-        self.failed = self.thorough = self.restoring = False
+        self.failed = False
+        self.thorough = False
+        self.restoring = False
+        self._experiments: dict[str, str] = {}  # IDs by name
+        self._open_runs: set[str] = set()  # IDs of the runs that are known to exist in the store
 
     def how_to_open(self) -> str:
         """Return the server's address, or the command that serves a local store."""
@@ -81,48 +109,49 @@ class Tracker:
     @cached_property
     def file(self) -> Path | None:
         """The database of a local store."""
-        if not self.uri.startswith(SQLITE):
+        if not self.uri.startswith(SQLITE_PREFIX):
             return None
         from sqlalchemy import make_url
 
         return Path(make_url(self.uri).database or "")
 
     def _creation_lock(self) -> AbstractContextManager[Any]:
-        """Only one process at a time may create or mend a local store."""
+        """Only one process at a time may create or repair a local store."""
         if self.file is None:
             return nullcontext()
         self.file.parent.mkdir(parents=True, exist_ok=True)
         return FileLock(self.file.with_name(f".{self.file.name}.lock"))
 
-    def _prepare(self, file: Path) -> None:
-        """Leave a sound store in ``file``, whose artifacts are where it says."""
+    def _prepare_local_store(self, file: Path) -> None:
+        """Create the store if it is missing or damaged. Update it if its artifacts have moved."""
         root = self.artifacts.parent
         home = file.parent if is_root(file.parent) else root
         cure = f"`eit-runner upload {console.quoted(str(home))}` restores the earlier runs"
         if not file.exists() or not file.stat().st_size:
             database.set_aside(file)  # a journal may be left
-            if file == root / database.NAME and self.artifacts.exists():
+            if file == root / database.FILE_NAME and self.artifacts.exists():
                 console.warn(f"{file} is missing, and is made anew: {cure}")
-        elif fault := database.damage(file, self.thorough):
-            if file.name != database.NAME:  # a slip in tracking.uri may name any file
+        elif fault := database.find_damage(file, self.thorough):
+            if file.name != database.FILE_NAME:  # a slip in tracking.uri may name any file
                 raise InputError(f"{file} is no sound store, as {fault}: move it away")
             aside = database.set_aside(file)
             console.warn(f"{file} is damaged ({fault}), and is kept as {aside.name}: {cure}")
-        elif backup := mend(file, root):
+        elif backup := relocate_artifacts(file, root):
             console.say(f"{file} now follows its moved artifacts; its backup is {backup.name}")
         if not file.exists():
             database.create(file, self.artifacts)
 
     @cached_property
     def client(self) -> Any:
+        """MLflow's client, connected to a store that is ready for use."""
         load_mlflow()
         from mlflow import MlflowClient
 
         if self.uri.startswith(_SQL_SERVERS):
-            database.reach(self.uri)
+            database.check_reachable(self.uri)
         with self._creation_lock():
             if self.file is not None:
-                self._prepare(self.file)
+                self._prepare_local_store(self.file)
             return MlflowClient(self.uri)
 
     def failure(self, error: Exception) -> str:
@@ -133,9 +162,9 @@ class Tracker:
         return f"MLflow at {self.store} failed ({cause})"
 
     def advice(self, error: Exception, folder: Path) -> str:
-        """Word a failure, with the command that sends ``folder`` after all."""
+        """Describe a failure, and give the command that uploads ``folder`` later."""
         command = f"eit-runner upload {console.quoted(str(folder))}"
-        if isinstance(error, Deleted):
+        if isinstance(error, DeletedInMlflow):
             return (
                 f"{error}. The results are on disk; undo the deletion and send them with: "
                 f"{command} --restore"
@@ -155,33 +184,36 @@ class Tracker:
     def experiment_id(self, name: str) -> str:
         """Return the experiment's ID, creating it if need be."""
         if name not in self._experiments:
-            client = self.client
-            with self._creation_lock():
-                if client.get_experiment_by_name(name) is None:
-                    location = None if self.uri.startswith("http") else self.artifacts.as_uri()
-                    # Marks the experiment as model training, not as one of language models.
-                    tags = {"mlflow.experimentKind": "custom_model_development"}
-                    try:
-                        client.create_experiment(name, location, tags)
-                    except Exception:
-                        if (
-                            client.get_experiment_by_name(name) is None
-                        ):  # else another job was first
-                            raise
-                experiment = client.get_experiment_by_name(name)
+            experiment = self._get_or_create_experiment(name)
             if experiment.lifecycle_stage != "active":
                 if not self.restoring:
-                    raise Deleted(
+                    raise DeletedInMlflow(
                         f"the experiment {name} was deleted in MLflow, so new runs need another "
                         "tracking.experiment"
                     )
-                client.restore_experiment(experiment.experiment_id)
+                self.client.restore_experiment(experiment.experiment_id)
             self._experiments[name] = experiment.experiment_id
         return self._experiments[name]
 
-    def _find(self, folder: Path, record: Record) -> Any:
-        """Return this store's run of the record, if it has one, and note it in the record."""
-        client, run = self.client, None
+    def _get_or_create_experiment(self, name: str) -> Any:
+        client = self.client  # its first use takes the lock too
+        with self._creation_lock():
+            if client.get_experiment_by_name(name) is None:
+                location = None if self.uri.startswith("http") else self.artifacts.as_uri()
+                # Marks the experiment as model training, not as one of language models.
+                tags = {"mlflow.experimentKind": "custom_model_development"}
+                try:
+                    client.create_experiment(name, location, tags)
+                except Exception:
+                    # It is no failure if another job has just created it.
+                    if client.get_experiment_by_name(name) is None:
+                        raise
+            return client.get_experiment_by_name(name)
+
+    def _find_run(self, folder: Path, record: Record) -> Any:
+        """Return the record's run in this store, or ``None``. The record is updated with its ID."""
+        client = self.client  # imports MLflow with our settings
+        run = None
         from mlflow.entities import ViewType
         from mlflow.exceptions import MlflowException
 
@@ -194,8 +226,8 @@ class Tracker:
             # A record keeps one ID, but may have been sent to several stores.
             query = f"attributes.start_time = {record.started_ms}"
             for other in client.search_runs([experiment.experiment_id], query, ViewType.ALL):
-                same = other.data.params.items() <= _params(record).items()
-                if same and other.info.run_name == record.name[:250]:
+                same = other.data.params.items() <= _public_params(record).items()
+                if same and other.info.run_name == record.name[:_MAX_NAME_LENGTH]:
                     run = other
         if run is None:
             return None
@@ -208,45 +240,55 @@ class Tracker:
             return client.get_run(record.run_id)
         return run
 
-    def holds(self, folder: Path, record: Record, parent: str = "") -> bool:
-        """Whether the store has all of this run. One that the user deleted there counts."""
-        if not self.thorough and record.started_ms >= _STARTED_MS:  # a job of this very command
+    def has_run(self, folder: Path, record: Record, parent: str = "") -> bool:
+        """Whether the store has all of this run, under ``parent`` if that is given.
+
+        A complete run that the user has deleted there counts too, so that it is not sent again.
+        """
+        started_by_this_command = record.started_ms >= _PROCESS_STARTED_MS
+        if started_by_this_command and not self.thorough:
             return record.uploaded and record.store == self.store
-        if (run := self._find(folder, record)) is None:
+        run = self._find_run(folder, record)
+        if run is None:
             return False
         info, tags = run.info, run.data.tags
-        # The end is sent last.
-        ended = info.status == record.status and info.end_time == record.ended_ms
-        whole = "run_folder" in tags if record.status == RUNNING else ended
+        if record.status == RUNNING:
+            complete = "run_folder" in tags
+        else:  # an upload sets the status and the end time last
+            complete = info.status == record.status and info.end_time == record.ended_ms
         if info.lifecycle_stage != "active":
-            return whole
+            return complete
         local = self.file is not None and info.artifact_uri.startswith("file:")
-        if local and _files(folder) and not local_path(info.artifact_uri).exists():
+        if local and _artifact_files(folder) and not local_path(info.artifact_uri).exists():
             return False
-        return whole and (not parent or tags.get(PARENT_TAG) == parent)
+        return complete and (not parent or tags.get(PARENT_TAG) == parent)
 
     def begin(self, folder: Path, record: Record, parent: str = "") -> None:
         """Create the record's run, unless this store has it."""
         if record.run_id in self._open_runs:
             return
         experiment = self.experiment_id(record.experiment)
-        if not record.run_id or (run := self._find(folder, record)) is None:
+        run = self._find_run(folder, record) if record.run_id else None
+        if run is None:
             tags = {PARENT_TAG: parent} if parent else {}
-            run = self.client.create_run(experiment, record.started_ms, tags, record.name[:250])
+            run = self.client.create_run(
+                experiment, record.started_ms, tags, record.name[:_MAX_NAME_LENGTH]
+            )
             if self.file is not None and re.fullmatch("[0-9a-f]{32}", record.run_id):
-                # Links, notes in a lab book and the folder in artifacts/ all go by the ID.
-                database.rename_run(self.file, run.info.run_id, record.run_id)
+                # Keep the earlier ID: links, lab notes and the folder in artifacts/ all use it.
+                database.restore_run_id(self.file, run.info.run_id, record.run_id)
             else:
                 record.run_id = run.info.run_id
-            record.store, record.uploaded = self.store, False
+            record.store = self.store
+            record.uploaded = False
             record.save(folder)
         elif run.info.lifecycle_stage != "active":
-            raise Deleted(f"the run '{record.name}' was deleted in MLflow")
+            raise DeletedInMlflow(f"the run '{record.name}' was deleted in MLflow")
         self._open_runs.add(record.run_id)
 
     def begin_parent(self, folder: Path) -> str:
-        """Return the run of the sweep in ``folder``. Whichever job comes first creates it."""
-        with FileLock(folder / ".run.lock"):
+        """Return the run ID of the sweep in ``folder``. Whichever job comes first creates it."""
+        with FileLock(folder / LOCK_FILE):
             record = load_record(folder)
             assert record is not None
             self.begin(folder, record)
@@ -255,61 +297,74 @@ class Tracker:
     def upload(self, folder: Path, record: Record, parent: str = "") -> None:
         """Send the record and the folder's files. Sending again is harmless."""
         self.begin(folder, record, parent)
+        self._log_values(folder, record, parent)
+        for path in _artifact_files(folder):
+            self.client.log_artifact(record.run_id, str(path))
+        if (folder / "vtu").is_dir():
+            self.client.log_artifacts(record.run_id, str(folder / "vtu"), "vtu")
+        if record.status != RUNNING:
+            self.client.set_terminated(record.run_id, record.status, record.ended_ms)
+        record.uploaded = True
+        record.save(folder)
+
+    def _log_values(self, folder: Path, record: Record, parent: str) -> None:
+        """Send the record's parameters, tags and metrics."""
         from mlflow.entities import Metric, Param, RunTag
 
-        client, run, stamp = self.client, record.run_id, record.ended_ms or record.started_ms
+        params = [Param(name, value) for name, value in _public_params(record).items()]
+        for start in range(0, len(params), _PARAMS_PER_BATCH):
+            self.client.log_batch(record.run_id, params=params[start : start + _PARAMS_PER_BATCH])
+
         tags = {name: credentials.without_password(value) for name, value in record.tags.items()}
         tags["run_folder"] = str(folder.resolve())
         if parent:
             tags[PARENT_TAG] = parent
-        if record.cause:
+        if record.cause:  # the note is Markdown, and the indent keeps it verbatim
             tags |= {"cause": record.cause, "mlflow.note.content": f"    {record.cause}"}
-        metrics = [Metric(name, value, stamp, 0) for name, value in record.metrics.items()]
-        for name, points in record.steps.items():
-            metrics += [Metric(name, value, stamp, step) for step, value in points]
-        params = [Param(name, value) for name, value in _params(record).items()]
-        for start in range(0, len(params), 100):
-            client.log_batch(run, params=params[start : start + 100])
-        client.log_batch(run, tags=[RunTag(name, value[:5000]) for name, value in tags.items()])
-        for start in range(0, len(metrics), _BATCH):
-            client.log_batch(run, metrics=metrics[start : start + _BATCH])
-        for path in _files(folder):
-            client.log_artifact(run, str(path))
-        if (folder / "vtu").is_dir():
-            client.log_artifacts(run, str(folder / "vtu"), "vtu")
-        if record.status != RUNNING:
-            client.set_terminated(run, record.status, record.ended_ms)
-        record.uploaded = True
-        record.save(folder)
+        run_tags = [RunTag(name, value[:_MAX_TAG_LENGTH]) for name, value in tags.items()]
+        self.client.log_batch(record.run_id, tags=run_tags)
 
-    def upload_sweep(self, folder: Path, jobs: Iterable[tuple[Path, Record]]) -> int:
-        """Send what the store lacks of a sweep and its ``jobs``. Return how many runs were sent."""
-        parent, sent, current = load_record(folder), 0, set()
+        timestamp = record.ended_ms or record.started_ms
+        metrics = [Metric(name, value, timestamp, 0) for name, value in record.metrics.items()]
+        for name, points in record.steps.items():
+            metrics += [Metric(name, value, timestamp, step) for step, value in points]
+        for start in range(0, len(metrics), _METRICS_PER_BATCH):
+            batch = metrics[start : start + _METRICS_PER_BATCH]
+            self.client.log_batch(record.run_id, metrics=batch)
+
+    def upload_sweep(self, folder: Path) -> int:
+        """Send what the store lacks of a sweep and its jobs. Return how many runs were sent."""
+        parent = load_record(folder)
         assert parent is not None
         self._open_runs.discard(parent.run_id)  # it may have been deleted while the jobs ran
-        held = self.holds(folder, parent)
-        parent_id = parent.run_id if held else self.begin_parent(folder)
-        for path, record in jobs:
-            if not self.holds(path, record, parent_id):
+        has_parent = self.has_run(folder, parent)
+        parent_id = parent.run_id if has_parent else self.begin_parent(folder)
+        n_sent = 0
+        job_ids = set()
+        for path, record in job_records(folder):
+            if not self.has_run(path, record, parent_id):
                 self.upload(path, record, self.begin_parent(folder))
-                sent += 1
-            current.add(record.run_id)
-        if held:
-            return sent
-        parent = load_record(folder) or parent
-        if "sweep.resumed" in parent.tags:
-            self.retire_others(parent, current)
+                n_sent += 1
+            job_ids.add(record.run_id)
+        if has_parent:
+            return n_sent
+        parent = load_record(folder) or parent  # begin_parent has written its ID
+        if RESUMED_TAG in parent.tags:
+            self._delete_superseded_jobs(parent, job_ids)
         self.upload(folder, parent)
-        return sent + 1
+        return n_sent + 1
 
-    def retire_others(self, parent: Record, current: set[str]) -> None:
-        """Move a resumed sweep's superseded attempts to MLflow's recycle bin."""
-        experiment, token, stale = self.experiment_id(parent.experiment), None, []
+    def _delete_superseded_jobs(self, parent: Record, current: set[str]) -> None:
+        """Move a resumed sweep's runs, apart from the ``current`` ones, to MLflow's recycle bin."""
+        experiment = self.experiment_id(parent.experiment)
+        token = None
+        stale = []
         query = f"tags.`{PARENT_TAG}` = '{parent.run_id}'"
         while True:
             page = self.client.search_runs([experiment], query, max_results=100, page_token=token)
             stale += [run.info for run in page if run.info.run_id not in current]
-            if not (token := page.token):
+            token = page.token
+            if not token:
                 break
         for info in stale:
             if info.status == RUNNING:
@@ -317,19 +372,22 @@ class Tracker:
             self.client.delete_run(info.run_id)
 
 
-# The record is what MLflow shows anyway, and each job has its own config.
-_PRIVATE = ("run.json", "multirun.yaml")
 _trackers: dict[tuple[str, Path], Tracker] = {}
 
 
-def _files(folder: Path) -> list[Path]:
-    public = (p for p in folder.iterdir() if not p.name.startswith(".") and p.name not in _PRIVATE)
+def _artifact_files(folder: Path) -> list[Path]:
+    public = (
+        p for p in folder.iterdir() if not p.name.startswith(".") and p.name not in _NOT_UPLOADED
+    )
     return sorted(path for path in public if path.is_file())
 
 
-def _params(record: Record) -> dict[str, str]:
+def _public_params(record: Record) -> dict[str, str]:
     # A record of version 0.1.0 may still hold a password.
-    return {k: credentials.without_password(v)[:6000] for k, v in record.params.items()}
+    return {
+        name: credentials.without_password(value)[:_MAX_PARAM_LENGTH]
+        for name, value in record.params.items()
+    }
 
 
 def tracker_for(configured: str | None, output_root: str | Path) -> Tracker:
