@@ -51,7 +51,7 @@ def _dependency_bytes(value: Any, package: str, seen: set[ModuleType]) -> Iterat
 
 
 class _DigestFileNames(CompileResultCacheImpl):  # type: ignore[misc]
-    """Puts a digest of a kernel's dependencies in its cache files' names, for the line number."""
+    """Puts a digest of a kernel's dependencies in its cache files' names, not its line number."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         parts = _dependency_bytes(function, function.__module__.partition(".")[0], set())

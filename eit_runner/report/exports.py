@@ -1,4 +1,4 @@
-"""Results for MATLAB and ParaView."""
+"""Writes results in the formats of MATLAB and ParaView."""
 
 from pathlib import Path
 
@@ -8,9 +8,9 @@ from eit_runner.report.result import FORMAT_VERSION, Result
 
 _INDEX_ARRAYS = ("cells", "electrode_facets", "electrode_of_facet")
 _NODAL_ARRAYS = (
-    *("conductivity", "conductivity_std", "conductivity_fem", "truth"),
-    *("susceptivity", "susceptivity_std", "susceptivity_fem", "truth_susceptivity"),
-)
+    "conductivity", "conductivity_std", "conductivity_fem", "truth",
+    "susceptivity", "susceptivity_std", "susceptivity_fem", "truth_susceptivity",
+)  # fmt: skip
 
 
 def write_mat(path: Path, result: Result) -> None:
@@ -26,12 +26,14 @@ def write_vtu(folder: Path, result: Result) -> None:
     """Write result.vtu, or vtu/result_1.vtu and so on, which ParaView plays as a series."""
     import meshio
 
-    mesh, arrays, frames = result.mesh, result.arrays(), len(result.conductivity)
-    points = np.pad(mesh.nodes, [(0, 0), (0, 3 - mesh.dimension)])
+    mesh = result.mesh
+    arrays = result.arrays()
+    frames = len(result.conductivity)
+    points = np.pad(mesh.nodes, [(0, 0), (0, 3 - mesh.dimension)])  # VTK's points are always 3D
     cells = mesh.cells.copy()
     flipped = np.linalg.det(mesh.nodes[cells[:, 1:]] - mesh.nodes[cells[:, :1]]) < 0
     cells[flipped, :2] = cells[flipped, 1::-1]  # ParaView's integrals take the sign of the volume
-    electrode = np.zeros(mesh.n_nodes, dtype=np.int32)
+    electrode = np.zeros(mesh.n_nodes, dtype=np.int32)  # each node's electrode from 1, or 0
     electrode[mesh.electrode_facets] = mesh.electrode_of_facet[:, None] + 1
     blocks = [("triangle" if mesh.dimension == 2 else "tetra", cells)]
     nodal = [name for name in _NODAL_ARRAYS if name in arrays]

@@ -1,22 +1,29 @@
-"""The figures of one run."""
+"""The figures of one run: ``reconstruction.png`` and ``animation.gif``."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from PIL import Image
 
-from eit_runner.arrays import Floats, Indices
+from eit_runner.arrays import Floats
 from eit_runner.colours import Scale, conductivity_scale
-from eit_runner.geometry.cuts import object_centres, views_through
-from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import View, label_view, views
+from eit_runner.report.frame_selection import (
+    evenly_spaced,
+    select_frames,
+    shown_frame,
+    trusted_frames,
+)
+from eit_runner.report.object_slices import object_views, strongest_object_views
 from eit_runner.report.result import Result
 from eit_runner.report.scales import (
-    relative_noise,
+    LABEL_SCALE,
+    image_noise,
+    label_image,
+    std_image,
     std_scale,
     susceptivity_noise,
     susceptivity_scale,
@@ -26,81 +33,21 @@ from eit_runner.report.sheet import Sheet, duration
 if TYPE_CHECKING:
     from eit_runner.report.vector_sheet import VectorSheet
 
-_ANIMATION_FRAMES, _FLAGGED_FRAMES = 150, 30
-# An object stands this many standard deviations above the noise, or differs by this logarithm.
-_SIGNIFICANT, _PLAIN_CONTRAST = 4, 0.3
-# Where the noise is unknown, a part under this share of the other may be mere crosstalk.
-_CROSSTALK = 0.2
-# Centres in the two parts that are this near, as a share of the body, belong to one object.
-_SAME_OBJECT = 0.1
-_LABEL_SCALE = Scale(-1.3, 1.3, "")
+# An animation has at most this many evenly spaced frames, and this many flagged ones besides.
+_ANIMATION_FRAMES = 150
+_FLAGGED_FRAMES = 30
+_FRAME_DURATION_MS = 100
 
 
-def image_noise(result: Result, metrics: Mapping[str, float]) -> float | None:
-    """Return the conductivity's ``relative_noise``."""
-    if result.conductivity_std is None:
-        return None
-    frame, chi2 = result.strongest_frame(), metrics.get("misfit.chi2_per_datum", np.nan)
-    change = result.conductivity[frame] - result.background
-    return relative_noise(change, result.conductivity_std[frame], result.background, chi2)
+class _Column(NamedTuple):
+    """An image that is drawn in each plane. ``values`` are nodal, or (planes, height, width)."""
+
+    title: str
+    values: Floats
+    scale: Scale
 
 
-def object_views(
-    result: Result,
-    frame: int,
-    noise: float | None,
-    most: int = 3,
-    imaginary_noise: float | None = None,
-) -> list[View]:
-    """Return slices through the ``most`` strongest objects; none in 2D, or for mere noise.
-
-    ``noise`` is the conductivity's, and ``imaginary_noise`` the susceptivity's.
-    """
-    if result.mesh.dimension == 2:
-        return []
-    ratio = result.conductivity[frame] / result.background
-    contrast = np.log(ratio) if ratio.min() > 0 else ratio - 1
-    if result.susceptivity is None:
-        centres = object_centres(result.mesh, contrast, _least(noise))
-    else:
-        contrasts = np.array([contrast, result.susceptivity[frame] / result.background])
-        centres = _centres_of_both(result.mesh, contrasts, (noise, imaginary_noise))
-    return views_through(result.mesh, centres[:most])
-
-
-def leading_views(
-    result: Result, frame: int, noise: float | None, imaginary_noise: float | None
-) -> tuple[list[View], list[View]]:
-    """Return slices through each part's strongest object; a part with none takes the other's."""
-    real = object_views(replace(result, susceptivity=None), frame, noise, most=1)
-    if result.susceptivity is None or result.mesh.dimension == 2:
-        return real, real
-    contrast = result.susceptivity[frame] / result.background
-    centres = object_centres(result.mesh, contrast, _least(imaginary_noise))
-    imaginary = views_through(result.mesh, centres[:1])
-    return real or imaginary, imaginary or real
-
-
-def _least(noise: float | None) -> float:
-    return min(_SIGNIFICANT * (noise or 0.0), _PLAIN_CONTRAST)
-
-
-def _centres_of_both(mesh: Mesh, contrasts: Floats, noises: Sequence[float | None]) -> Floats:
-    """Take objects from the two parts in turn, the clearer part first, and each object once."""
-    peaks = np.abs(np.nan_to_num(contrasts)).max(axis=1)
-    leasts = [_least(noise) for noise in noises]
-    if not all(leasts):
-        leasts = [max(*leasts, _CROSSTALK * peaks.max())] * 2
-    order = (1, 0) if peaks[1] * leasts[0] > peaks[0] * leasts[1] else (0, 1)
-    found = [object_centres(mesh, contrasts[index], leasts[index]) for index in order]
-    kept: list[Floats] = []
-    for centre in (each for pair in zip_longest(*found) for each in pair if each is not None):
-        if all(np.linalg.norm(centre - other) > _SAME_OBJECT * mesh.diameter for other in kept):
-            kept.append(centre)
-    return np.reshape(kept, (-1, mesh.dimension))
-
-
-def comparison(
+def compared_images(
     result: Result, metrics: Mapping[str, float], solver: str, frame: int = 0
 ) -> dict[str, Floats]:
     """Return the truth, the full model's image and the solver's, as far as they exist, by title."""
@@ -113,62 +60,6 @@ def comparison(
     return images
 
 
-def trusted_frames(result: Result, flags: Sequence[str]) -> Indices:
-    """Return the frames without a flag, or all if there are none."""
-    good = np.flatnonzero([not codes for codes in flags])
-    return good if len(good) else np.arange(len(result.conductivity))
-
-
-def part(result: Result, frames: Indices) -> Result:
-    """Return ``result`` with the images of ``frames`` alone, to choose a scale and slices by."""
-    if len(frames) == len(result.conductivity):
-        return result
-    names = ("conductivity", "conductivity_std", "susceptivity", "susceptivity_std")
-    images = {name: getattr(result, name) for name in names}
-    return replace(
-        result, **{name: each[frames] for name, each in images.items() if each is not None}
-    )
-
-
-def _thinned(frames: Indices, most: int = _ANIMATION_FRAMES) -> Indices:
-    return frames[np.linspace(0, len(frames) - 1, min(most, len(frames))).round().astype(int)]
-
-
-def shown_frame(result: Result, flags: Sequence[str]) -> tuple[int, str]:
-    """Return the frame to draw, and a heading that names it.
-
-    It differs most from the background, of the frames without ``flags`` if there are any.
-    """
-    good, count = trusted_frames(result, flags), len(result.conductivity)
-    frame = int(good[part(result, good).strongest_frame()])
-    heading = f"Body {result.mesh.diameter:.3g} m wide"
-    if count > 1:
-        heading = f"Frame {frame + 1} of {count}, {result.frame_names[frame]}. {heading}"
-    return frame, heading
-
-
-def std_image(
-    result: Result, frames: int | slice, scaled_by: Indices | slice = slice(None)
-) -> tuple[Floats, Scale]:
-    """Return the standard deviation of ``frames``, relative for a log prior, and its scale.
-
-    The scale reaches the largest value in the rows ``scaled_by`` of that.
-    """
-    assert result.conductivity_std is not None
-    std, label = result.conductivity_std[frames], "Standard deviation (S/m)"
-    if result.logarithmic:
-        std, label = std / result.conductivity[frames], "Standard deviation / conductivity"
-    return std, std_scale(std, label, scaled_by)
-
-
-def _sheet_for(path: Path) -> "type[Sheet | VectorSheet]":
-    if path.suffix == ".png":
-        return Sheet
-    from eit_runner.report.vector_sheet import VectorSheet  # Matplotlib's axes load slowly
-
-    return VectorSheet
-
-
 def draw_reconstruction(
     path: Path,
     result: Result,
@@ -179,80 +70,119 @@ def draw_reconstruction(
 ) -> None:
     """Draw one frame: in a series, the one that differs most from the background.
 
+    Each image is a column, with a row for each plane. A susceptivity gets a second block of rows.
     ``flags`` has each frame's codes. A flagged frame is drawn only if all are, and is then marked.
-    A susceptivity gets a second block, in the same planes.
     The suffix of ``path`` chooses PNG, PDF or SVG.
     """
     frame, heading = shown_frame(result, flags)
-    trusted = part(result, trusted_frames(result, flags))
-    noise, imaginary_noise = image_noise(trusted, metrics), susceptivity_noise(trusted, metrics)
-    if planes := object_views(result, frame, noise, imaginary_noise=imaginary_noise):
-        result = replace(result, truth_slices=None)  # they lie in the planes of ``views``
-    planes = planes or views(result.mesh)
-    images = comparison(result, metrics, solver, frame)
+    flag = flags[frame] if flags else ""
+    trusted = select_frames(result, trusted_frames(result, flags))
+    noise = image_noise(trusted, metrics)
+    imaginary_noise = susceptivity_noise(trusted, metrics)
+    planes = object_views(result, frame, noise, imaginary_noise=imaginary_noise)
+    if planes:
+        result = replace(result, truth_slices=None)  # those lie in the default planes
+    else:
+        planes = views(result.mesh)
+
+    images = compared_images(result, metrics, solver, frame)
     scale = conductivity_scale(images.values(), result.background, result.logarithmic, noise)
-    panels = [(title, image, scale) for title, image in images.items()]
-    if (smooth := result.extras.get("conductivity_smooth")) is not None:
-        own = conductivity_scale([smooth[frame]], result.background, True, noise)
-        panels.append(("Outlines on the smooth estimate", smooth[frame], own))
-    if result.conductivity_std is not None:
-        panels.append(("Posterior standard deviation", *std_image(result, frame)))
+    compared = [_Column(title, image, scale) for title, image in images.items()]
+    extra = _extra_columns(result, frame, noise)
     classes = {"True labels": result.truth_labels, "Labels": result.labels}
-    labelled = {title: labels[frame] for title, labels in classes.items() if labels is not None}
+    labels = {title: series[frame] for title, series in classes.items() if series is not None}
+    imaginary, imaginary_extra = _susceptivity_columns(result, solver, frame, imaginary_noise)
 
-    lower = _susceptivity_panels(result, solver, frame, imaginary_noise)
-
-    columns = max(len(panels) + len(labelled), len(lower))
-    sheet = _sheet_for(path)(len(planes), columns, heading, warnings, blocks=2 if lower else 1)
-    for column, (title, values, own_scale) in enumerate(panels):
+    first_label = len(compared) + len(extra)
+    n_columns = max(first_label + len(labels), len(imaginary) + len(imaginary_extra))
+    n_blocks = 2 if imaginary else 1
+    sheet = _sheet_class(path)(len(planes), n_columns, heading, warnings, blocks=n_blocks)
+    _draw_block(sheet, 0, planes, compared, extra, flag)
+    if "conductivity_smooth" in result.extras:
         for row, view in enumerate(planes):
-            sheet.panel(
-                row, column, view, values[row] if values.ndim == 3 else values, own_scale, title
-            )
-    if flags and flags[frame]:
-        sheet.mark(0, len(images) - 1, flags[frame])
-    sheet.bar(0, len(images), scale)
-    for column in range(len(images), len(panels)):
-        sheet.bar(column, 1, panels[column][2])
-    for row, view in enumerate(planes if smooth is not None else ()):
-        sheet.contour(row, len(images), view, result.extras["level_set"][frame])
-    for column, (title, labels) in enumerate(labelled.items(), start=len(panels)):
+            sheet.contour(row, len(compared), view, result.extras["level_set"][frame])
+    for column, (title, image) in enumerate(labels.items(), start=first_label):
         view = label_view(result.mesh)
-        signs = np.where(view.inside, np.array([0.0, -1.0, 1.0])[labels], np.nan)
-        sheet.panel(0, column, view, signs, _LABEL_SCALE, title)
-    if labelled:
-        sheet.note(len(panels), len(labelled), "Blue resistive, red conductive")
-    for column, (title, values, own_scale) in enumerate(lower):
-        for row, view in enumerate(planes, start=len(planes)):
-            sheet.panel(row, column, view, values, own_scale, title)
-    if lower:
-        shared = len(lower) - (result.susceptivity_std is not None)
-        sheet.bar(0, shared, lower[0][2], block=1)
-        if shared < len(lower):
-            sheet.bar(shared, 1, lower[-1][2], block=1)
-        if flags and flags[frame]:
-            sheet.mark(len(planes), shared - 1, flags[frame])
+        sheet.panel(0, column, view, label_image(view, image), LABEL_SCALE, title)
+    if labels:
+        sheet.note(first_label, len(labels), "Blue resistive, red conductive")
+    if imaginary:
+        _draw_block(sheet, 1, planes, imaginary, imaginary_extra, flag)
     sheet.save(path)
 
 
-def _susceptivity_panels(
+def _sheet_class(path: Path) -> "type[Sheet | VectorSheet]":
+    if path.suffix == ".png":
+        return Sheet
+    from eit_runner.report.vector_sheet import VectorSheet  # Matplotlib's axes load slowly
+
+    return VectorSheet
+
+
+def _extra_columns(result: Result, frame: int, noise: float | None) -> list[_Column]:
+    """Return the outline solver's smooth estimate and the standard deviation, if they exist."""
+    columns = []
+    smooth = result.extras.get("conductivity_smooth")
+    if smooth is not None:
+        scale = conductivity_scale([smooth[frame]], result.background, True, noise)
+        columns.append(_Column("Outlines on the smooth estimate", smooth[frame], scale))
+    if result.conductivity_std is not None:
+        columns.append(_Column("Posterior standard deviation", *std_image(result, frame)))
+    return columns
+
+
+def _susceptivity_columns(
     result: Result, solver: str, frame: int, noise: float | None
-) -> list[tuple[str, Floats, Scale]]:
-    """Return the titles, images and scales of the second block; none for a real run."""
+) -> tuple[list[_Column], list[_Column]]:
+    """Return the compared susceptivities, and any standard deviation. A real run has neither."""
     if result.susceptivity is None:
-        return []
+        return [], []
     named = [
         ("Truth", result.truth_susceptivity),
         ("Full", result.susceptivity_fem),
         (solver, result.susceptivity),
     ]
-    images = [(title, each[frame]) for title, each in named if each is not None]
+    images = [(title, series[frame]) for title, series in named if series is not None]
     scale = susceptivity_scale([image for _, image in images], result.background, noise)
-    panels = [(f"{title}, ωε", image, scale) for title, image in images]
-    if result.susceptivity_std is not None:
-        std = result.susceptivity_std[frame]
-        panels.append(("Standard deviation of ωε", std, std_scale(std, "Standard deviation (S/m)")))
-    return panels
+    compared = [_Column(f"{title}, ωε", image, scale) for title, image in images]
+    if result.susceptivity_std is None:
+        return compared, []
+    std = result.susceptivity_std[frame]
+    scale = std_scale(std, "Standard deviation (S/m)")
+    return compared, [_Column("Standard deviation of ωε", std, scale)]
+
+
+def _draw_block(
+    sheet: "Sheet | VectorSheet",
+    block: int,
+    planes: list[View],
+    compared: list[_Column],
+    extra: list[_Column],
+    flag: str,
+) -> None:
+    """Draw the ``compared`` columns over one colour bar, and each ``extra`` one over its own.
+
+    A ``flag`` is written on the last compared column, which is the solver's estimate.
+    """
+    first_row = block * len(planes)
+    for column, (title, values, scale) in enumerate(compared + extra):
+        for index, view in enumerate(planes):
+            image = values[index] if values.ndim == 3 else values
+            sheet.panel(first_row + index, column, view, image, scale, title)
+    if flag:
+        sheet.mark(first_row, len(compared) - 1, flag)
+    sheet.bar(0, len(compared), compared[0].scale, block)
+    for column, (_, _, scale) in enumerate(extra, start=len(compared)):
+        sheet.bar(column, 1, scale, block)
+
+
+class _Animated(NamedTuple):
+    """The conductivity or the susceptivity, (frames, nodes), and its place in the animation."""
+
+    values: Floats
+    scale: Scale
+    row: int
+    first_column: int
 
 
 def draw_animation(
@@ -262,49 +192,57 @@ def draw_animation(
     metrics: Mapping[str, float] | None = None,
     flags: Sequence[str] = (),
 ) -> None:
-    """Animate a series on one colour scale for each part, thinned evenly if it is long.
+    """Animate the conductivity and any susceptivity, each on one fixed colour scale.
 
-    In 3D a part's slices follow its strongest object, and rest while there is none. Frames with
-    ``flags`` are marked, survive the thinning unless they are many, and do not stretch the scale.
+    A long series is thinned evenly. Frames with ``flags`` are marked, are kept unless they are
+    many, and do not affect the scales. In 3D the slices follow the strongest object, and stay where
+    they are while there is none.
     """
-    trusted = part(result, trusted_frames(result, flags))
-    count, noise = len(result.conductivity), image_noise(trusted, metrics or {})
-    imaginary_noise = susceptivity_noise(trusted, metrics or {})
-    following = leading_views(trusted, trusted.strongest_frame(), noise, imaginary_noise)
-    first = [planes or views(result.mesh) for planes in following]
-    width = len(first[0])
+    count = len(result.conductivity)
     flagged = np.flatnonzero([bool(codes) for codes in flags])
-    shown = np.union1d(_thinned(np.arange(count)), _thinned(flagged, _FLAGGED_FRAMES))
-    scaled_by = _thinned(np.arange(len(trusted.conductivity)))
-    series = [trusted.conductivity[scaled_by]]
-    scale = conductivity_scale(series, result.background, result.logarithmic, noise)
-    parts = [(result.conductivity, scale, 0, 0)]  # with the row and the first column of each
-    if result.susceptivity is not None and trusted.susceptivity is not None:
-        series = [trusted.susceptivity[scaled_by]]
-        own = susceptivity_scale(series, result.background, imaginary_noise)
-        parts.append((result.susceptivity, own, *((0, 1) if width == 1 else (1, 0))))
-    *_, last_row, last_start = parts[-1]
-    sheet = Sheet(1, last_start + width, warnings=warnings, blocks=last_row + 1)
-    for _, own, row, start in parts:
-        sheet.bar(start, width, own, block=row)
+    shown = np.union1d(
+        evenly_spaced(np.arange(count), _ANIMATION_FRAMES), evenly_spaced(flagged, _FLAGGED_FRAMES)
+    )
+    trusted = select_frames(result, trusted_frames(result, flags))
+    noise = image_noise(trusted, metrics or {})
+    imaginary_noise = susceptivity_noise(trusted, metrics or {})
+    on_objects = strongest_object_views(trusted, trusted.strongest_frame(), noise, imaginary_noise)
+    first_planes = [planes or views(result.mesh) for planes in on_objects]
+    n_planes = len(first_planes[0])
 
-    def frames() -> Iterator[Image.Image]:
-        palette, planes = None, first
+    scaled_by = evenly_spaced(np.arange(len(trusted.conductivity)), _ANIMATION_FRAMES)
+    sample = [trusted.conductivity[scaled_by]]
+    scale = conductivity_scale(sample, result.background, result.logarithmic, noise)
+    parts = [_Animated(result.conductivity, scale, row=0, first_column=0)]
+    if result.susceptivity is not None and trusted.susceptivity is not None:
+        sample = [trusted.susceptivity[scaled_by]]
+        scale = susceptivity_scale(sample, result.background, imaginary_noise)
+        row, column = (0, 1) if n_planes == 1 else (1, 0)  # beside one plane, or below several
+        parts.append(_Animated(result.susceptivity, scale, row, column))
+    last = parts[-1]
+    sheet = Sheet(1, last.first_column + n_planes, warnings=warnings, blocks=last.row + 1)
+    for part in parts:
+        sheet.bar(part.first_column, n_planes, part.scale, block=part.row)
+
+    def pictures() -> Iterator[Image.Image]:
+        palette = None
+        planes = first_planes
         for frame in shown:
-            if any(following):
-                found = leading_views(result, frame, noise, imaginary_noise)
+            if any(on_objects):
+                found = strongest_object_views(result, frame, noise, imaginary_noise)
                 planes = [new or old for new, old in zip(found, planes, strict=True)]
             title = f"{frame + 1}/{count}  {result.frame_names[frame]}"
-            for index, (values, own, row, start) in enumerate(parts):
-                for column, view in enumerate(planes[index], start):
-                    sheet.panel(row, column, view, values[frame], own, title)
+            for index, part in enumerate(parts):
+                for column, view in enumerate(planes[index], part.first_column):
+                    sheet.panel(part.row, column, view, part.values[frame], part.scale, title)
                 if flags and flags[frame]:
-                    sheet.mark(row, start, flags[frame])
+                    sheet.mark(part.row, part.first_column, flags[frame])
             # The colour bars put every colour in the first frame, so its palette serves them all.
             palette = palette or sheet.image.quantize(method=Image.Quantize.MAXCOVERAGE)
             yield sheet.image.quantize(palette=palette, dither=Image.Dither.NONE)
 
-    images = frames()
-    next(images).save(
-        path, save_all=True, append_images=images, duration=100, loop=0, optimize=False
+    rest = pictures()
+    first = next(rest)
+    first.save(
+        path, save_all=True, append_images=rest, duration=_FRAME_DURATION_MS, loop=0, optimize=False
     )

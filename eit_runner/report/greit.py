@@ -9,30 +9,36 @@ NAMES = ("amplitude", "position_error", "resolution", "shape_deformation", "ring
 
 
 def figures_of_merit(mesh: Mesh, image: Floats, truth: Floats) -> dict[str, float]:
-    """Judge an image of one object. Both arguments are conductivity over background, minus 1.
+    """Rate the ``image`` of one object. Both it and ``truth`` are conductivity / background - 1.
 
-    The figures are defined for a single object; all are NaN if the truth is not of one sign.
-    ``position_error`` is in m, positive where the image lies nearer the centre than the object.
+    The quarter-amplitude set Q is where the image reaches a quarter of its peak. C is the circle
+    (in 3D, ball) with the centre and the size of Q. All are NaN if the truth has both signs.
+
+    Returns:
+        amplitude: ∫ image / ∫ truth.
+        position_error: The object's distance from the body's centre, minus that of Q, in m.
+        resolution: The size of Q as a fraction of the body's, to the power 1 / dimension.
+        shape_deformation: The fraction of Q that lies outside C.
+        ringing: The integral of the image's opposite sign outside C, over its integral in C.
     """
     weights = mesh.node_weights
     sign = np.sign(weights @ truth)
     image, truth = sign * image, sign * truth
     if sign == 0 or truth.min() < -1e-3 * truth.max() or image.max() <= 0:
         return dict.fromkeys(NAMES, np.nan)
-    blob = image >= image.max() / 4
-    share = weights @ blob
-    centre = (weights * blob) @ mesh.nodes / share
+    quarter_set = image >= image.max() / 4
+    size = weights @ quarter_set
+    centre = (weights * quarter_set) @ mesh.nodes / size
     true_centre = (weights * truth) @ mesh.nodes / (weights @ truth)
-    # The ball about the blob's centre with the blob's area: its nodes, nearest first.
-    order = np.argsort(np.sum((mesh.nodes - centre) ** 2, axis=1))
-    ball = np.zeros(mesh.n_nodes, dtype=bool)
-    ball[order[: np.searchsorted(np.cumsum(weights[order]), share) + 1]] = True
-    radii = np.linalg.norm([true_centre - mesh.centre, centre - mesh.centre], axis=1)
-    values = (
-        (weights @ image) / (weights @ truth),
-        radii[0] - radii[1],
-        share ** (1 / mesh.dimension),
-        weights @ (blob & ~ball) / share,
-        (weights @ (np.maximum(-image, 0) * ~ball)) / abs(weights @ (image * ball)),
-    )
-    return dict(zip(NAMES, map(float, values), strict=True))
+    nearest_first = np.argsort(np.sum((mesh.nodes - centre) ** 2, axis=1))
+    circle = np.zeros(mesh.n_nodes, dtype=bool)
+    circle[nearest_first[: np.searchsorted(np.cumsum(weights[nearest_first]), size) + 1]] = True
+    true_radius, radius = np.linalg.norm([true_centre - mesh.centre, centre - mesh.centre], axis=1)
+    undershoot = weights @ (np.maximum(-image, 0) * ~circle)
+    return {
+        "amplitude": float((weights @ image) / (weights @ truth)),
+        "position_error": float(true_radius - radius),
+        "resolution": float(size ** (1 / mesh.dimension)),
+        "shape_deformation": float(weights @ (quarter_set & ~circle) / size),
+        "ringing": float(undershoot / abs(weights @ (image * circle))),
+    }

@@ -1,4 +1,4 @@
-"""The paper's figures, drawn from a sweep's stored results."""
+"""Draws the figures of the paper by Lipponen, Seppänen and Kaipio from a sweep's stored results."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,31 +10,35 @@ from eit_runner.colours import conductivity_scale
 from eit_runner.errors import InputError
 from eit_runner.geometry.interpolation import interpolation_matrix
 from eit_runner.geometry.slices import views
-from eit_runner.report.figures import comparison
+from eit_runner.report.figures import compared_images
 from eit_runner.report.paper_priors import draw_priors
 from eit_runner.report.result import Result, load_result
 from eit_runner.report.sheet import Sheet, duration
 from eit_runner.report.sweep_rows import Row
 
+# These figures hold every job's result in memory, and give each job a panel or a row.
+_MAX_JOBS = 100
+
 
 def draw_paper_figures(name: str, folder: Path, rows: Sequence[Row]) -> list[Path]:
     """Draw the figures of the experiment ``name`` into ``folder``."""
-    if len(rows) > 100:
-        raise InputError(f"{name} draws at most 100 jobs: set report.sweep_figure=null")
+    if len(rows) > _MAX_JOBS:
+        raise InputError(f"{name} draws at most {_MAX_JOBS} jobs: set report.sweep_figure=null")
     results = [load_result(row.folder / "result.npz") for row in rows]
     if name == "paper_priors":
         return draw_priors(folder, rows, [result.mesh for result in results])
     if name == "paper_truncation":
-        return [_truncation(folder / f"{name}.png", rows, results)]
-    figures = [_cases(folder / f"{name}.png", rows, results)]
+        return [_draw_truncation(folder / f"{name}.png", rows, results)]
+    figures = [_draw_cases(folder / f"{name}.png", rows, results)]
     if results[0].truth is not None and results[0].conductivity_std is not None:
-        figures.append(_profile(folder / "paper_profile.png", rows[0].name, results[0]))
+        figures.append(_draw_profile(folder / "paper_profile.png", rows[0].name, results[0]))
     return figures
 
 
-def _cases(path: Path, rows: Sequence[Row], results: Sequence[Result]) -> Path:
+def _draw_cases(path: Path, rows: Sequence[Row], results: Sequence[Result]) -> Path:
+    """Draw a row for each job: the truth, the full model's estimate and the reduced model's."""
     lines = [
-        comparison(result, row.metrics, "Reduced" if "pod.n_u" in row.metrics else "Estimate")
+        compared_images(result, row.metrics, "Reduced" if "pod.n_u" in row.metrics else "Estimate")
         for row, result in zip(rows, results, strict=True)
     ]
     images = (image for line in lines for image in line.values())
@@ -44,32 +48,23 @@ def _cases(path: Path, rows: Sequence[Row], results: Sequence[Result]) -> Path:
     for index, (row, result, line) in enumerate(zip(rows, results, lines, strict=True)):
         for column, (title, image) in enumerate(line.items()):
             title = f"{' '.join(row.varied.values())}: {title}"
-            sheet.panel(
-                index,
-                column,
-                views(result.mesh)[0],
-                image[0] if image.ndim == 3 else image,
-                scale,
-                title,
-            )
+            first_plane = image[0] if image.ndim == 3 else image
+            sheet.panel(index, column, views(result.mesh)[0], first_plane, scale, title)
     sheet.bar(0, columns, scale)
     return sheet.save(path)
 
 
-def _profile(path: Path, name: str, result: Result) -> Path:
+def _draw_profile(path: Path, name: str, result: Result) -> Path:
     """Plot along the line through the body's centre and the target's."""
     mesh, truth, std = result.mesh, result.truth, result.conductivity_std
     assert truth is not None and std is not None
-    direction = (mesh.node_weights * np.abs(truth[0] - result.background)) @ (
-        mesh.nodes - mesh.centre
-    )
-    direction = (
-        direction / np.linalg.norm(direction) if direction.any() else np.eye(mesh.dimension)[0]
-    )
+    target = mesh.node_weights * np.abs(truth[0] - result.background)
+    offset = target @ (mesh.nodes - mesh.centre)
+    direction = offset / np.linalg.norm(offset) if offset.any() else np.eye(mesh.dimension)[0]
     distance = np.linspace(-0.5, 0.5, 300) * mesh.diameter
-    along, inside = interpolation_matrix(mesh, mesh.centre + np.outer(distance, direction))
+    to_line, inside = interpolation_matrix(mesh, mesh.centre + np.outer(distance, direction))
     true, estimate, spread = (
-        (along @ field[0])[inside] for field in (truth, result.conductivity, std)
+        (to_line @ field[0])[inside] for field in (truth, result.conductivity, std)
     )
     distance = distance[inside]
     figure = Figure(figsize=(8, 4.5), layout="constrained")
@@ -86,17 +81,21 @@ def _profile(path: Path, name: str, result: Result) -> Path:
     return path
 
 
-def _truncation(path: Path, rows: Sequence[Row], results: Sequence[Result]) -> Path:
+def _draw_truncation(path: Path, rows: Sequence[Row], results: Sequence[Result]) -> Path:
+    """Draw a grid of estimates: N conductivity modes by row and M potential modes by column."""
     if any("pod.n_u" not in row.metrics for row in rows):
         raise InputError("paper_truncation needs solver=pod: or set report.sweep_figure=null")
     counts = [(int(row.metrics["pod.n_sigma"]), int(row.metrics["pod.n_u"])) for row in rows]
-    down, across = sorted({n for n, _ in counts}, reverse=True), sorted({m for _, m in counts})
+    n_sigma_by_row = sorted({n_sigma for n_sigma, _ in counts}, reverse=True)
+    n_u_by_column = sorted({n_u for _, n_u in counts})
     images = (result.conductivity[0] for result in results)
     scale = conductivity_scale(images, results[0].background, results[0].logarithmic)
-    sheet = Sheet(len(down), len(across), "N conductivity modes and M potential modes")
+    sheet = Sheet(
+        len(n_sigma_by_row), len(n_u_by_column), "N conductivity modes and M potential modes"
+    )
     for (n_sigma, n_u), row, result in zip(counts, rows, results, strict=True):
         title = f"N = {n_sigma}, M = {n_u} ({duration(row.metrics['time.online_s'])})"
-        place = down.index(n_sigma), across.index(n_u)
+        place = n_sigma_by_row.index(n_sigma), n_u_by_column.index(n_u)
         sheet.panel(*place, views(result.mesh)[0], result.conductivity[0], scale, title)
-    sheet.bar(0, len(across), scale)
+    sheet.bar(0, len(n_u_by_column), scale)
     return sheet.save(path)

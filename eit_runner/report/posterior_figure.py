@@ -11,15 +11,18 @@ from PIL import Image
 from eit_runner.arrays import Floats
 from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.slices import View, views
-from eit_runner.report.figures import object_views, shown_frame
+from eit_runner.report.frame_selection import shown_frame
+from eit_runner.report.object_slices import object_views
 from eit_runner.report.result import Result
 from eit_runner.report.segmentation import CONDUCTIVE, RESISTIVE
 from eit_runner.report.sheet import Sheet
 from eit_runner.solvers.sampling.samples import width_ratio
 
-# The ratio of the widths is shown over at least this factor each way, so that the sampling error of
-# a few per cent stays pale.
-_LEAST_REACH, _MOST_REACH = 2.0, 10.0
+# The scale for the ratio of the intervals' widths spans at least this factor each way, so that a
+# sampling error of a few per cent stays pale.
+_MIN_RATIO_LIMIT = 2.0
+# Ratios beyond this factor are clipped.
+_MAX_RATIO_LIMIT = 10.0
 
 
 def draw_posterior(
@@ -28,6 +31,7 @@ def draw_posterior(
     """Draw the frame of reconstruction.png; in 3D, one slice through its strongest object."""
     frame, heading = shown_frame(result, flags)
     view = (object_views(result, frame, None, most=1) or views(result.mesh))[0]
+    # Each is (2, nodes): the lower and the upper ends.
     sampled, gaussian = (
         np.array([result.extras[f"{name}_{end}"][frame] for end in ("lower", "upper")])
         for name in ("conductivity", "laplace")
@@ -40,11 +44,12 @@ def draw_posterior(
             sheet.panel(row, column, view, ends[column], scale, f"{name}: {end} end")
     sheet.bar(0, 2, scale)
 
-    ratio = width_ratio(sampled, gaussian, result.logarithmic).clip(1 / _MOST_REACH, _MOST_REACH)
-    reach = max(float(ratio.max()), 1 / float(ratio.min()), _LEAST_REACH)
-    scale = Scale(1 / reach, reach, "Width: samples / Gaussian", logarithmic=True, colours="PuOr_r")
+    ratio = width_ratio(sampled, gaussian, result.logarithmic)
+    ratio = ratio.clip(1 / _MAX_RATIO_LIMIT, _MAX_RATIO_LIMIT)
+    limit = max(float(ratio.max()), 1 / float(ratio.min()), _MIN_RATIO_LIMIT)
+    scale = Scale(1 / limit, limit, "Width: samples / Gaussian", logarithmic=True, colours="PuOr_r")
     sheet.panel(0, 2, view, ratio, scale, "Ratio of the intervals' widths")
-    profile = _profile(view, result, frame, sampled, gaussian)
+    profile = _plot_profile(view, result, frame, sampled, gaussian)
     sheet.picture(1, 2, profile, "Along a line through the strongest change")
     sheet.bar(2, 1, scale)
 
@@ -56,7 +61,7 @@ def draw_posterior(
     sheet.save(path)
 
 
-def _profile(
+def _plot_profile(
     view: View, result: Result, frame: int, sampled: Floats, gaussian: Floats
 ) -> Image.Image:
     """Plot both intervals along the row of pixels that departs most from the background."""
@@ -65,18 +70,18 @@ def _profile(
     change = np.nan_to_num(np.abs(np.log(ratio) if result.logarithmic else ratio - 1))
     row = int(change.max(axis=1).argmax())
     left, right, bottom, top = view.extent
-    across = left + (right - left) * (np.arange(mean.shape[1]) + 0.5) / mean.shape[1]
+    x = left + (right - left) * (np.arange(mean.shape[1]) + 0.5) / mean.shape[1]
     height = top - (top - bottom) * (row + 0.5) / len(mean)
 
     figure = Figure((4.4, 4.4), layout="constrained")
     ax = figure.subplots()
     lower, upper = (view.image(end)[row] for end in sampled)
-    ax.fill_between(across, lower, upper, color="C0", alpha=0.3, linewidth=0, label="Samples")
-    ax.plot(across, mean[row], color="C0", label="Their mean")
+    ax.fill_between(x, lower, upper, color="C0", alpha=0.3, linewidth=0, label="Samples")
+    ax.plot(x, mean[row], color="C0", label="Their mean")
     for end, label in zip(gaussian, ("Gaussian", None), strict=True):
-        ax.plot(across, view.image(end)[row], "--", color="C1", label=label)
+        ax.plot(x, view.image(end)[row], "--", color="C1", label=label)
     if result.truth is not None:
-        ax.plot(across, view.image(result.truth[frame])[row], color="0.1", lw=1, label="Truth")
+        ax.plot(x, view.image(result.truth[frame])[row], color="0.1", lw=1, label="Truth")
     along, up = ("xyz"[axis] for axis in view.axes)
     ax.set(xlabel=f"{along} (m), at {up} = {height:.3g} m", ylabel="Conductivity (S/m)")
     ax.set_yscale("log" if result.logarithmic else "linear")

@@ -1,4 +1,4 @@
-"""An image's noise, and the colour scales of susceptivities and standard deviations."""
+"""Colour scales for susceptivities, standard deviations and labels, and an image's noise."""
 
 from collections.abc import Iterable, Mapping
 
@@ -6,31 +6,52 @@ import numpy as np
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.colours import Scale, conductivity_scale
+from eit_runner.geometry.slices import View
 from eit_runner.report.result import Result
+
+# For ``label_image``. It ends beyond ±1, where the colours are still light.
+LABEL_SCALE = Scale(-1.3, 1.3, "")
 
 
 def relative_noise(change: Floats, std: Floats, background: float, chi2: float) -> float | None:
-    """Estimate the standard deviation of an image's noise over the background, if it is known.
+    """Estimate the standard deviation of an image's noise, divided by the ``background``.
 
-    In a linear Gaussian model, the posterior standard deviation bounds that of the estimate under
-    the assumed noise. The root of the misfit per datum turns the assumed noise into the actual.
-    Both vary over the body, so the result is the largest change over the largest z-score.
+    In a linear Gaussian model, the posterior ``std`` bounds the estimate's standard deviation under
+    the assumed noise, and √χ² (``chi2`` is per datum) scales the assumed noise to the actual. Since
+    ``std`` varies over the body, one value is taken from the peaks of the image's ``change``:
+
+        noise = max|change| / (background · z),  with  z = max(|change| / std) / √χ².
+
+    Returns ``None`` if ``chi2`` or z is unknown or zero.
     """
     if not chi2 > 0:
         return None
     change = np.abs(change)
     with np.errstate(divide="ignore", invalid="ignore"):
-        score = np.max(change / std) / np.sqrt(chi2)
-    return float(change.max() / background / score) if 0 < score < np.inf else None
+        z_score = np.max(change / std) / np.sqrt(chi2)
+    return float(change.max() / background / z_score) if 0 < z_score < np.inf else None
+
+
+def image_noise(result: Result, metrics: Mapping[str, float]) -> float | None:
+    """Return the conductivity's ``relative_noise``, in the strongest frame."""
+    if result.conductivity_std is None:
+        return None
+    frame = result.strongest_frame()
+    change = result.conductivity[frame] - result.background
+    return relative_noise(change, result.conductivity_std[frame], result.background, _chi2(metrics))
 
 
 def susceptivity_noise(result: Result, metrics: Mapping[str, float]) -> float | None:
-    """Return the susceptivity's ``relative_noise``, over the background's conductivity."""
+    """Return the susceptivity's ``relative_noise``, relative to the background's conductivity."""
     if result.susceptivity is None or result.susceptivity_std is None:
         return None
-    frame, chi2 = result.strongest_frame(), metrics.get("misfit.chi2_per_datum", np.nan)
+    frame = result.strongest_frame()
     change, std = result.susceptivity[frame], result.susceptivity_std[frame]
-    return relative_noise(change, std, result.background, chi2)
+    return relative_noise(change, std, result.background, _chi2(metrics))
+
+
+def _chi2(metrics: Mapping[str, float]) -> float:
+    return metrics.get("misfit.chi2_per_datum", np.nan)
 
 
 def susceptivity_scale(images: Iterable[Floats], background: float, noise: float | None) -> Scale:
@@ -39,13 +60,35 @@ def susceptivity_scale(images: Iterable[Floats], background: float, noise: float
     Like the conductivity's it reaches well beyond the ``noise``. Its colours differ, so that the
     two parts are not mistaken for each other.
     """
-    least = conductivity_scale([], background, False, noise).high - background
+    min_limit = conductivity_scale([], background, False, noise).high - background
     peaks = (np.max(np.abs(image), initial=0.0, where=np.isfinite(image)) for image in images)
-    reach = float(max([least, *peaks]))
-    return Scale(-reach, reach, "Susceptivity ωε (S/m)", colours="PuOr_r")
+    limit = float(max([min_limit, *peaks]))
+    return Scale(-limit, limit, "Susceptivity ωε (S/m)", colours="PuOr_r")
 
 
 def std_scale(std: Floats, label: str, rows: Indices | slice = slice(None)) -> Scale:
     """Return a scale from zero to the largest finite value in the ``rows`` of ``std``."""
     peaks = np.max(np.atleast_2d(std), axis=1, initial=0.0, where=np.isfinite(std))
     return Scale(0.0, float(peaks[rows].max()) or 1.0, label, colours="viridis")
+
+
+def std_image(
+    result: Result, frames: int | slice, scaled_by: Indices | slice = slice(None)
+) -> tuple[Floats, Scale]:
+    """Return the conductivity's standard deviation in ``frames``, and a scale for it.
+
+    For a log prior it is divided by the conductivity. The scale ends at the largest value in the
+    rows ``scaled_by`` of the returned array.
+    """
+    assert result.conductivity_std is not None
+    std = result.conductivity_std[frames]
+    label = "Standard deviation (S/m)"
+    if result.logarithmic:
+        std = std / result.conductivity[frames]
+        label = "Standard deviation / conductivity"
+    return std, std_scale(std, label, scaled_by)
+
+
+def label_image(view: View, labels: Indices) -> Floats:
+    """Return pixels for ``LABEL_SCALE``: -1 resistive, 1 conductive, and NaN outside the body."""
+    return np.where(view.inside, np.array([0.0, -1.0, 1.0])[labels], np.nan)

@@ -4,6 +4,8 @@ import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -12,23 +14,34 @@ from eit_runner.arrays import Floats
 from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import View, label_view, views
-from eit_runner.report.figures import image_noise, leading_views
+from eit_runner.report.object_slices import strongest_object_views
 from eit_runner.report.result import Result, load_result
-from eit_runner.report.scales import susceptivity_noise, susceptivity_scale
+from eit_runner.report.scales import (
+    LABEL_SCALE,
+    image_noise,
+    label_image,
+    susceptivity_noise,
+    susceptivity_scale,
+)
 from eit_runner.report.sheet import colour_bar, panel_image
-from eit_runner.report.sweep_ranking import grouped, is_seed, is_setting, label, ordered
+from eit_runner.report.sweep_ranking import distinct_values, group_by, is_seed, is_setting, label
 from eit_runner.report.sweep_rows import Row, varied_keys
 
-MOST_IMAGES = 600  # of about 15 kB each, which a browser and MLflow's viewer still open at once
-_MOST_COLUMNS = 12
+# A browser and MLflow's viewer still open a page with this many images, of about 15 kB each.
+_MAX_IMAGES = 600
+_MAX_COLUMNS = 12
+_BAR_WIDTH = 620  # pixels
 
 
 @dataclass(frozen=True)
 class Block:
-    """The jobs of one case and seed, which share a truth.
+    """The images of the jobs of one case and seed, which share a truth.
 
-    ``lines`` has each line's label and its jobs, with ``None`` for a gap. Without ``columns`` there
-    is one line, which wraps.
+    Attributes:
+        title: The case and the seed.
+        first: The job that supplies the truth, and decides which frame is shown.
+        columns: The headings of a grid. Without them, there is one line of images, which wraps.
+        lines: Each line's label and its jobs, with ``None`` for a gap.
     """
 
     title: str
@@ -37,37 +50,53 @@ class Block:
     lines: list[tuple[str, list[Row | None]]]
 
 
-def shown(rows: Sequence[Row]) -> list[Row]:
-    """Return the jobs that get an image: all, or those of the first seeds."""
-    seeds = grouped(rows, list(filter(is_seed, varied_keys(rows))))
-    chosen = set([row.folder for jobs in seeds.values() for row in jobs][:MOST_IMAGES])
+class Picture(NamedTuple):
+    """The images of one job as data URIs, and a caption that names their frame and slice."""
+
+    conductivity: str
+    caption: str
+    susceptivity: str = ""
+
+
+def pictured_jobs(rows: Sequence[Row]) -> list[Row]:
+    """Return the jobs that get an image: all, or if they are too many, those of the first seeds."""
+    by_seed = group_by(rows, list(filter(is_seed, varied_keys(rows))))
+    folders = [row.folder for jobs in by_seed.values() for row in jobs]
+    chosen = set(folders[:_MAX_IMAGES])
     return [row for row in rows if row.folder in chosen]
 
 
 def blocks(rows: Sequence[Row], best_first: Sequence[Row]) -> list[Block]:
-    """Lay out a grid along its keys, and scattered settings in the order of ``best_first``."""
+    """Arrange the jobs in a block for each case and seed.
+
+    The setting with the most values that fit on a line runs across, and the others run down. If the
+    jobs would fill no more than half of that grid, they are listed in the order of ``best_first``.
+    """
     keys = varied_keys(rows)
-    settings, others = list(filter(is_setting, keys)), [k for k in keys if not is_setting(k)]
-    axes = {key: ordered(row.varied.get(key, "") for row in rows)[0] for key in settings}
-    narrow = [key for key in reversed(settings) if len(axes[key]) <= _MOST_COLUMNS]
-    across = max(narrow, key=lambda key: len(axes[key]), default="")
-    down = [key for key in settings if key != across]
-    full = across and len(grouped(rows, down)) * len(axes[across]) < 2 * len(
-        grouped(rows, settings)
-    )
+    settings = [key for key in keys if is_setting(key)]
+    case_and_seed_keys = [key for key in keys if not is_setting(key)]
+    values = {key: distinct_values(row.varied.get(key, "") for row in rows)[0] for key in settings}
+    narrow = [key for key in reversed(settings) if len(values[key]) <= _MAX_COLUMNS]
+    column_key = max(narrow, key=lambda key: len(values[key]), default="")
+    line_keys = [key for key in settings if key != column_key]
+    column_values = values.get(column_key, [])
+    n_cells = len(group_by(rows, line_keys)) * len(column_values)
+    as_grid = 0 < n_cells < 2 * len(group_by(rows, settings))
     rank = {row.folder: index for index, row in enumerate(best_first)}
+
     found = []
-    for values, jobs in grouped(rows, others).items():
+    for case, jobs in group_by(rows, case_and_seed_keys).items():
         columns: list[str] = []
         lines: list[tuple[str, list[Row | None]]] = []
-        if full:
-            columns = [f"{across}={value}" for value in axes[across]]
-            for at, line in grouped(jobs, down).items():
-                cells = {row.varied.get(across, ""): row for row in line}
-                lines.append((label(down, at), [cells.get(value) for value in axes[across]]))
+        if as_grid:
+            columns = [f"{column_key}={value}" for value in column_values]
+            for setting, line in group_by(jobs, line_keys).items():
+                by_column = {row.varied.get(column_key, ""): row for row in line}
+                cells = [by_column.get(value) for value in column_values]
+                lines.append((label(line_keys, setting), cells))
         else:
             lines.append(("", [*sorted(jobs, key=lambda row: rank.get(row.folder, len(rank)))]))
-        found.append(Block(label(others, values), jobs[0], columns, lines))
+        found.append(Block(label(case_and_seed_keys, case), jobs[0], columns, lines))
     return found
 
 
@@ -75,94 +104,119 @@ def data_uri(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
-def _embedded(image: Image.Image) -> str:
+def _image_uri(image: Image.Image) -> str:
     buffer = io.BytesIO()
     image.save(buffer, "png", compress_level=3)
     return data_uri(buffer.getvalue())
 
 
-def _panel(view: View, values: Floats, scale: Scale) -> str:
+def _panel_uri(view: View, values: Floats, scale: Scale) -> str:
     panel = panel_image(view, values, scale)
-    return _embedded(panel.quantize(method=Image.Quantize.FASTOCTREE))
+    return _image_uri(panel.quantize(method=Image.Quantize.FASTOCTREE))
+
+
+def _largest_known(noises: list[float | None]) -> float | None:
+    return max((noise for noise in noises if noise is not None), default=None)
 
 
 class Painter:
-    """Draws one image at a time on its part's scale, so that a report is never in memory whole."""
+    """Draws the report's images on common colour scales, as its template asks for them.
+
+    Results are loaded one at a time, so that a large sweep is never in memory whole.
+    """
 
     def __init__(self, rows: Sequence[Row]) -> None:
-        extremes, backgrounds, noises, logarithmic = [], [], [], False
+        """Go through the results once, to find the scales and each job's strongest frame."""
         self._mesh: Mesh | None = None
-        self._frames = {}
-        peaks, imaginary_noises = [], []
+        self._strongest_frames: dict[Path, int] = {}
+        extremes, backgrounds, noises = [], [], []
+        imaginary_peaks, imaginary_noises = [], []
+        logarithmic = False
         for row in rows:
             result = load_result(row.folder / "result.npz")
-            frame = self._frames[row.folder] = result.strongest_frame()
+            frame = self._strongest_frames[row.folder] = result.strongest_frame()
             for images in (result.conductivity, result.truth):
                 if images is not None:
                     extremes += [images[frame].min(), images[frame].max()]
             for images in (result.susceptivity, result.truth_susceptivity):
                 if images is not None:
-                    peaks.append(np.abs(images[frame]).max())
-            imaginary_noises.append(susceptivity_noise(result, row.metrics))
+                    imaginary_peaks.append(np.abs(images[frame]).max())
             backgrounds.append(result.background)
             noises.append(image_noise(result, row.metrics))
+            imaginary_noises.append(susceptivity_noise(result, row.metrics))
             logarithmic |= result.logarithmic
-        noise = max((known for known in noises if known is not None), default=None)
         background = float(np.median(backgrounds))
-        self._scale: Scale = conductivity_scale(
-            [np.array(extremes)], background, logarithmic, noise
-        )
-        noise = max((known for known in imaginary_noises if known is not None), default=None)
-        self._second = susceptivity_scale([np.array(peaks)], background, noise) if peaks else None
+        noise = _largest_known(noises)
+        self._scale = conductivity_scale([np.array(extremes)], background, logarithmic, noise)
+        self._imaginary_scale: Scale | None = None
+        if imaginary_peaks:
+            noise = _largest_known(imaginary_noises)
+            self._imaginary_scale = susceptivity_scale(
+                [np.array(imaginary_peaks)], background, noise
+            )
 
     def bar(self) -> str:
-        return _embedded(colour_bar(self._scale, 620))
+        """Return the conductivity's colour bar, as a data URI."""
+        return _image_uri(colour_bar(self._scale, _BAR_WIDTH))
 
     def susceptivity_bar(self) -> str:
-        return "" if self._second is None else _embedded(colour_bar(self._second, 620))
+        """Return the susceptivity's colour bar, or "" if no job has one."""
+        if self._imaginary_scale is None:
+            return ""
+        return _image_uri(colour_bar(self._imaginary_scale, _BAR_WIDTH))
 
-    def estimate(self, row: Row, block: Block) -> tuple[str, str, str]:
-        """Return a job's image, which frame and slice it shows, and any susceptivity's image."""
-        result, frame, view, lower, note = self._open(row, block)
-        second = self._susceptivity(lower, result.susceptivity, frame)
-        return _panel(view, result.conductivity[frame], self._scale), note, second
+    def estimate(self, row: Row, block: Block) -> Picture:
+        """Draw a job's estimate."""
+        result, frame = self._load(row, block)
+        view, imaginary_view, caption = _choose_views(result, frame, row)
+        conductivity = _panel_uri(view, result.conductivity[frame], self._scale)
+        susceptivity = self._susceptivity(imaginary_view, result.susceptivity, frame)
+        return Picture(conductivity, caption, susceptivity)
 
-    def truth(self, block: Block) -> tuple[str, str, str] | None:
-        """Return the same for the truth, or for the true labels, if either is known."""
-        result, frame, view, lower, note = self._open(block.first, block)
+    def truth(self, block: Block) -> Picture | None:
+        """Draw a block's truth, or else its true labels, if either is known."""
+        result, frame = self._load(block.first, block)
         if result.truth is not None:
+            view, imaginary_view, caption = _choose_views(result, frame, block.first)
             sharp = result.truth_slices if result.mesh.dimension == 2 else None
-            first = _panel(view, result.truth[frame] if sharp is None else sharp[0], self._scale)
-            return first, note, self._susceptivity(lower, result.truth_susceptivity, frame)
+            image = result.truth[frame] if sharp is None else sharp[0]
+            susceptivity = self._susceptivity(imaginary_view, result.truth_susceptivity, frame)
+            return Picture(_panel_uri(view, image, self._scale), caption, susceptivity)
         if result.truth_labels is not None:
             view = label_view(result.mesh)
-            signs = np.array([0.0, -1.0, 1.0])[result.truth_labels[frame]]
-            panel = panel_image(view, np.where(view.inside, signs, np.nan), Scale(-1.3, 1.3, ""))
-            return _embedded(panel), "blue resistive, red conductive", ""
+            panel = panel_image(view, label_image(view, result.truth_labels[frame]), LABEL_SCALE)
+            return Picture(_image_uri(panel), "blue resistive, red conductive")
         return None
 
     def _susceptivity(self, view: View, images: Floats | None, frame: int) -> str:
-        if images is None or self._second is None:
+        if images is None or self._imaginary_scale is None:
             return ""
-        return _panel(view, images[frame], self._second)
+        return _panel_uri(view, images[frame], self._imaginary_scale)
 
-    def _open(self, row: Row, block: Block) -> tuple[Result, int, View, View, str]:
-        """All images of a block show one frame, and in 3D each part's slice through its object."""
+    def _load(self, row: Row, block: Block) -> tuple[Result, int]:
+        """Return a job's result, and the frame that all images of its ``block`` show."""
         result = load_result(row.folder / "result.npz")
+        # Views are cached for each mesh object, so keep using the same one while it fits.
         if self._mesh is None or not np.array_equal(self._mesh.nodes, result.mesh.nodes):
-            self._mesh = result.mesh  # its views are cached
-        result, count = replace(result, mesh=self._mesh), len(result.conductivity)
-        frame = min(self._frames[block.first.folder], count - 1)
-        if result.truth is None:
-            noises = image_noise(result, row.metrics), susceptivity_noise(result, row.metrics)
-            found = leading_views(result, frame, *noises)
-        else:
-            true = replace(
-                result, conductivity=result.truth, susceptivity=result.truth_susceptivity
-            )
-            found = leading_views(true, frame, None, None)
-        view, lower = ((planes or views(self._mesh)[-1:])[0] for planes in found)
-        notes = [f"frame {frame + 1} of {count}" if count > 1 else "", view.caption]
-        if lower.caption != view.caption:
-            notes.append(f"ωε at {lower.caption}")
-        return result, frame, view, lower, ", ".join(filter(None, notes))
+            self._mesh = result.mesh
+        frame = min(self._strongest_frames[block.first.folder], len(result.conductivity) - 1)
+        return replace(result, mesh=self._mesh), frame
+
+
+def _choose_views(result: Result, frame: int, row: Row) -> tuple[View, View, str]:
+    """Return the views of the conductivity and of the susceptivity, and a caption for them.
+
+    In 3D each is a slice through the strongest object: the true one, if it is known.
+    """
+    if result.truth is None:
+        noises = image_noise(result, row.metrics), susceptivity_noise(result, row.metrics)
+        found = strongest_object_views(result, frame, *noises)
+    else:
+        true = replace(result, conductivity=result.truth, susceptivity=result.truth_susceptivity)
+        found = strongest_object_views(true, frame, None, None)
+    view, imaginary_view = (planes[0] if planes else views(result.mesh)[-1] for planes in found)
+    count = len(result.conductivity)
+    notes = [f"frame {frame + 1} of {count}" if count > 1 else "", view.caption]
+    if imaginary_view.caption != view.caption:
+        notes.append(f"ωε at {imaginary_view.caption}")
+    return view, imaginary_view, ", ".join(filter(None, notes))

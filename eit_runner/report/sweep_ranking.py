@@ -1,7 +1,8 @@
-"""Which of a sweep's settings is best.
+"""Ranks the settings of a sweep by an objective.
 
-A swept key is a seed, which repeats a job; a case, which changes what is imaged or how hard that
-is; or a setting. Only settings compete, and only on the same cases and seeds.
+Each swept key is of one of three kinds. A *seed* only repeats a job. A *case* changes what is
+imaged, or how hard that is. Any other key is a *setting*, such as the prior or the number of modes.
+Only settings compete, and they are compared on the same cases and seeds.
 """
 
 import math
@@ -14,14 +15,21 @@ from eit_runner.report.sweep_rows import Row, varied_keys
 
 Values = tuple[str, ...]
 
-_CASES = ("experiment", "data")
+# The keys that are cases: these groups, and these keys under ``data``.
+_CASE_GROUPS = ("experiment", "data")
 _DATA_CASES = (
     "target", "path", "case", "reference", "truth", "variable", "frames", "frequency", "level",
     "background", "turn", "noise", "noise_scale", "impedance_std", "current_error", "gain_error",
     "phase_error", "contact_phase",
 )  # fmt: skip
-_HIGHER = ("ktc.score", "misfit.log_evidence", "speedup", "solver.converged", "mcmc.ess_min")
-_LOWER = (
+_HIGHER_IS_BETTER = (
+    "ktc.score",
+    "misfit.log_evidence",
+    "speedup",
+    "solver.converged",
+    "mcmc.ess_min",
+)
+_LOWER_IS_BETTER = (
     "error.susceptivity_l2", "error.susceptivity_vs_fem",
     "error.contrast_l2", "error.relative_l2", "error.vs_fem", "error.fem_contrast_l2",
     "time.online_s", "time.offline_s", "time.total_s", "time.fem_s", "solver.iterations",
@@ -29,7 +37,7 @@ _LOWER = (
     "mcmc.rhat_max", "mcmc.divergences", "pod.n_sigma", "pod.n_u",
 )  # fmt: skip
 # A misfit below 1 fits the noise, and a Gaussian has 95.45 % within two standard deviations.
-_IDEALS = {
+_IDEAL_VALUES = {
     "misfit.chi2_per_datum": 1.0,
     "coverage.2std": 0.9545,
     "coverage.susceptivity_2std": 0.9545,
@@ -52,16 +60,18 @@ class Objective:
 
     @property
     def aim(self) -> str:
+        """The direction in words, such as "lower is better"."""
         words = {math.inf: "higher", -math.inf: "lower"}
-        return f"{words.get(self.ideal, f'nearer to {self.ideal:g}')} is better"
+        direction = words.get(self.ideal, f"nearer to {self.ideal:g}")
+        return f"{direction} is better"
 
 
 OBJECTIVES = {
-    metric: Objective(metric, ideal)
-    for metric, ideal in (
-        dict.fromkeys(_HIGHER, math.inf) | dict.fromkeys(_LOWER, -math.inf) | _IDEALS
-    ).items()
+    **{metric: Objective(metric, math.inf) for metric in _HIGHER_IS_BETTER},
+    **{metric: Objective(metric, -math.inf) for metric in _LOWER_IS_BETTER},
+    **{metric: Objective(metric, ideal) for metric, ideal in _IDEAL_VALUES.items()},
 }
+"""The metrics whose direction is known."""
 
 
 def is_seed(key: str) -> bool:
@@ -70,7 +80,9 @@ def is_seed(key: str) -> bool:
 
 def is_case(key: str) -> bool:
     group, *names = key.split(".")
-    return not is_seed(key) and (key in _CASES or (group == "data" and names[0] in _DATA_CASES))
+    return not is_seed(key) and (
+        key in _CASE_GROUPS or (group == "data" and names[0] in _DATA_CASES)
+    )
 
 
 def is_setting(key: str) -> bool:
@@ -81,7 +93,8 @@ def values_of(row: Row, keys: Sequence[str]) -> Values:
     return tuple(row.varied.get(key, "") for key in keys)
 
 
-def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[Values, list[Row]]:
+def group_by(rows: Iterable[Row], keys: Sequence[str]) -> dict[Values, list[Row]]:
+    """Group the jobs by their values of ``keys``, in the order in which those first occur."""
     groups = defaultdict(list)
     for row in rows:
         groups[values_of(row, keys)].append(row)
@@ -89,32 +102,40 @@ def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[Values, list[Row]]
 
 
 def label(keys: Sequence[str], values: Values) -> str:
+    """Return "key=value key=value ..."."""
     return " ".join(f"{key}={value}" for key, value in zip(keys, values, strict=True))
 
 
-def having(rows: Iterable[Row], metric: str) -> list[Row]:
+def with_metric(rows: Iterable[Row], metric: str) -> list[Row]:
     """Return the finished jobs with a value of ``metric``."""
     return [
-        row
-        for row in rows
-        if row.status == "FINISHED" and math.isfinite(row.metrics.get(metric, math.nan))
+        row for row in rows if row.finished and math.isfinite(row.metrics.get(metric, math.nan))
     ]
 
 
 def default_objective(rows: Sequence[Row]) -> Objective:
-    """Return the most telling measure of quality that every finished job has."""
-    truthless = ["misfit.log_evidence", "error.vs_fem"]
+    """Return the most informative measure of quality that every finished job has."""
+    without_truth = ["misfit.log_evidence", "error.vs_fem"]
     if all(key.startswith("pod") for key in varied_keys(rows) if is_setting(key)):
-        truthless.reverse()  # the full model is the truth for a reduction
-    finished = sum(row.status == "FINISHED" for row in rows)
-    names = ("ktc.score", "error.contrast_l2", *truthless, "misfit.chi2_per_datum")
-    common = (name for name in names if len(having(rows, name)) == finished)
+        without_truth.reverse()  # the full model is the truth for a reduction
+    finished = sum(row.finished for row in rows)
+    names = ("ktc.score", "error.contrast_l2", *without_truth, "misfit.chi2_per_datum")
+    common = (name for name in names if len(with_metric(rows, name)) == finished)
     return OBJECTIVES[next(common, "time.online_s")]
 
 
 @dataclass(frozen=True)
 class Score:
-    """One setting's mean over its jobs, and the range over seeds of its mean over the cases."""
+    """The objective of one setting, summarised over its jobs.
+
+    Attributes:
+        setting: The values of the keys that are settings.
+        rows: Its jobs: one for each case and seed.
+        loss: The mean of ``Objective.loss`` over them, by which settings are ranked.
+        mean: The metric is averaged over the cases for each seed. This is the mean over the seeds.
+        low: The lowest of those averages.
+        high: The highest.
+    """
 
     setting: dict[str, str]
     rows: list[Row]
@@ -131,7 +152,7 @@ class Score:
 def score_of(rows: list[Row], objective: Objective) -> Score:
     """Summarise jobs that share a setting."""
     keys = varied_keys(rows)
-    seeds = grouped(rows, list(filter(is_seed, keys))).values()
+    seeds = group_by(rows, list(filter(is_seed, keys))).values()
     means = [fmean(row.metrics[objective.metric] for row in jobs) for jobs in seeds]
     loss = fmean(objective.loss(row.metrics[objective.metric]) for row in rows)
     setting = {key: value for key, value in rows[0].varied.items() if is_setting(key)}
@@ -141,28 +162,29 @@ def score_of(rows: list[Row], objective: Objective) -> Score:
 def ranking(rows: Sequence[Row], objective: Objective) -> list[Score]:
     """Return the settings, best first.
 
-    One that lacks a case or seed which another has is left out: it would win by missing the hard
-    ones.
+    A setting that lacks a case or seed which another has is left out: it could win by missing the
+    hard ones.
     """
-    rows, keys = having(rows, objective.metric), varied_keys(rows)
-    others = [key for key in keys if not is_setting(key)]
-    needed = len(grouped(rows, others))
+    keys = varied_keys(rows)
+    rows = with_metric(rows, objective.metric)
+    case_and_seed_keys = [key for key in keys if not is_setting(key)]
+    needed = len(group_by(rows, case_and_seed_keys))
     scores = [
         score_of(jobs, objective)
-        for jobs in grouped(rows, list(filter(is_setting, keys))).values()
-        if len(grouped(jobs, others)) == needed
+        for jobs in group_by(rows, list(filter(is_setting, keys))).values()
+        if len(group_by(jobs, case_and_seed_keys)) == needed
     ]
     return sorted(scores, key=lambda score: score.loss)
 
 
 def by_case(rows: Sequence[Row]) -> dict[str, list[Row]]:
-    """Return the jobs of each case under its label, which is empty if there is but one."""
+    """Return the jobs of each case by its label, which is empty if there is only one case."""
     keys = list(filter(is_case, varied_keys(rows)))
-    return {label(keys, values): jobs for values, jobs in grouped(rows, keys).items()}
+    return {label(keys, values): jobs for values, jobs in group_by(rows, keys).items()}
 
 
-def ordered(values: Iterable[str]) -> tuple[list[str], list[float] | None]:
-    """Return the distinct values, and their numbers if all are numbers, which then rise."""
+def distinct_values(values: Iterable[str]) -> tuple[list[str], list[float] | None]:
+    """Return the distinct values. If all are numbers, sort them and return those numbers too."""
     distinct = list(dict.fromkeys(values))
     try:
         numbers = sorted(map(float, distinct))

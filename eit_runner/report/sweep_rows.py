@@ -1,4 +1,4 @@
-"""A sweep's jobs as rows of a table."""
+"""A sweep's jobs as rows of a table, and ``summary.csv``."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,9 +11,12 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """One job. ``varied`` holds the values of the keys that differ between jobs.
+    """One job of a sweep.
 
-    ``subdir`` is the folder's path within the sweep's, which may be nested.
+    Attributes:
+        cause: Why it did not finish, if so.
+        varied: Its values of the keys that differ between jobs.
+        subdir: Its folder's path within the sweep's, which may be nested.
     """
 
     folder: Path
@@ -27,10 +30,16 @@ class Row:
 
     @property
     def job(self) -> str:
+        """What the report calls this job: by default its number."""
         return self.subdir or self.folder.name
+
+    @property
+    def finished(self) -> bool:
+        return self.status == "FINISHED"
 
 
 def varied_keys(rows: Sequence[Row]) -> list[str]:
+    """Return the swept keys, in the order in which they first occur."""
     return list(dict.fromkeys(key for row in rows for key in row.varied))
 
 
@@ -53,7 +62,10 @@ def write_summary(path: Path, rows: Sequence[Row]) -> None:
 
 
 def pareto_front(points: Sequence[tuple[float, float]]) -> list[int]:
-    """Return the points that no other beats in both coordinates, by rising first coordinate."""
+    """Return the indices of the non-dominated points, where lower is better in both coordinates.
+
+    They are in the order of their first coordinate.
+    """
     front: list[int] = []
     for index in sorted(range(len(points)), key=points.__getitem__):
         if not front or points[index][1] < points[front[-1]][1]:

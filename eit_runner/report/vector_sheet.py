@@ -20,17 +20,23 @@ from eit_runner.colours import Scale
 from eit_runner.errors import one_line
 from eit_runner.geometry.slices import View, plane_view
 
-# In inches: a panel (three fill a journal page), a title, a colour bar and a line of text.
-_PANEL, _TITLE, _BAR, _LINE = 2.35, 0.22, 0.55, 0.14
-# About 200 pixels an inch, and the room for the electrodes' numbers as a share of the image.
-_PIXELS, _MARGIN = 400, 0.11
+# Sizes in inches. Three panels fill the width of a journal's page.
+_PANEL_SIZE = 2.35
+_TITLE_HEIGHT = 0.22
+_BAR_HEIGHT = 0.55
+_LINE_HEIGHT = 0.14
+# The width of a panel's image, which gives about 200 pixels an inch.
+_IMAGE_PIXELS = 400
+# The margin for the electrodes' numbers, as a fraction of the image's width.
+_MARGIN = 0.11
 _CHARACTERS_PER_PANEL = 42
-_INK, _ALARM = "#1e1e1e", "#be1414"
+_TEXT_COLOUR = "#1e1e1e"
+_WARNING_COLOUR = "#be1414"
 
 
 @lru_cache(maxsize=8)
-def _finer(view: View) -> View:
-    return plane_view(view.mesh, view.axes, view.level, _PIXELS)
+def _at_print_resolution(view: View) -> View:
+    return plane_view(view.mesh, view.axes, view.level, _IMAGE_PIXELS)
 
 
 def _printable(text: str) -> str:
@@ -39,10 +45,7 @@ def _printable(text: str) -> str:
 
 
 class VectorSheet:
-    """``rows`` by ``columns`` panels, under a heading and warnings, over colour bars.
-
-    Several ``blocks`` of panels and bars lie one under another, and their rows are counted through.
-    """
+    """Has the layout and the methods of ``Sheet``. Positions are in inches from the lower left."""
 
     def __init__(
         self,
@@ -52,21 +55,26 @@ class VectorSheet:
         warnings: Sequence[str] = (),
         blocks: int = 1,
     ) -> None:
-        texts = [(heading, _INK), *((f"Warning: {text}", _ALARM) for text in warnings)]
+        texts = [
+            (heading, _TEXT_COLOUR),
+            *((f"Warning: {text}", _WARNING_COLOUR) for text in warnings),
+        ]
         lines = [
             (line, colour)
             for text, colour in texts
             for line in textwrap.wrap(_printable(text), columns * _CHARACTERS_PER_PANEL)
         ]
-        self._rows, self._width = rows, columns * _PANEL
-        self._blocks, self._block_height = blocks, _BAR + rows * (_PANEL + _TITLE)
-        self._height = blocks * self._block_height + (len(lines) + 0.5) * _LINE
+        self._rows = rows
+        self._blocks = blocks
+        self._width = columns * _PANEL_SIZE
+        self._block_height = _BAR_HEIGHT + rows * (_PANEL_SIZE + _TITLE_HEIGHT)
+        self._height = blocks * self._block_height + (len(lines) + 0.5) * _LINE_HEIGHT
         self._figure = Figure((self._width, self._height))
         self._panels: dict[tuple[int, int], Axes] = {}
         for index, (line, colour) in enumerate(lines, start=1):
-            self._text(self._width / 2, self._height - index * _LINE, line, 7, colour)
+            self._text(self._width / 2, self._height - index * _LINE_HEIGHT, line, 7, colour)
 
-    def _text(self, x: float, y: float, text: str, size: float, colour: str = _INK) -> None:
+    def _text(self, x: float, y: float, text: str, size: float, colour: str = _TEXT_COLOUR) -> None:
         x, y = x / self._width, y / self._height
         self._figure.text(x, y, text, size=size, color=colour, ha="center", parse_math=False)
 
@@ -75,21 +83,24 @@ class VectorSheet:
         return self._figure.add_axes((left / across, bottom / up, width / across, height / up))
 
     def _bar_top(self, block: int) -> float:
-        return _BAR + (self._blocks - 1 - block) * self._block_height
+        return _BAR_HEIGHT + (self._blocks - 1 - block) * self._block_height
 
     def panel(
         self, row: int, column: int, view: View, values: Floats, scale: Scale, title: str
     ) -> None:
-        block, within = divmod(row, self._rows)
-        x, y = column * _PANEL, self._bar_top(block) + (self._rows - 1 - within) * (_PANEL + _TITLE)
-        ax = self._panels[row, column] = self._axes(x, y, _PANEL, _PANEL)
+        block, row_in_block = divmod(row, self._rows)
+        x = column * _PANEL_SIZE
+        y = self._bar_top(block) + (self._rows - 1 - row_in_block) * (_PANEL_SIZE + _TITLE_HEIGHT)
+        ax = self._panels[row, column] = self._axes(x, y, _PANEL_SIZE, _PANEL_SIZE)
         title = _printable(", ".join(filter(None, (title, view.caption))))
         size = min(8.0, 7 * _CHARACTERS_PER_PANEL / max(len(title), 1))
-        self._text(x + _PANEL / 2, y + _PANEL + 0.03, title, size)
-        pixels = _finer(view).image(values) if values.ndim == 1 else values
+        self._text(x + _PANEL_SIZE / 2, y + _PANEL_SIZE + 0.03, title, size)
+        pixels = _at_print_resolution(view).image(values) if values.ndim == 1 else values
         ax.imshow(scale.rgba(pixels), extent=view.extent, interpolation="none")
         for facets, width in ((view.mesh.boundary_facets, 0.5), (view.mesh.electrode_facets, 2.2)):
-            ax.add_collection(LineCollection(list(view.cut(facets)), colors=_INK, linewidths=width))
+            ax.add_collection(
+                LineCollection(list(view.cut(facets)), colors=_TEXT_COLOUR, linewidths=width)
+            )
         size = 6.5 if len(view.electrodes) <= 32 else 4.5
         for electrode, (x, y) in zip(view.electrodes, view.label_positions(), strict=True):
             ax.text(x, y, str(electrode + 1), size=size, ha="center", va="center")
@@ -102,28 +113,24 @@ class VectorSheet:
         ax.set_axis_off()
 
     def contour(self, row: int, column: int, view: View, values: Floats) -> None:
-        """Draw the line where nodal ``values`` are zero over a panel."""
-        image = _finer(view).image(values)
+        """Draw the zero contour of nodal ``values`` over a panel."""
+        image = _at_print_resolution(view).image(values)
         if np.nanmin(image) < 0 < np.nanmax(image):
             self._panels[row, column].contour(
                 image, [0.0], colors="black", linewidths=0.9, extent=view.extent, origin="upper"
             )
 
     def mark(self, row: int, column: int, text: str) -> None:
-        """Frame a panel that has been drawn in the colour of warnings, with ``text`` inside."""
+        """Flag a panel that is already drawn: give it a red frame, with ``text`` inside."""
         ax = self._panels[row, column]
-        style: dict[str, Any] = {"color": _ALARM, "transform": ax.transAxes}
+        style: dict[str, Any] = {"color": _WARNING_COLOUR, "transform": ax.transAxes}
         ax.add_patch(Rectangle((0, 0), 1, 1, fill=False, linewidth=2, **style))
         ax.text(0.02, 0.98, "\n".join(text.split()), size=7, va="top", **style)
 
     def bar(self, first_column: int, columns: int, scale: Scale, block: int = 0) -> None:
-        length = min(columns * _PANEL - 0.6, 3.4)
-        ax = self._axes(
-            (first_column + columns / 2) * _PANEL - length / 2,
-            self._bar_top(block) - 0.12,
-            length,
-            0.1,
-        )
+        length = min(columns * _PANEL_SIZE - 0.6, 3.4)
+        left = (first_column + columns / 2) * _PANEL_SIZE - length / 2
+        ax = self._axes(left, self._bar_top(block) - 0.12, length, 0.1)
         norm = (LogNorm if scale.logarithmic else Normalize)(scale.low, scale.high)
         bar = self._figure.colorbar(ScalarMappable(norm, scale.colours), ax, location="bottom")
         ticks = scale.ticks()
@@ -136,7 +143,7 @@ class VectorSheet:
 
     def note(self, first_column: int, columns: int, text: str) -> None:
         """Write ``text`` where a colour bar would be."""
-        self._text((first_column + columns / 2) * _PANEL, self._bar_top(0) - 0.15, text, 7.5)
+        self._text((first_column + columns / 2) * _PANEL_SIZE, self._bar_top(0) - 0.15, text, 7.5)
 
     def save(self, path: Path) -> Path:
         # Text stays editable, and publishers refuse Matplotlib's default Type 3 fonts.

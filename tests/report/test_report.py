@@ -1,3 +1,5 @@
+"""Image metrics, segmentation, and the files that a run or a sweep writes."""
+
 import csv
 from dataclasses import replace
 
@@ -62,7 +64,7 @@ def test_greit_figures_of_a_known_image():
     assert figures_of_merit(MESH, bar, bar)["shape_deformation"] == pytest.approx(0.55, abs=0.06)
 
 
-def test_segmentation_uses_the_spread():
+def test_segmentation_uses_the_standard_deviation():
     prior = gaussian_prior(MESH, Kernel(1.0, 0.8), 1.0)
     segmenter = Segmenter(MESH, prior, 1.0, 1.0, adaptation=0.5, min_area=0.003, significance=1.0)
     image = np.exp(
@@ -86,7 +88,7 @@ def test_the_pareto_front_is_what_nothing_beats(points):
     assert {points[index] for index in pareto_front(points)} == unbeaten
 
 
-def test_users_text_stays_text(tmp_path):
+def test_a_users_text_becomes_neither_a_formula_nor_markup(tmp_path):
     text = "=1+1<script>alert(1)</script>"
     rows = [Row(tmp_path, text, "FAILED", text, {"data.path": text, "turn": "-0.5"}, {}, "")]
     write_summary(tmp_path / "summary.csv", rows)

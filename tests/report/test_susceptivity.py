@@ -17,7 +17,9 @@ from eit_runner.geometry.disk import disk_mesh
 from eit_runner.geometry.ring import electrode_ring
 from eit_runner.readers.truth import read_truth
 from eit_runner.report.exports import write_mat, write_vtu
-from eit_runner.report.figures import draw_animation, draw_reconstruction, object_views, shown_frame
+from eit_runner.report.figures import draw_animation, draw_reconstruction
+from eit_runner.report.frame_selection import shown_frame
+from eit_runner.report.object_slices import object_views
 from eit_runner.report.result import Result, load_result, save_result
 from eit_runner.report.scales import susceptivity_noise, susceptivity_scale
 from eit_runner.report.scoring import score

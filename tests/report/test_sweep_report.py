@@ -1,4 +1,4 @@
-"""The sweep report, from run folders made by hand."""
+"""The sweep report, from run folders that the tests write themselves."""
 
 import itertools
 import re

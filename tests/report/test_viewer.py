@@ -22,7 +22,7 @@ from eit_runner.report.viewer.page import fields_of, write_viewer
 from tests.support import TINY, missing
 
 DISK = disk_mesh(electrode_ring(0.1, 8, 0.03), 0.05, 500)
-HOSTILE = '</script><img src=x onerror="document.body.remove()"> $\\frac$ /* content */ ä'
+MARKUP_IN_TEXT = '</script><img src=x onerror="document.body.remove()"> $\\frac$ /* content */ ä'
 
 
 def blob(mesh, centre):
@@ -35,9 +35,10 @@ def result_of(mesh, logs, **more):
     return replace(result, **more)
 
 
-def circling(count):
-    turns = np.linspace(0, 2 * np.pi, count, endpoint=False)
-    return np.array([blob(DISK, 0.06 * np.array([np.cos(t), np.sin(t)])) for t in turns])
+def circling_blob(count):
+    """Return ``count`` frames in which a blob goes once round the disk."""
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    return np.array([blob(DISK, 0.06 * np.array([np.cos(t), np.sin(t)])) for t in angles])
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +72,7 @@ def view(browser, tmp_path):
 
 
 def values(page, field, frame):
+    """Return a frame's nodal values as the page has unpacked them."""
     script = "([field, frame]) => [...viewer.fields[field].at(frame, viewer.allNodes)]"
     return np.array(page.evaluate(script, [field, frame]))
 
@@ -92,24 +94,26 @@ def red_centre(png):
     return np.array([columns.mean() / pixels.shape[1] - 0.5, 0.5 - rows.mean() / len(pixels)])
 
 
-def spot(page, panel=0):
+def red_centre_of_panel(page, panel=0):
     uri = page.locator("figure canvas").nth(panel).evaluate("canvas => canvas.toDataURL()")
     centre = red_centre(base64.b64decode(uri.split(",")[1]))
     return None if centre is None else centre * 372 / 320
 
 
 def test_a_series_is_played_probed_and_flagged(view):
-    logs = circling(8)
+    logs = circling_blob(8)
     logs[5] *= 9
     logs[5, 0] = np.nan
-    result = result_of(DISK, logs, frame_times=0.25 * np.arange(8), frame_names=(HOSTILE,) * 8)
+    result = result_of(
+        DISK, logs, frame_times=0.25 * np.arange(8), frame_names=(MARKUP_IN_TEXT,) * 8
+    )
     result = replace(result, conductivity_std=0.1 * result.conductivity)
-    page = view(result, [HOSTILE], [""] * 5 + ["dropout_5", "", ""])
+    page = view(result, [MARKUP_IN_TEXT], [""] * 5 + ["dropout_5", "", ""])
     page.get_by_label("Frame", exact=True).fill("3")
-    expect(page.locator("#title")).to_have_text(f"Frame 3 of 8, 0.5 s: {HOSTILE}")
-    expect(page.locator("#warnings")).to_have_text(f"Warning: {HOSTILE}")
+    expect(page.locator("#title")).to_have_text(f"Frame 3 of 8, 0.5 s: {MARKUP_IN_TEXT}")
+    expect(page.locator("#warnings")).to_have_text(f"Warning: {MARKUP_IN_TEXT}")
     expect(page.locator("#flags")).to_be_empty()
-    assert spot(page) == pytest.approx([0, 0.3], abs=0.02)
+    assert red_centre_of_panel(page) == pytest.approx([0, 0.3], abs=0.02)
 
     click(page, -0.3, 0)
     curve, band = page.evaluate("[[...viewer.curve], viewer.band]")
@@ -129,7 +133,7 @@ def test_a_series_is_played_probed_and_flagged(view):
 
 
 def test_a_complex_series_shows_both_parts_at_one_point(view):
-    images, ones = -0.3 * circling(4) * [[1], [1.2], [1], [1]], np.ones((4, DISK.n_nodes))
+    images, ones = -0.3 * circling_blob(4) * [[1], [1.2], [1], [1]], np.ones((4, DISK.n_nodes))
     result = result_of(DISK, 0 * ones, susceptivity=images, susceptivity_std=0.02 * ones)
     page = view(replace(result, conductivity_std=0.1 * ones))
     first, second = page.locator("#reading").all()
@@ -151,19 +155,19 @@ def test_three_slices_meet_in_the_object_and_move(view):
     centre = np.array([0.05, -0.09, -0.04])
     page = view(result_of(box, [blob(box, centre)]))
     for panel, axes in enumerate(([0, 1], [0, 2], [1, 2])):
-        assert spot(page, panel) == pytest.approx(centre[axes] / 0.3, abs=0.04)
+        assert red_centre_of_panel(page, panel) == pytest.approx(centre[axes] / 0.3, abs=0.04)
     expect(page.locator("option", has_text="Standard deviation")).to_have_count(0)
     expect(page.locator("#play")).to_be_hidden()
     click(page, 0.1, 0.07 / 0.3, panel=1)
     assert page.evaluate("viewer.point[2]") == pytest.approx(0.07, abs=0.002)
-    assert spot(page, 0) is None
+    assert red_centre_of_panel(page, 0) is None
     assert page.evaluate("[...viewer.panels[0].electrodes.keys()]") == [1]
     page.locator("figure input").first.fill("-0.04")
-    assert spot(page, 0) is not None
+    assert red_centre_of_panel(page, 0) is not None
 
 
 def test_10000_frames_are_small_and_within_the_tolerance(view, tmp_path, rng):
-    logs = rng.normal(size=(10_000, 40)) @ circling(40) / 6
+    logs = rng.normal(size=(10_000, 40)) @ circling_blob(40) / 6
     logs[7777] = rng.normal(size=DISK.n_nodes)  # like no other frame
     page = view(result := result_of(DISK, logs))
     assert (tmp_path / "viewer.html").stat().st_size < logs.size / 2
@@ -177,7 +181,7 @@ def test_10000_frames_are_small_and_within_the_tolerance(view, tmp_path, rng):
 
 
 def test_what_cannot_be_compressed_still_fits_and_says_so(view, tmp_path, rng, monkeypatch):
-    monkeypatch.setattr(viewer_page, "_BYTES", 50_000)
+    monkeypatch.setattr(viewer_page, "_DATA_BYTES", 50_000)
     images = rng.uniform(-1, 3, (200, DISK.n_nodes))
     page = view(result_of(DISK, images, conductivity=images, logarithmic=False))
     assert len(page.locator("#content").text_content()) < 55_000
@@ -188,7 +192,9 @@ def test_what_cannot_be_compressed_still_fits_and_says_so(view, tmp_path, rng, m
 
 
 def test_the_vector_figure_keeps_text_as_text_and_the_image_upright(tmp_path):
-    result = result_of(DISK, circling(8)[1:3] * [[1], [0.5]], frame_names=("$\\frac$<b>\x07", "b"))
+    result = result_of(
+        DISK, circling_blob(8)[1:3] * [[1], [0.5]], frame_names=("$\\frac$<b>\x07", "b")
+    )
     draw_reconstruction(tmp_path / "a.svg", result, {"time.online_s": 1.0}, "Reduced", ["$^$ &"])
     root = ElementTree.parse(tmp_path / "a.svg").getroot()
     texts = [element.text for element in root.findall(".//{*}text")]

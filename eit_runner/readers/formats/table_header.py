@@ -25,7 +25,7 @@ _BASE_UNITS = {"current": "A"} | dict.fromkeys(("voltage", "std", "real", "imag"
 # What may stand beside a part's name in a title, as in "real", "Voltage real" or "U_re".
 _VOLTAGE_STEMS = ((), ("voltage",), ("v",), ("u",))
 # The sets of columns that can give the voltage, in order of preference.
-_VOLTAGE_FORMS = (
+_VOLTAGE_FORMS: tuple[tuple[str, ...], ...] = (
     ("real", "imag"),
     ("voltage", "imag"),
     ("voltage", "phase"),

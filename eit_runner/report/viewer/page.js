@@ -1,11 +1,16 @@
 // The controls and the drawing. Whatever a user wrote is set as textContent, never as markup.
 
-const MARGIN = 26, PANEL = PIXELS + 2 * MARGIN, INK = "#1e1e1e", ALARM = "#be1414";
+// In CSS pixels: the margin for the electrodes' numbers, and a panel with its margins.
+const MARGIN = 26;
+const PANEL = PIXELS + 2 * MARGIN;
+const TEXT_COLOUR = "#1e1e1e";
+const WARNING_COLOUR = "#be1414";
+// The height and the margins of the plot of one point's value over the frames.
 const CURVE = { height: 190, left: 70, right: 24, top: 22, bottom: 38 };
 // A packing error above this share of the colour scale can be seen, and is announced.
 const VISIBLE_ERROR = 0.01;
 // The curve's axis spans at least this many packing errors, so that rounding never looks like signal.
-const LEAST_SPAN = 20;
+const MIN_SPAN_IN_ERRORS = 20;
 const $ = id => document.getElementById(id);
 const rounded = (value, digits = 4) => String(Number(value.toPrecision(digits)));
 
@@ -14,22 +19,23 @@ function add(parent, tag, properties = {}) {
 }
 
 // Clears a canvas, and returns its context in CSS pixels.
-function blank(canvas, width, height) {
+function clearCanvas(canvas, width, height) {
   const ratio = Math.max(2, devicePixelRatio);
   Object.assign(canvas, { width: width * ratio, height: height * ratio });
-  const pen = canvas.getContext("2d");
-  pen.scale(ratio, ratio);
-  return Object.assign(pen, {
-    font: "12px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", fillStyle: INK,
+  const context = canvas.getContext("2d");
+  context.scale(ratio, ratio);
+  return Object.assign(context, {
+    font: "12px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", fillStyle: TEXT_COLOUR,
   });
 }
 
-function stroke(pen, lines, colour, width) {
-  pen.beginPath();
-  for (const line of lines) line.forEach(([x, y], i) => i ? pen.lineTo(x, y) : pen.moveTo(x, y));
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round" }).stroke();
+function stroke(context, lines, colour, width) {
+  context.beginPath();
+  for (const line of lines) line.forEach(([x, y], i) => i ? context.lineTo(x, y) : context.moveTo(x, y));
+  Object.assign(context, { strokeStyle: colour, lineWidth: width, lineJoin: "round" }).stroke();
 }
 
+// Returns at most about `most` ticks, at multiples of 1, 2 or 5 times a power of ten.
 function roundTicks(low, high, most) {
   const power = 10 ** Math.floor(Math.log10((high - low) / most));
   const step = power * [1, 2, 5, 10].find(factor => (high - low) / (power * factor) <= most);
@@ -38,6 +44,7 @@ function roundTicks(low, high, most) {
   return ticks;
 }
 
+// Calls action(x, y) on a click or a drag, with fractions of the element's width and height.
 function onDrag(element, action) {
   const act = event => {
     const box = element.getBoundingClientRect();
@@ -68,6 +75,7 @@ class Panel {
       viewer.moveTo(viewer.point.map((x, axis) => axis === this.normal ? +this.slider.value : x));
   }
 
+  // Moves the plane so that it passes through the point.
   follow(point) {
     if (this.slice && this.slice.level === point[this.normal]) return;
     const { mesh } = this.viewer;
@@ -84,24 +92,24 @@ class Panel {
   }
 
   draw(values, field, point) {
-    const pen = blank(this.canvas, PANEL, PANEL);
-    pen.fillText(`${"xyz"[this.up]} ↑  ${"xyz"[this.right]} →`, 28, PANEL - 8);
-    pen.translate(MARGIN, MARGIN);
+    const context = clearCanvas(this.canvas, PANEL, PANEL);
+    context.fillText(`${"xyz"[this.up]} ↑  ${"xyz"[this.right]} →`, 28, PANEL - 8);
+    context.translate(MARGIN, MARGIN);
     this.raster.getContext("2d").putImageData(this.slice.image(values, field), 0, 0);
-    pen.drawImage(this.raster, 0, 0);
-    stroke(pen, this.wall, INK, 1);
+    context.drawImage(this.raster, 0, 0);
+    stroke(context, this.wall, TEXT_COLOUR, 1);
     for (const [number, segments] of this.electrodes) {
-      stroke(pen, segments, INK, 5);
-      pen.fillText(number, ...labelPosition(segments));
+      stroke(context, segments, TEXT_COLOUR, 5);
+      context.fillText(number, ...labelPosition(segments));
     }
     const [x, y] = this.slice.toPixel(point);
     const cross = [[[x - 7, y], [x + 7, y]], [[x, y - 7], [x, y + 7]]];
-    stroke(pen, cross, "white", 3.5);
-    stroke(pen, cross, INK, 1.5);
+    stroke(context, cross, "white", 3.5);
+    stroke(context, cross, TEXT_COLOUR, 1.5);
   }
 }
 
-// Returns a place beside an electrode's segments, square to them and away from the centre.
+// Returns a place beside an electrode's segments, normal to them and away from the centre.
 function labelPosition(segments) {
   const middle = [0, 1].map(axis => range(segments.flat(), axis)).map(([a, b]) => (a + b) / 2);
   let outX = 0, outY = 0;
@@ -115,6 +123,7 @@ function labelPosition(segments) {
   return [middle[0] + reach * outX, middle[1] + reach * outY];
 }
 
+// The page's state (a field, a frame and a point in the body), and the controls that change it.
 class Viewer {
   constructor(content, texts, mesh, fields) {
     Object.assign(this, { texts, mesh, fields, field: fields[0], frame: content.frame });
@@ -161,7 +170,7 @@ class Viewer {
     this.playing = playing;
     $("play").textContent = playing ? "Pause" : "Play";
     cancelAnimationFrame(this.request);
-    let last, due = 0;
+    let last, due = 0; // the time of the last call, and the frames that have come due since
     const advance = now => {
       due += $("speed").value * (now - (last ?? now)) / 1000;
       last = now;
@@ -172,6 +181,7 @@ class Viewer {
     if (playing) this.request = requestAnimationFrame(advance);
   }
 
+  // Selects a point: moves the planes to it, and computes its curve and band over the frames.
   moveTo(point) {
     this.point = point;
     for (const panel of this.panels) panel.follow(point);
@@ -188,6 +198,7 @@ class Viewer {
     this.show(this.frame);
   }
 
+  // Draws the frame nearest to the wanted index, and updates the texts.
   show(wanted) {
     const frame = this.frame = Math.max(0, Math.min(this.count - 1, Math.round(wanted) || 0));
     const { field, point, texts: { names, times } } = this, values = field.at(frame, this.allNodes);
@@ -212,22 +223,22 @@ class Viewer {
   }
 
   drawBar() {
-    const { field } = this, pen = blank($("bar"), PANEL, 52), { error } = field.images;
+    const { field } = this, context = clearCanvas($("bar"), PANEL, 52), { error } = field.images;
     for (let k = 0; k < 256; k++) {
-      pen.fillStyle = `rgb(${field.colours.slice(4 * k, 4 * k + 3)})`;
-      pen.fillRect(MARGIN + k * PIXELS / 256, 2, PIXELS / 256 + 0.5, 12);
+      context.fillStyle = `rgb(${field.colours.slice(4 * k, 4 * k + 3)})`;
+      context.fillRect(MARGIN + k * PIXELS / 256, 2, PIXELS / 256 + 0.5, 12);
     }
-    pen.fillStyle = INK;
+    context.fillStyle = TEXT_COLOUR;
     let free = -Infinity;
     for (const tick of field.ticks) {
       const x = MARGIN + PIXELS * field.position(tick), text = rounded(tick, 5);
-      const half = pen.measureText(text).width / 2 + 3;
+      const half = context.measureText(text).width / 2 + 3;
       if (x - half < free) continue;
-      stroke(pen, [[[x, 14], [x, 19]]], INK, 1);
-      pen.fillText(text, x, 27);
+      stroke(context, [[[x, 14], [x, 19]]], TEXT_COLOUR, 1);
+      context.fillText(text, x, 27);
       free = x + half;
     }
-    pen.fillText(field.label, PANEL / 2, 44);
+    context.fillText(field.label, PANEL / 2, 44);
     const bound = error * field.span;
     const size = field.logarithmic ? `${rounded(100 * Math.expm1(bound), 2)} %` : rounded(bound, 2);
     $("error").textContent = `Values differ from result.npz by at most ${size} ` +
@@ -244,49 +255,49 @@ class Viewer {
   // The axis fits the frames without a flag, and the band is cut off at it.
   drawCurve() {
     const { field, curve, abscissae } = this, { height, left, top } = CURVE;
-    const width = this.width = $("curve").clientWidth, pen = blank($("curve"), width, height);
+    const width = this.width = $("curve").clientWidth, context = clearCanvas($("curve"), width, height);
     const bottom = height - CURVE.bottom, right = width - CURVE.right;
     const known = [...curve.keys()].filter(frame => !Number.isNaN(curve[frame]));
     if (!known.length || right <= left) return;
     const good = known.filter(frame => !this.notes[frame]);
     let [low, high] = range((good.length ? good : known).map(frame => [curve[frame]]), 0);
     const rounding = field.value(field.position(high) + field.images.step / 2) - high;
-    const pad = Math.max(0.15 * (high - low), (LEAST_SPAN * rounding - (high - low)) / 2);
+    const pad = Math.max(0.15 * (high - low), (MIN_SPAN_IN_ERRORS * rounding - (high - low)) / 2);
     [low, high] = [low - pad, high + pad];
     const toY = value => bottom - (bottom - top) * (value - low) / (high - low);
     const xs = abscissae.map(abscissa => this.toX(abscissa));
 
     for (const tick of roundTicks(abscissae[0], abscissae.at(-1), Math.max(2, width / 90))) {
       if (!this.timed && !Number.isInteger(tick)) continue;
-      stroke(pen, [[[this.toX(tick), bottom], [this.toX(tick), bottom + 4]]], INK, 1);
-      pen.fillText(rounded(tick, 7), this.toX(tick), bottom + 13);
+      stroke(context, [[[this.toX(tick), bottom], [this.toX(tick), bottom + 4]]], TEXT_COLOUR, 1);
+      context.fillText(rounded(tick, 7), this.toX(tick), bottom + 13);
     }
-    pen.fillText(this.timed ? "Time (s)" : "Frame", (left + right) / 2, height - 8);
-    pen.textAlign = "left";
-    pen.fillText(`${field.label}${this.band ? ", ± 2 std" : ""}`, left, 10);
-    pen.textAlign = "right";
+    context.fillText(this.timed ? "Time (s)" : "Frame", (left + right) / 2, height - 8);
+    context.textAlign = "left";
+    context.fillText(`${field.label}${this.band ? ", ± 2 std" : ""}`, left, 10);
+    context.textAlign = "right";
     for (const tick of roundTicks(low, high, 5)) {
-      stroke(pen, [[[left, toY(tick)], [right, toY(tick)]]], "#ddd", 1);
-      pen.fillText(rounded(tick, 6), left - 6, toY(tick));
+      stroke(context, [[[left, toY(tick)], [right, toY(tick)]]], "#ddd", 1);
+      context.fillText(rounded(tick, 6), left - 6, toY(tick));
     }
-    stroke(pen, [[[left, top], [left, bottom], [right, bottom]]], INK, 1);
-    pen.fillStyle = ALARM;
-    for (const frame of this.flagged) pen.fillRect(xs[frame] - 1.5, bottom, 3, 7);
+    stroke(context, [[[left, top], [left, bottom], [right, bottom]]], TEXT_COLOUR, 1);
+    context.fillStyle = WARNING_COLOUR;
+    for (const frame of this.flagged) context.fillRect(xs[frame] - 1.5, bottom, 3, 7);
 
-    pen.beginPath();
-    pen.rect(left, top, right - left, bottom - top);
-    pen.clip();
+    context.beginPath();
+    context.rect(left, top, right - left, bottom - top);
+    context.clip();
     const runs = []; // the line breaks at a missing value
     known.forEach((frame, i) => known[i - 1] === frame - 1 ? runs.at(-1).push(frame) : runs.push([frame]));
     const clamped = value => Math.max(-height, Math.min(2 * height, toY(value)));
-    pen.fillStyle = "#2166ac26";
+    context.fillStyle = "#2166ac26";
     for (const run of this.band ? runs : []) {
-      pen.beginPath();
-      for (const frame of run) pen.lineTo(xs[frame], clamped(this.band[frame][0]));
-      for (const frame of run.toReversed()) pen.lineTo(xs[frame], clamped(this.band[frame][1]));
-      pen.fill();
+      context.beginPath();
+      for (const frame of run) context.lineTo(xs[frame], clamped(this.band[frame][0]));
+      for (const frame of run.toReversed()) context.lineTo(xs[frame], clamped(this.band[frame][1]));
+      context.fill();
     }
-    stroke(pen, runs.map(run => run.map(frame => [xs[frame], toY(curve[frame])])), "#2166ac", 1.5);
+    stroke(context, runs.map(run => run.map(frame => [xs[frame], toY(curve[frame])])), "#2166ac", 1.5);
   }
 }
 

@@ -1,4 +1,4 @@
-"""What the viewer shows, and the page that holds it."""
+"""Chooses the fields that the viewer shows, and writes them into its page with its scripts."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -12,19 +12,26 @@ from matplotlib import colormaps
 from eit_runner.arrays import Floats
 from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.mesh import Mesh
-from eit_runner.report.figures import image_noise, part, shown_frame, std_image, trusted_frames
+from eit_runner.report.frame_selection import select_frames, shown_frame, trusted_frames
 from eit_runner.report.result import Result
-from eit_runner.report.scales import std_scale, susceptivity_noise, susceptivity_scale
+from eit_runner.report.scales import (
+    image_noise,
+    std_image,
+    std_scale,
+    susceptivity_noise,
+    susceptivity_scale,
+)
 from eit_runner.report.viewer.packing import pack_images, pack_integers, pack_text
 
 FORMAT_VERSION = 1
-# The page stays under 10 MB up to 10,000 frames, and grows in proportion beyond. The rest of the
-# 10 MB is for the script and the JSON around the arrays.
-_BYTES, _FRAMES = 9_700_000, 10_000
-# The images keep this share even if a huge mesh takes the rest.
-_LEAST_SHARE = 0.25
-# Coordinates are rounded to this share of the body's size.
-_GRID = 2.0**-20
+# The page stays under 10 MB. This much of it is for the data, and the rest for scripts and markup.
+_DATA_BYTES = 9_700_000
+# Beyond this many frames, that budget grows in proportion.
+_BUDGET_FRAMES = 10_000
+# The images get at least this fraction of the budget, even if a huge mesh takes more than the rest.
+_MIN_IMAGE_FRACTION = 0.25
+# Coordinates are rounded to this fraction of the body's size.
+_COORDINATE_STEP = 2.0**-20
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ class Field:
 
     Attributes:
         values: (frames, nodes).
-        std_of: The name of the field whose standard deviation this is. It shades that one's curve.
+        std_of: For a standard deviation, the name of its field, whose curve gets a band from it.
         relative: Whether it is the standard deviation of that field's logarithm.
     """
 
@@ -47,7 +54,7 @@ class Field:
 def fields_of(result: Result, metrics: Mapping[str, float], flags: Sequence[str]) -> list[Field]:
     """List the fields to show. Flagged frames do not stretch their scales."""
     good = trusted_frames(result, flags)
-    trusted = part(result, good)
+    trusted = select_frames(result, good)
     shown = [trusted.conductivity] + ([] if result.truth is None else [result.truth[good]])
     if (result.conductivity <= 0).any():  # a logarithmic scale would have no place for these
         shown.append(np.zeros(1))
@@ -56,18 +63,24 @@ def fields_of(result: Result, metrics: Mapping[str, float], flags: Sequence[str]
 
     fields = [Field("Conductivity", result.conductivity, scale)]
     if result.conductivity_std is not None:
-        std, own = std_image(result, slice(None), good)
-        fields.append(Field("Standard deviation", std, own, "Conductivity", result.logarithmic))
+        std, scale_of_std = std_image(result, slice(None), good)
+        name = "Standard deviation"
+        fields.append(
+            Field(name, std, scale_of_std, std_of="Conductivity", relative=result.logarithmic)
+        )
     if result.truth is not None:
         fields.append(Field("Truth", result.truth, scale))
     if result.susceptivity is not None and trusted.susceptivity is not None:
-        truth, noise = result.truth_susceptivity, susceptivity_noise(trusted, metrics)
+        truth = result.truth_susceptivity
+        noise = susceptivity_noise(trusted, metrics)
         shown = [trusted.susceptivity] + ([] if truth is None else [truth[good]])
         scale = susceptivity_scale(shown, result.background, noise)
         fields.append(Field("Susceptivity", result.susceptivity, scale))
-        if (spread := result.susceptivity_std) is not None:
-            own = std_scale(spread, "Standard deviation of ωε (S/m)", good)
-            fields.append(Field("Susceptivity's standard deviation", spread, own, "Susceptivity"))
+        if result.susceptivity_std is not None:
+            std = result.susceptivity_std
+            scale_of_std = std_scale(std, "Standard deviation of ωε (S/m)", good)
+            name = "Susceptivity's standard deviation"
+            fields.append(Field(name, std, scale_of_std, std_of="Susceptivity"))
         if truth is not None:
             fields.append(Field("True susceptivity", truth, scale))
     return fields
@@ -81,13 +94,16 @@ def write_viewer(
     warnings: Sequence[str],
     flags: Sequence[str] = (),
 ) -> None:
-    count, times = len(result.conductivity), result.frame_times
+    """Write the page. It opens at the frame of reconstruction.png, on the largest change."""
+    count = len(result.conductivity)
+    times = result.frame_times
     if "frequencies" in result.extras:  # images that share a time would share a place on its axis
         times = None
     frame = shown_frame(result, flags)[0]
     fields = fields_of(result, metrics, flags)
     parts = [field for field in fields if field.name in ("Conductivity", "Susceptivity")]
-    change = np.fmax.reduce([np.abs(_centred(each.values[frame], each.scale)) for each in parts])
+    changes = [np.abs(_centred_position(each.values[frame], each.scale)) for each in parts]
+    change = np.fmax.reduce(changes)
     texts = {
         "solver": solver,
         "warnings": list(warnings),
@@ -101,31 +117,37 @@ def write_viewer(
         "texts": pack_text(json.dumps(texts).encode()),
         "mesh": _packed_mesh(result.mesh),
         "frame": frame,
-        "point": _inside(result.mesh, np.nan_to_num(change)).tolist(),
+        "point": _point_of_largest(result.mesh, np.nan_to_num(change)).tolist(),
         "fields": [],
     }
-    total = _BYTES * max(1, count / _FRAMES)
-    room = max(total - len(json.dumps(content)), _LEAST_SHARE * total)
-    for index, field in enumerate(fields):  # each passes on what it does not use
-        content["fields"].append(_packed_field(field, room / (len(fields) - index)))
-        room -= len(json.dumps(content["fields"][-1]))
+    total = _DATA_BYTES * max(1, count / _BUDGET_FRAMES)
+    budget = max(total - len(json.dumps(content)), _MIN_IMAGE_FRACTION * total)
+    for index, field in enumerate(fields):  # what one leaves unused goes to the others
+        content["fields"].append(_packed_field(field, budget / (len(fields) - index)))
+        budget -= len(json.dumps(content["fields"][-1]))
+    _write_page(path, content, second_view=len(parts) > 1)
 
+
+def _write_page(path: Path, content: dict[str, Any], second_view: bool) -> None:
     folder = Path(__file__).parent
     page = (folder / "page.html").read_text(encoding="utf-8")
-    names = ["unpack", "slice", "page"] + ["second_view"] * (len(parts) > 1)
+    names = ["unpack", "slice", "page"]
+    if second_view:
+        names.append("second_view")
     scripts = [(folder / f"{name}.js").read_text("utf-8") for name in names]
     page = page.replace("/* scripts */", "\n".join(scripts))
+    # With "<" escaped, no text can close the script element that holds the data.
     data = json.dumps(content, allow_nan=False).replace("<", "\\u003c")
     path.write_text(page.replace("/* content */", data), encoding="utf-8")
 
 
-def _inside(mesh: Mesh, change: Floats) -> Floats:
+def _point_of_largest(mesh: Mesh, change: Floats) -> Floats:
     """Return the centre of the cell with the largest ``change``."""
     return mesh.cell_centres[change[mesh.cells].sum(axis=1).argmax()]
 
 
-def _centred(values: Floats, scale: Scale) -> Floats:
-    """Return positions on ``scale``, with its ends at ±0.5, and go on beyond both."""
+def _centred_position(values: Floats, scale: Scale) -> Floats:
+    """Return positions on ``scale``, whose ends are at ±0.5. Values beyond them are not clipped."""
     if not scale.logarithmic:
         return scale.position(values) - 0.5
     return np.log(values / scale.low) / np.log(scale.high / scale.low) - 0.5
@@ -143,13 +165,15 @@ def _packed_field(field: Field, budget: float) -> dict[str, Any]:
         "logarithmic": bool(scale.logarithmic),
         "ticks": scale.ticks().tolist(),
         "colours": colormaps[scale.colours](np.arange(256), bytes=True).ravel().tolist(),
-        "images": pack_images(field.values, lambda values: _centred(values, scale), budget),
+        "images": pack_images(
+            field.values, lambda values: _centred_position(values, scale), budget
+        ),
     }
 
 
 def _packed_mesh(mesh: Mesh) -> dict[str, Any]:
     low, high = mesh.nodes.min(axis=0), mesh.nodes.max(axis=0)
-    unit = _GRID * float((high - low).max())
+    unit = _COORDINATE_STEP * float((high - low).max())
     arrays = {
         "nodes": np.rint((mesh.nodes - low) / unit),
         "cells": mesh.cells,

@@ -1,10 +1,11 @@
 // Planes through a mesh of triangles or tetrahedra.
 
-const PIXELS = 320;
+const PIXELS = 320; // the side of a slice's image
 // Rounding must not open gaps between cells: a point this far outside, in barycentric
 // coordinates, still belongs to one.
-const SLACK = 1e-4;
+const INSIDE_TOLERANCE = 1e-4;
 
+// Returns the coordinates of a cell or facet: row `item` of `indices`, which has `count` columns.
 function corners(mesh, indices, item, count) {
   const d = mesh.dimension, points = [];
   for (let k = 0; k < count; k++) {
@@ -34,7 +35,7 @@ function barycentric([origin, ...others]) {
   };
 }
 
-const isInside = weights => weights.every(weight => weight >= -SLACK);
+const isInside = weights => weights.every(weight => weight >= -INSIDE_TOLERANCE);
 
 function range(points, axis) {
   let low = Infinity, high = -Infinity;
@@ -83,6 +84,7 @@ class Slice {
     return point;
   }
 
+  // Stores the cell and its interpolation weights for each pixel whose centre lies in it.
   rasterise(cell, n) {
     const points = corners(this.mesh, this.mesh.cells, cell, n);
     if (this.level !== undefined) {

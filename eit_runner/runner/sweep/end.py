@@ -5,7 +5,7 @@ from pathlib import Path
 
 from eit_runner.errors import InputError
 from eit_runner.report.paper_figures import draw_paper_figures
-from eit_runner.report.sweep_ranking import Objective, default_objective, having, ranking
+from eit_runner.report.sweep_ranking import Objective, default_objective, ranking, with_metric
 from eit_runner.report.sweep_report import write_report
 from eit_runner.report.sweep_rows import Row, write_summary
 from eit_runner.runner import console
@@ -45,7 +45,7 @@ def end_sweep(sweep: Sweep, status: str, cause: str = "") -> bool:
         cause = sweep.cause or _failure_cause(plan, rows)
         status = FAILED if cause else FINISHED
     objective = plan.objective
-    if objective is None or not having(rows, objective.metric):
+    if objective is None or not with_metric(rows, objective.metric):
         objective = default_objective(rows)
 
     write_summary(folder / "summary.csv", rows)
@@ -126,7 +126,7 @@ def _failure_cause(plan: Plan, rows: list[Row]) -> str:
     unfinished = sum(row.status != FINISHED for row in rows)
     if unfinished and not plan.search:
         return f"{unfinished} of {len(rows)} jobs did not finish"
-    if plan.objective is not None and not having(rows, plan.objective.metric):
+    if plan.objective is not None and not with_metric(rows, plan.objective.metric):
         return missing_objective(plan.objective.metric, rows[0].metrics)
     return ""
 
