@@ -1,8 +1,9 @@
 """Gaussian models of what a forward model gets wrong.
 
 This is the Bayesian approximation error approach (Kaipio and Somersalo, Statistical and
-Computational Inverse Problems, 2005). Taking the error as independent of the conductivity gives
-their enhanced error model.
+Computational Inverse Problems, 2005). The error ``e = accurate response - model's response`` is
+sampled over the prior, and a Gaussian that fits those samples is added to the measurement noise.
+Taking e as independent of the conductivity gives their enhanced error model.
 """
 
 import math
@@ -34,7 +35,7 @@ class ErrorSamples:
 
     Attributes:
         errors: (samples, responses).
-        coefficients: The bodies' leading whitened conductivity coefficients, (samples, k).
+        coefficients: The bodies' first k whitened conductivity coefficients, (samples, k).
     """
 
     errors: Floats
@@ -43,7 +44,9 @@ class ErrorSamples:
 
 @dataclass(frozen=True, eq=False)
 class ApproximationError:
-    """``error | a ~ N(mean + gain a, covariance)``, in the units of a model's response.
+    """A model's error given its parameters a: ``e | a ~ N(mean + gain a, covariance)``.
+
+    It is in the units of the model's response.
 
     Attributes:
         mean: (responses,).
@@ -60,73 +63,94 @@ class ApproximationError:
     def __add__(self, other: "ApproximationError") -> "ApproximationError":
         """Add an error that is independent of this one, given the parameters."""
         return ApproximationError(
-            self.mean + other.mean, self.covariance + other.covariance, self.gain + other.gain
+            mean=self.mean + other.mean,
+            covariance=self.covariance + other.covariance,
+            gain=self.gain + other.gain,
         )
 
 
 def reduction_errors(
-    model: Model, training: TrainingSet, resistances: Floats, projections: Floats
+    model: Model, training: TrainingSet, resistances: Floats, coefficients: Floats
 ) -> ErrorSamples:
-    """Compare the full model's ``resistances`` with the reduced one's at the ``projections``.
+    """Sample the error of a reduced model, that of the truncated conductivity included.
 
-    Under a log-normal prior, each error is brought to the scale of the empty tank. A prior with its
-    own sampler draws the very objects to be imaged, so its errors keep their size.
+    Under a log-normal prior, each error is brought to the scale of the homogeneous body. A prior
+    with a sampler draws the very objects to be imaged, so its errors keep their size.
+
+    Args:
+        model: The reduced model.
+        training: The samples.
+        resistances: The full model's packed response to each, (samples, pairs), ohm.
+        coefficients: Each one's projection onto the model's conductivity modes, (samples, n_sigma).
     """
     exact = model.translate(resistances)
-    errors, kept = [], []
+    differences, solvable = [], []
     for index in range(training.count):
-        parameters = projections[index]
+        parameters = coefficients[index]
         if training.impedance_std:
-            parameters = np.concatenate([parameters, training.deviations(index)])
+            parameters = np.concatenate([parameters, training.impedance_parameters(index)])
+        state = model.solve(parameters)
         # Truncation can push a positive linear sample below zero. The solver never goes there.
-        if (state := model.solve(parameters)) is not None:
-            errors.append(exact[index] - state.response)
-            kept.append(index)
-    if len(errors) < max(2, training.count // 2):
+        if state is not None:
+            differences.append(exact[index] - state.response)
+            solvable.append(index)
+    if len(solvable) < max(2, training.count // 2):
         raise InputError(
             "most prior samples are not positive once truncated: lower prior.std, or use "
             "prior=log_smooth"
         )
-    if not training.prior.logarithmic or training.prior.sampler is not None:
-        return ErrorSamples(np.array(errors), projections[kept])
-    empty = model.solve(np.zeros(model.n_parameters))
-    assert empty is not None, "a homogeneous body is always physical"
-    square = unpacking(training.mesh.n_electrodes - 1)
-    scaled = _rescaled(np.array(errors)[:, square], exact[kept][:, square], empty.response[square])
-    packed = scaled.reshape(len(scaled), -1)[:, flat_pairs(len(square))]
-    return ErrorSamples(packed, projections[kept])
+    errors = np.array(differences)
+    if training.prior.logarithmic and training.prior.sampler is None:
+        homogeneous = model.solve(np.zeros(model.n_parameters))
+        assert homogeneous is not None, "a homogeneous body is always physical"
+        size = training.mesh.n_electrodes - 1
+        errors = _rescaled(errors, exact[solvable], homogeneous.response, size)
+    return ErrorSamples(errors, coefficients[solvable])
 
 
-def _rescaled(errors: Floats, resistances: Floats, target: Floats) -> Floats:
-    """Transform each error by the congruence that takes its body's resistances to ``target``.
+def _rescaled(errors: Floats, resistances: Floats, target: Floats, size: int) -> Floats:
+    """Replace each error E by ``T E Tᵀ``, with ``T = R₀^½ R^-½``.
+
+    This congruence takes the sample's resistance matrix R to the ``target`` R₀. All three come as
+    packed symmetric matrices of ``size`` rows.
 
     An error grows with the resistance behind its electrodes, which a log prior varies many times
     over. Unscaled, the few most resistive samples would set the error bars of every body.
     """
+    square = unpacking(size)
+    transform = _matrix_power(target[square], 0.5) @ _matrix_power(resistances[:, square], -0.5)
+    return _packed(transform @ errors[:, square] @ transform.swapaxes(-1, -2))
 
-    def power(matrices: Floats, exponent: float) -> Floats:
-        values, vectors = np.linalg.eigh(matrices)
-        return np.asarray((vectors * values[..., None, :] ** exponent) @ vectors.swapaxes(-1, -2))
 
-    transform = power(target, 0.5) @ power(resistances, -0.5)
-    return np.asarray(transform @ errors @ transform.swapaxes(-1, -2))
+def _matrix_power(matrices: Floats, exponent: float) -> Floats:
+    """Raise one positive definite matrix, or a stack of them, to a real power."""
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * values[..., None, :] ** exponent) @ vectors.swapaxes(-1, -2))
+
+
+def _packed(matrices: Floats) -> Floats:
+    """Return the distinct entries of a stack of symmetric matrices, (matrices, pairs)."""
+    return matrices.reshape(len(matrices), -1)[:, flat_pairs(matrices.shape[1])]
 
 
 def rotated_errors(samples: ErrorSamples, n_electrodes: int) -> ErrorSamples:
-    """Add the errors, as packed resistances, of the same bodies turned by whole electrodes.
+    """Add the errors, as packed resistances, of the same bodies rotated by whole electrodes.
 
-    On an even ring those bodies are as likely, and they need no solves. A few hundred samples alone
-    cannot span the 496 responses of 32 electrodes. The coefficients do not turn, and are dropped.
+    A rotation P of the currents turns an error E into ``P E Pᵀ``. On an evenly spaced ring the
+    rotated bodies are as likely, and they need no solves. A few hundred samples alone cannot span
+    the 496 responses of 32 electrodes. The coefficients cannot be rotated, and are dropped.
     """
-    count, size = samples.errors.shape
-    basis, matrices = current_basis(n_electrodes), samples.errors[:, unpacking(n_electrodes - 1)]
-    turns = min(n_electrodes, math.ceil(_SAMPLES_PER_RESPONSE * size / count))
-    parts = []
-    for shift in np.arange(turns) * n_electrodes // turns:
-        turn = basis.T @ np.roll(basis, shift, axis=0)
-        parts.append((turn @ matrices @ turn.T).reshape(count, -1)[:, flat_pairs(len(turn))])
+    n_samples, n_responses = samples.errors.shape
+    basis = current_basis(n_electrodes)
+    matrices = samples.errors[:, unpacking(n_electrodes - 1)]
+    n_rotations = min(n_electrodes, math.ceil(_SAMPLES_PER_RESPONSE * n_responses / n_samples))
+    copies = []
+    for shift in np.arange(n_rotations) * n_electrodes // n_rotations:
+        rotation = basis.T @ np.roll(basis, shift, axis=0)
+        copies.append(_packed(rotation @ matrices @ rotation.T))
     # A body's copies stay together, so that cross-validation holds them out together.
-    return ErrorSamples(np.hstack(parts).reshape(-1, size), np.zeros((turns * count, 0)))
+    errors = np.hstack(copies).reshape(-1, n_responses)
+    return ErrorSamples(errors, coefficients=np.zeros((len(errors), 0)))
 
 
 def modelling_errors(
@@ -139,27 +163,30 @@ def modelling_errors(
 ) -> ErrorSamples:
     """Sample the errors of discretisation and of wrong contact impedances, as packed resistances.
 
+    The error is ``e(σ, z) = R_accurate(σ, z) - R_fem(σ, nominal z)``. With a reference, what
+    remains is ``e(σ, z) - e(background, z)``.
+
     Args:
         fem: The model that the inversion uses.
         accurate: The same body on a finer mesh, or ``fem`` itself to leave discretisation out.
-        training: The bodies.
+        training: The samples.
         impedance_std: Standard deviation of the true log impedances about the nominal ones.
-        referenced: Whether an empty-tank measurement cancels the error at the background.
+        referenced: Whether a reference measurement cancels the error of the homogeneous body.
         workers: Runs the solves.
     """
-    transfer, _ = interpolation_matrix(fem.mesh, accurate.mesh.nodes)
+    to_accurate_mesh, _ = interpolation_matrix(fem.mesh, accurate.mesh.nodes)
     background, nominal = training.homogeneous()
 
     def error(conductivity: Floats, impedance: Floats) -> Floats:
-        exact = accurate.response(accurate.fields(transfer @ conductivity, impedance))
+        exact = accurate.response(accurate.fields(to_accurate_mesh @ conductivity, impedance))
         return exact - fem.response(fem.fields(conductivity, nominal))
 
-    fixed_offset = error(background, nominal) if referenced else 0.0
+    nominal_offset = error(background, nominal) if referenced else 0.0
 
     def sample(index: int) -> tuple[Floats, Floats]:
         field = training.field(index)
-        impedance = nominal * np.exp(impedance_std * training.deviations(index))
-        offset = error(background, impedance) if referenced and impedance_std else fixed_offset
+        impedance = nominal * np.exp(impedance_std * training.impedance_parameters(index))
+        offset = error(background, impedance) if referenced and impedance_std else nominal_offset
         difference = error(training.prior.conductivity(field), impedance) - offset
         return difference, training.prior.project(fem.mesh, field)
 
@@ -170,24 +197,28 @@ def modelling_errors(
 def fit_error_model(
     samples: ErrorSamples, n_sigma: int, n_parameters: int, correlated: bool, centred: bool
 ) -> ApproximationError:
-    """Estimate the error's statistics.
+    """Fit ``e = mean + gain a + residual`` by least squares, and then the residual's covariance.
 
     Args:
-        samples: Errors in the model's own response.
+        samples: Errors in the model's response.
         n_sigma: The model's number of conductivity coefficients.
         n_parameters: The model's number of parameters.
-        correlated: Regress the error on the leading coefficients, at most one for four samples.
+        correlated: Estimate a gain, on the first coefficients: at most one for four samples.
         centred: Estimate a mean. Without it the mean widens the covariance instead, which keeps
             an empty tank's image flat.
     """
-    count, size = samples.errors.shape
-    used = min(n_sigma, count // _SAMPLES_PER_REGRESSOR) if correlated else 0
-    design = np.hstack([np.ones((count, int(centred))), samples.coefficients[:, :used]])
-    fit = np.linalg.pinv(design) @ samples.errors
-    residuals = samples.errors - design @ fit
-    gain = np.zeros((size, n_parameters))
-    gain[:, :used] = fit[int(centred) :].T
-    covariance = second_moment(residuals) * (count / (count - design.shape[1]))
-    if used:  # the fitted gain is itself uncertain, by this much for a new body
-        covariance *= 1 + used / (count - design.shape[1])
-    return ApproximationError(fit[0] if centred else np.zeros(size), covariance, gain)
+    n_samples, n_responses = samples.errors.shape
+    n_intercepts = int(centred)
+    n_regressors = min(n_sigma, n_samples // _SAMPLES_PER_REGRESSOR) if correlated else 0
+    design = np.hstack([np.ones((n_samples, n_intercepts)), samples.coefficients[:, :n_regressors]])
+    solution = np.linalg.pinv(design) @ samples.errors
+    mean = solution[0] if centred else np.zeros(n_responses)
+    gain = np.zeros((n_responses, n_parameters))
+    gain[:, :n_regressors] = solution[n_intercepts:].T
+
+    residuals = samples.errors - design @ solution
+    degrees_of_freedom = n_samples - design.shape[1]
+    covariance = second_moment(residuals) * (n_samples / degrees_of_freedom)
+    if n_regressors:  # the fitted gain is itself uncertain, by this much for a new body
+        covariance *= 1 + n_regressors / degrees_of_freedom
+    return ApproximationError(mean, covariance, gain)

@@ -1,4 +1,8 @@
-"""Galerkin projection of the electrode model onto truncated POD bases."""
+"""Galerkin projection of the complete electrode model onto truncated POD bases.
+
+For a basis V, the full system ``A(σ, z) X = F`` becomes ``(Vᵀ A V) Y = Vᵀ F``, with ``X ≈ V Y``.
+Every product with V is formed here, offline, so no online cost depends on the mesh.
+"""
 
 import numpy as np
 from scipy.linalg import block_diag, eigh
@@ -13,7 +17,7 @@ from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.reduction.snapshots import InjectionSnapshots, SharedSnapshots
 from eit_runner.reduction.stiffness import AffineStiffness, PatchStiffness
 from eit_runner.reduction.training import TrainingSet
-from eit_runner.reduction.transfer import carry_injection, carry_shared
+from eit_runner.reduction.transfer import transfer_injection_basis, transfer_shared_basis
 
 # When a patch is compressed, a potential mode is weighted by its share of the energy to this power.
 # A heuristic midway between 0 (all modes alike) and 0.5 (each by its coefficient's standard
@@ -30,75 +34,111 @@ def project_shared(
     snapshots: SharedSnapshots,
     n_sigma: int,
     n_u: int,
-    patches: int,
-    drawn: TrainingSet | None = None,
+    n_patches: int,
+    transfer_from: TrainingSet | None = None,
 ) -> SharedModel:
-    """Build the shared model. ``patches`` matters only for a log prior.
+    """Build the model with one basis for all currents.
 
-    ``drawn`` is the set behind ``snapshots``, if its background or contacts are not ``training``'s.
+    Args:
+        fem: The full model.
+        training: Gives the prior and the contact impedances of the body to be modelled.
+        snapshots: Give the basis.
+        n_sigma: The number of conductivity modes.
+        n_u: The number of potential modes, the mean modes included.
+        n_patches: The number of patches, which matters only for a log prior.
+        transfer_from: The set that ``snapshots`` were solved for, if its background or contacts are
+            not those of ``training``.
     """
-    prior, basis = training.prior, np.ascontiguousarray(snapshots.basis[:, :n_u])
-    if drawn is not None:
-        basis = carry_shared(fem, basis, drawn, training)
-    modes = prior.modes.vectors[:, :n_sigma]
-    conductivity, impedance = training.homogeneous()
-    constant = basis.T @ (fem.matrix(conductivity, impedance) @ basis)
+    prior = training.prior
+    basis = np.ascontiguousarray(snapshots.basis[:, :n_u])
+    if transfer_from is not None:
+        basis = transfer_shared_basis(fem, basis, transfer_from, training)
+    prior_modes = prior.modes.vectors[:, :n_sigma]
+    background, impedance = training.homogeneous()
+
     stiffness: AffineStiffness | PatchStiffness
-    if prior.logarithmic:
-        leading = training.mesh.n_electrodes - 1
-        shares = np.diff(snapshots.retained[: n_u - leading], prepend=0.0)
-        importance = np.concatenate([np.ones(leading), shares**_IMPORTANCE_EXPONENT])
-        stiffness = _patch_stiffness(fem, prior, basis, modes, importance, patches)
-        constant = basis.T @ (fem.matrix(np.zeros_like(conductivity), impedance) @ basis)
+    if prior.logarithmic:  # the patches hold the whole conductivity, its background too
+        importance = _mode_importance(snapshots, training.mesh.n_electrodes - 1, n_u)
+        stiffness = _patch_stiffness(fem, prior, basis, prior_modes, importance, n_patches)
+        constant_conductivity = np.zeros_like(background)
     else:
-        stiffness = AffineStiffness(fem.energies.weighted(basis, prior.background * modes))
+        stiffness = AffineStiffness(fem.energies.weighted(basis, prior.background * prior_modes))
+        constant_conductivity = background
+    constant = basis.T @ (fem.matrix(constant_conductivity, impedance) @ basis)
+
     contacts = np.zeros((0, n_u, n_u))
-    if training.impedance_std:
+    if training.impedance_std:  # the impedances are parameters, so their terms are not constant
         contacts = fem.contact_energies(basis) / impedance[:, None, None]
         constant -= contacts.sum(axis=0)
-    loads = np.asfortranarray(basis.T @ fem.loads)
     return SharedModel(
-        (constant + constant.T) / 2, stiffness, loads, contacts, training.impedance_std
+        constant=(constant + constant.T) / 2,
+        stiffness=stiffness,
+        loads=np.asfortranarray(basis.T @ fem.loads),
+        contacts=contacts,
+        impedance_std=training.impedance_std,
     )
+
+
+def _mode_importance(snapshots: SharedSnapshots, n_mean_modes: int, n_u: int) -> Floats:
+    """Return each potential mode's weight in the compression of a patch, (n_u,)."""
+    energy_shares = np.diff(snapshots.retained[: n_u - n_mean_modes], prepend=0.0)
+    return np.concatenate([np.ones(n_mean_modes), energy_shares**_IMPORTANCE_EXPONENT])
 
 
 def _patch_stiffness(
     fem: ElectrodeModel,
     prior: Prior,
     basis: Floats,
-    modes: Floats,
+    prior_modes: Floats,
     importance: Floats,
-    count: int,
+    n_patches: int,
 ) -> PatchStiffness:
-    """Keep the d strongest gradient directions of each patch, as a uniform field in it has.
+    """Group the cells into patches of one conductivity each, and compress each patch's stiffness.
 
-    ``importance`` (modes,) weights each potential mode in the patch's truncated SVD.
+    At the background conductivity a patch adds ``Dᵀ D`` to the reduced matrix, where D holds the
+    modes' gradients at its quadrature points. A truncated SVD of ``D diag(importance)`` cuts D down
+    to d rows in d dimensions, which is all that a uniform electric field in the patch would need.
+
+    The patch's field is the mean over its cells, weighted by the modes' energy in each.
     """
-    mesh, size, rank = fem.mesh, basis.shape[1], fem.mesh.dimension
-    gradients = np.sqrt(prior.background) * fem.space.weighted_gradients()
-    patches = cell_patches(mesh, count)
-    rows = np.zeros((rank, len(patches), size))
-    averages = np.zeros((len(patches), modes.shape[1]))
-    exact = np.zeros((size, size))
+    mesh = fem.mesh
+    n_u, rank = basis.shape[1], mesh.dimension
+    shape_gradients = np.sqrt(prior.background) * fem.space.weighted_gradients()
+    patches = cell_patches(mesh, n_patches)
+    rows = np.zeros((rank, len(patches), n_u))
+    patch_modes = np.zeros((len(patches), prior_modes.shape[1]))
+    exact = np.zeros((n_u, n_u))
     for index, cells in enumerate(patches):
-        local = (gradients[cells] @ basis[fem.space.cell_unknowns[cells]]).reshape(-1, size)
-        exact += local.T @ local
-        weighted = local * importance
-        directions = _leading_directions(weighted, rank)
-        rows[: directions.shape[1], index] = directions.T @ local
-        energy = np.sum(weighted.reshape(len(cells), -1) ** 2, axis=1)
-        averages[index] = energy @ modes[mesh.cells[cells]].mean(axis=1) / energy.sum()
-    stacked = rows.reshape(-1, size)
-    # Give the dropped energy back by the least change of the rows: the model is then exact for
-    # any homogeneous conductivity.
-    scale = np.outer(importance, importance)
-    values, vectors = eigh(scale * (stacked.T @ stacked), scale * exact)
-    correction = vectors / np.sqrt(np.maximum(values, _LEAST_KEPT_ENERGY)) @ np.linalg.inv(vectors)
-    return PatchStiffness((stacked * importance) @ correction / importance, averages, prior.link)
+        local_basis = basis[fem.space.cell_unknowns[cells]]
+        gradients = (shape_gradients[cells] @ local_basis).reshape(-1, n_u)
+        exact += gradients.T @ gradients
+        weighted = gradients * importance
+        directions = _leading_left_singular_vectors(weighted, rank)
+        rows[: directions.shape[1], index] = directions.T @ gradients
+
+        cell_energies = np.sum(weighted.reshape(len(cells), -1) ** 2, axis=1)
+        cell_modes = prior_modes[mesh.cells[cells]].mean(axis=1)
+        patch_modes[index] = cell_energies @ cell_modes / cell_energies.sum()
+    corrected_rows = _restore_energy(rows.reshape(-1, n_u), exact, importance)
+    return PatchStiffness(rows=corrected_rows, modes=patch_modes, link=prior.link)
 
 
-def _leading_directions(matrix: Floats, rank: int) -> Floats:
-    """Return up to ``rank`` leading left singular vectors, through the smaller Gram matrix."""
+def _restore_energy(rows: Floats, exact: Floats, importance: Floats) -> Floats:
+    """Change the ``rows`` G as little as possible so that ``Gᵀ G = exact``.
+
+    That gives back the energy which the compression dropped, and makes the model exact for any
+    homogeneous conductivity. The generalised eigenvalues of ``Gᵀ G`` and ``exact`` are the shares
+    of the energy that are left, so each eigenvector is stretched by the inverse root of its share.
+    """
+    weights = np.outer(importance, importance)
+    kept_shares, vectors = eigh(weights * (rows.T @ rows), weights * exact)
+    stretched = vectors / np.sqrt(np.maximum(kept_shares, _LEAST_KEPT_ENERGY))
+    correction = stretched @ np.linalg.inv(vectors)
+    return np.asarray((rows * importance) @ correction / importance)
+
+
+def _leading_left_singular_vectors(matrix: Floats, rank: int) -> Floats:
+    """Return up to ``rank`` of them as columns, through the smaller of the two Gram matrices."""
     tall = matrix.shape[0] > matrix.shape[1]
     gram = matrix.T @ matrix if tall else matrix @ matrix.T
     _, vectors = eigh(gram, subset_by_index=[max(0, len(gram) - rank), len(gram) - 1])
@@ -112,34 +152,50 @@ def project_injections(
     currents: Floats,
     n_sigma: int,
     n_u: int,
-    drawn: TrainingSet | None = None,
+    transfer_from: TrainingSet | None = None,
 ) -> InjectionModel:
-    """Build the paper's model for ``currents`` (injections, electrodes) and a linear prior.
+    """Build the paper's model for ``currents``, (injections, electrodes), and a linear prior.
 
-    ``drawn`` is as for ``project_shared``.
+    For each injection, let c be the coefficients of its mean and modes, γ the electrode potentials
+    and I the currents. The projected system is::
+
+        [ B  Eᵀ ] [ c ]   [ 0 ]
+        [ E  D  ] [ γ ] = [ I ]
+
+    Only B depends on the conductivity. So ``γ = D⁻¹ I - D⁻¹ E c`` is eliminated here, which leaves
+    the Schur complement ``M = B - Eᵀ D⁻¹ E``. The mean's coefficient is fixed at 1, and its row is
+    not used. The other arguments are those of ``project_shared``.
     """
-    modes = training.prior.background * training.prior.modes.vectors[:, :n_sigma]
+    conductivity_modes = training.prior.background * training.prior.modes.vectors[:, :n_sigma]
     matrix = fem.matrix(*training.homogeneous())
-    electrodes = current_basis(training.mesh.n_electrodes)
-    patterns, size = currents @ electrodes, 1 + n_u
-    constant, terms, loads, output, direct = [], [], [], [], []
-    for injection, pattern in enumerate(patterns):
+    electrode_basis = current_basis(training.mesh.n_electrodes)
+    patterns = currents @ electrode_basis
+    size = 1 + n_u
+    constants, terms, loads, outputs, directs = [], [], [], [], []
+    for injection, (current, pattern) in enumerate(zip(currents, patterns, strict=True)):
         potentials = snapshots.basis(injection, n_u)
-        if drawn is not None:
-            potentials = carry_injection(fem, potentials, currents[injection], drawn, training)
-        basis = block_diag(potentials, electrodes)
+        if transfer_from is not None:
+            potentials = transfer_injection_basis(fem, potentials, current, transfer_from, training)
+        basis = block_diag(potentials, electrode_basis)
         projected = basis.T @ (matrix @ basis)
-        coupling, contact = projected[size:, :size], projected[size:, size:]
-        output.append(-np.linalg.solve(contact, coupling))
-        direct.append(np.linalg.solve(contact, pattern))
-        constant.append((projected[:size, :size] + coupling.T @ output[-1]).take(flat_pairs(size)))
-        loads.append(-(direct[-1] @ coupling)[1:])
-        terms.append(fem.energies.weighted(np.ascontiguousarray(basis[:, :size]), modes))
+        interior = projected[:size, :size]  # B at the prior mean
+        coupling = projected[size:, :size]  # E
+        contact = projected[size:, size:]  # D
+        output = -np.linalg.solve(contact, coupling)
+        direct = np.linalg.solve(contact, pattern)
+        schur_complement = interior + coupling.T @ output
+
+        constants.append(schur_complement.take(flat_pairs(size)))
+        interior_basis = np.ascontiguousarray(basis[:, :size])
+        terms.append(fem.energies.weighted(interior_basis, conductivity_modes))
+        loads.append(-(direct @ coupling)[1:])
+        outputs.append(output)
+        directs.append(direct)
     return InjectionModel(
-        constant=np.array(constant),
+        constant=np.array(constants),
         terms=np.hstack(terms),
         loads=np.array(loads),
-        output=np.array(output),
-        direct=np.array(direct),
+        output=np.array(outputs),
+        direct=np.array(directs),
         patterns=patterns,
     )

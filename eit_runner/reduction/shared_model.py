@@ -17,9 +17,15 @@ _LARGEST_LOG_CHANGE = 25.0
 
 @dataclass(frozen=True, eq=False)
 class SharedModel(ResistanceOutput):
-    """The Galerkin projection ``A(a) X = F``, ``R = Fᵀ X``.
+    """A ``Model`` that solves the projected system ``A(a, b) X = F`` and returns ``R = Fᵀ X``.
 
-    It is symmetric, so the response's error is quadratic in the basis's.
+    F holds the loads of the L - 1 current patterns, X their reduced fields, and R is the resistance
+    matrix. For the conductivity's coefficients a and the whitened log impedances b, ::
+
+        A(a, b) = constant + stiffness(a) + Σ_l exp(-impedance_std b_l) contacts_l
+
+    A is symmetric, so the fields are their own adjoints and ``∂R = -Xᵀ (∂A) X``. For the same
+    reason, the error of R is quadratic in that of the basis.
 
     Attributes:
         constant: The part of A that no parameter changes, (modes, modes).
@@ -41,12 +47,12 @@ class SharedModel(ResistanceOutput):
         return self.stiffness.n_coefficients + len(self.contacts)
 
     def solve(self, parameters: Floats) -> State | None:
-        count = self.stiffness.n_coefficients
-        matrix, slopes = self.stiffness.matrix(parameters[:count])
+        n_sigma = self.stiffness.n_coefficients
+        matrix, slopes = self.stiffness.matrix(parameters[:n_sigma])
         matrix += self.constant
-        admittances = None
+        admittances = None  # of the contacts, relative to the nominal ones
         if self.impedance_std:
-            change = -self.impedance_std * parameters[count:]
+            change = -self.impedance_std * parameters[n_sigma:]
             admittances = np.exp(np.clip(change, -_LARGEST_LOG_CHANGE, _LARGEST_LOG_CHANGE))
             matrix += np.tensordot(admittances, self.contacts, 1)
         _, fields, failed = dposv(matrix.T, self.loads, lower=True, overwrite_a=True)
@@ -58,26 +64,29 @@ class SharedModel(ResistanceOutput):
     def solve_complex(
         self, real: Floats, imaginary: Floats
     ) -> tuple[Complexes, Complexes, Floats] | None:
-        """This and the next two are ``complex_model.RealModel``."""
+        """Solve for a complex admittivity, as ``complex_model.RealModel`` describes."""
         matrix, slopes = self.stiffness.matrix(real)
         matrix += self.constant
-        if dpotrf(matrix)[1]:
+        _, not_positive_definite = dpotrf(matrix)
+        if not_positive_definite:
             return None
         system = matrix + 1j * self.stiffness.linear_matrix(imaginary)
         fields: Complexes = np.linalg.solve(system, self.loads.astype(complex))
-        return (self.loads.T @ fields).take(flat_pairs(fields.shape[1])), fields, slopes
+        response = (self.loads.T @ fields).take(flat_pairs(fields.shape[1]))
+        return response, fields, slopes
 
     def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:
+        """Differentiate ``sum(weights * Xᵀ A X)`` by a, for symmetric weights and fixed X."""
         return self.stiffness.traces(slopes, fields, weights)
 
     def energies(self, slopes: Floats, fields: Floats) -> Floats:
+        """Differentiate the packed ``Xᵀ A X`` by a, for fixed X."""
         return self.stiffness.energies(slopes, fields)
 
     def gradient(self, state: State, weights: Floats) -> Floats:
         fields, slopes, admittances = state.work
-        gradient = self.stiffness.traces(
-            slopes, fields, symmetric_weights(-weights, fields.shape[1])
-        )
+        weight_matrix = symmetric_weights(-weights, fields.shape[1])
+        gradient = self.stiffness.traces(slopes, fields, weight_matrix)
         if admittances is None:
             return gradient
         return np.concatenate([gradient, weights @ self._impedance_jacobian(fields, admittances)])
@@ -92,6 +101,7 @@ class SharedModel(ResistanceOutput):
         )
 
     def _impedance_jacobian(self, fields: Floats, admittances: Floats) -> Floats:
+        """Return ``∂R/∂b_l = impedance_std admittance_l Xᵀ contacts_l X``, (pairs, electrodes)."""
         energies = (fields.T @ (self.contacts @ fields)).reshape(len(admittances), -1)
         packed = energies[:, flat_pairs(fields.shape[1])]
         return np.asarray(self.impedance_std * admittances * packed.T)

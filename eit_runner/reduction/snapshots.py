@@ -1,6 +1,11 @@
-"""POD bases of the potential, from forward solves of prior samples: the expensive offline stage."""
+"""POD bases of the potential: the expensive offline step.
 
-from dataclasses import dataclass
+A snapshot is the full model's solution for one prior sample and one current pattern. The classes
+here hold what is left of the snapshots once ``sketch`` has compressed them.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +13,10 @@ from eit_runner.arrays import Floats, Indices
 from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.response import current_basis
 from eit_runner.geometry.symmetry import rotate_by_one_electrode
-from eit_runner.reduction.sketch import Sketch
+from eit_runner.reduction.sketch import Sketch, sketch_width
 from eit_runner.reduction.training import TrainingSet
 from eit_runner.threads import Workers
 
-# A sketch is accurate in about half of its width, and the extra columns are a margin for small
-# bases. This oversampling is a heuristic that trades memory for the accuracy of the last modes.
-_OVERSAMPLING, _EXTRA_WIDTH = 2, 32
 # The prior's symmetry is tested on about this many columns of its covariance, not on all.
 _SYMMETRY_PROBES = 64
 # Truncated modes are only nearly symmetric, so this share of the largest covariance may differ.
@@ -25,11 +27,15 @@ _CURRENT_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class SharedSnapshots:
-    """One basis for every current pattern, orthonormal in the energy norm at the prior mean.
+    """One basis V for every current pattern, with ``Vᵀ A₀ V = I``.
+
+    A₀ is the system matrix at the prior mean, and ``vᵀ A₀ v`` is the energy of a potential v.
 
     Attributes:
-        basis: (unknowns, modes). The first L - 1 span the fields at the prior mean.
-        retained: The share of the remaining energy in the first 1, 2, ... later modes.
+        basis: V, (unknowns, modes). The first L - 1 are the mean modes, which span the solutions at
+            the prior mean. The POD modes follow.
+        retained: Of the energy that the mean modes miss, the share in the first 1, 2, ... POD
+            modes.
         resistances: The full model's response to each sample, (samples, pairs), ohm.
     """
 
@@ -39,38 +45,43 @@ class SharedSnapshots:
 
     @property
     def modes(self) -> Floats:
-        """The modes beyond the mean's own, (unknowns, modes)."""
+        """The POD modes, (unknowns, modes)."""
         return self.basis[:, -len(self.retained) :]
 
 
 def shared_snapshots(
-    fem: ElectrodeModel, training: TrainingSet, limit: int, workers: Workers
+    fem: ElectrodeModel, training: TrainingSet, capacity: int, workers: Workers
 ) -> SharedSnapshots:
-    """Compress the samples' fields into the mean's L - 1 and at most ``limit`` further modes."""
+    """Solve the samples, and compress them into the mean modes and at most ``capacity`` POD modes.
+
+    With F the loads of the L - 1 current patterns, a body has the fields ``X = A⁻¹ F`` and the
+    resistance matrix ``R = Fᵀ X``. The mean modes are ``V₀ = X₀ C⁻ᵀ``, where ``R₀ = C Cᵀ`` at the
+    prior mean. The POD is taken of what they miss, ``(X - V₀ V₀ᵀ A₀ X) / trace(R)``.
+    """
+    n_electrodes = training.mesh.n_electrodes
+    patterns = current_basis(n_electrodes)
     mean_fields = fem.fields(*training.homogeneous())
-    count = training.mesh.n_electrodes
-    patterns = current_basis(count)
-    root = np.linalg.cholesky(patterns.T @ mean_fields[-count:])
-    leading = np.linalg.solve(root, mean_fields.T).T
+    cholesky = np.linalg.cholesky(patterns.T @ mean_fields[-n_electrodes:])
+    mean_modes = np.linalg.solve(cholesky, mean_fields.T).T
 
     def solve(index: int) -> tuple[Floats, Floats]:
         fields = fem.fields(*training.body(index))
-        resistance = patterns.T @ fields[-count:]
-        # A times the mean's fields is the load, so the energy projection needs no product with A.
-        remainder = fields - leading @ np.linalg.solve(root, resistance)
+        resistance = patterns.T @ fields[-n_electrodes:]
+        # A₀ X₀ = F, so V₀ᵀ A₀ X = C⁻¹ R: the projection needs no product with A₀.
+        remainder = fields - mean_modes @ np.linalg.solve(cholesky, resistance)
         # Unscaled, the few most resistive samples of a log prior would decide the basis.
         return remainder / np.trace(resistance), fem.response(fields)
 
-    sketch = Sketch(_OVERSAMPLING * limit + _EXTRA_WIDTH, fem.matrix(*training.homogeneous()))
+    sketch = Sketch(sketch_width(capacity), metric=fem.matrix(*training.homogeneous()))
     resistances = []
     for remainder, response in workers.map(solve, training.count):
         sketch.add(remainder)
         resistances.append(response)
-    modes, shares = sketch.modes(limit)
+    pod_modes, shares = sketch.modes(capacity)
     return SharedSnapshots(
-        np.hstack([leading, modes]),
-        np.cumsum(shares),
-        np.array(resistances),
+        basis=np.hstack([mean_modes, pod_modes]),
+        retained=np.cumsum(shares),
+        resistances=np.array(resistances),
     )
 
 
@@ -78,105 +89,131 @@ def shared_snapshots(
 class InjectionSnapshots:
     """The paper's bases: a mean and Euclidean POD modes of the potential for each injection.
 
+    An injection that is a rotated or scaled copy of an earlier one derives its basis from that
+    one's, so fewer bases are held than there are injections.
+
     Attributes:
-        bases: (sets, potential unknowns, 1 + modes), the mean first.
-        retained: The share of the variance in the first 1, 2, ... modes, least over the sets.
-        source: The set that each injection takes its basis from, (injections,).
-        turns: By how many electrodes that set is rotated, (injections,).
-        scale: The injection's current relative to the set's, (injections,).
-        landing: Where each unknown lands under one turn; empty without symmetry.
+        bases: (bases, potential unknowns, 1 + modes), the mean first.
+        retained: The share of the variance in the first 1, 2, ... modes, least over the bases.
+        basis_index: Which of ``bases`` each injection derives its basis from, (injections,).
+        rotations: By how many electrodes that basis is rotated, (injections,).
+        scale: The injection's current relative to that of the basis, (injections,).
+        permutation: Where a rotation by one electrode takes each unknown; empty without symmetry.
         resistances: The full model's response to each sample, (samples, pairs), ohm.
     """
 
     bases: Floats
     retained: Floats
-    source: Indices
-    turns: Indices
+    basis_index: Indices = field(metadata={"stored_as": "source"})
+    rotations: Indices = field(metadata={"stored_as": "turns"})
     scale: Floats
-    landing: Indices
+    permutation: Indices = field(metadata={"stored_as": "landing"})
     resistances: Floats
 
     @property
     def modes(self) -> Floats:
-        """The first injection's modes, (potential unknowns, modes)."""
+        """The first injection's POD modes, (potential unknowns, modes)."""
         return self.bases[0, :, 1:]
 
     def basis(self, injection: int, n_u: int) -> Floats:
         """Return an injection's mean and first ``n_u`` modes, (potential unknowns, 1 + n_u)."""
-        basis = self.bases[self.source[injection], :, : 1 + n_u].copy()
+        basis = self.bases[self.basis_index[injection], :, : 1 + n_u].copy()
         basis[:, 0] *= self.scale[injection]
-        for _ in range(self.turns[injection]):
-            basis[self.landing] = basis.copy()
+        for _ in range(self.rotations[injection]):
+            basis[self.permutation] = basis.copy()
         return basis
 
 
 def injection_snapshots(
-    fem: ElectrodeModel, training: TrainingSet, currents: Floats, limit: int, workers: Workers
+    fem: ElectrodeModel, training: TrainingSet, currents: Floats, capacity: int, workers: Workers
 ) -> InjectionSnapshots:
-    """Build at most ``limit`` modes for each of ``currents``, rotating where that is exact."""
-    count = training.mesh.n_electrodes
-    landing = _symmetry(fem, training)
-    own, source, turns, scale = _rotation_classes(currents, 1 if landing is None else count)
-    patterns = (currents[own] @ current_basis(count)).T
+    """Solve the samples, and compress them into at most ``capacity`` modes for each injection.
+
+    ``currents`` is (injections, electrodes), A.
+    """
+    n_electrodes = training.mesh.n_electrodes
+    permutation = _rotational_symmetry(fem, training)
+    n_rotations = 1 if permutation is None else n_electrodes
+    distinct_currents, derivations = _distinct_injections(currents, n_rotations)
+    patterns = (distinct_currents @ current_basis(n_electrodes)).T
     # Snapshots are taken relative to the homogeneous potential, so that centring cancels little.
-    homogeneous = fem.fields(*training.homogeneous(), patterns)[:-count]
+    homogeneous = fem.fields(*training.homogeneous(), patterns)[:-n_electrodes]
 
     def solve(index: int) -> tuple[Floats, Floats]:
         fields = fem.fields(*training.body(index))
-        return fields[:-count] @ patterns - homogeneous, fem.response(fields)
+        return fields[:-n_electrodes] @ patterns - homogeneous, fem.response(fields)
 
-    sketches = [Sketch(_OVERSAMPLING * limit + _EXTRA_WIDTH) for _ in own]
+    sketches = [Sketch(sketch_width(capacity)) for _ in distinct_currents]
     resistances = []
     for potentials, response in workers.map(solve, training.count):
         for column, sketch in enumerate(sketches):
             sketch.add(potentials[:, column, None])
         resistances.append(response)
-    results = [sketch.modes(limit, centred=True) for sketch in sketches]
-    size = min(len(shares) for _, shares in results)
+
+    decompositions = [sketch.modes(capacity, centred=True) for sketch in sketches]
+    n_modes = min(len(shares) for _, shares in decompositions)
     bases = [
-        np.column_stack([homogeneous[:, column] + sketches[column].mean, modes[:, :size]])
-        for column, (modes, _) in enumerate(results)
+        np.column_stack([homogeneous[:, column] + sketches[column].mean, modes[:, :n_modes]])
+        for column, (modes, _) in enumerate(decompositions)
     ]
     return InjectionSnapshots(
         bases=np.array(bases),
-        retained=np.min([np.cumsum(shares[:size]) for _, shares in results], axis=0),
-        source=source,
-        turns=turns,
-        scale=scale,
-        landing=np.zeros(0, dtype=np.int64) if landing is None else landing,
+        retained=np.min([np.cumsum(shares[:n_modes]) for _, shares in decompositions], axis=0),
+        basis_index=np.array([each.basis_index for each in derivations]),
+        rotations=np.array([each.rotation for each in derivations]),
+        scale=np.array([each.scale for each in derivations]),
+        permutation=np.zeros(0, dtype=np.int64) if permutation is None else permutation,
         resistances=np.array(resistances),
     )
 
 
-def _symmetry(fem: ElectrodeModel, training: TrainingSet) -> Indices | None:
-    """Return the unknowns' permutation if mesh, impedances and prior all survive one turn."""
-    mesh = training.mesh
-    landing = rotate_by_one_electrode(mesh, fem.space.points)
-    if landing is None or not training.even_ring or training.prior.sampler is not None:
+def _rotational_symmetry(fem: ElectrodeModel, training: TrainingSet) -> Indices | None:
+    """Return where a rotation by one electrode takes each unknown.
+
+    Return ``None`` unless that rotation leaves the mesh, the contacts and the prior as they are.
+    """
+    mesh, prior = training.mesh, training.prior
+    permutation = rotate_by_one_electrode(mesh, fem.space.points)
+    if permutation is None or not training.has_symmetric_electrodes or prior.sampler is not None:
         return None
-    modes, nodes = training.prior.modes.vectors, landing[: mesh.n_nodes]
+    modes = prior.modes.vectors
+    rotated_nodes = permutation[: mesh.n_nodes]
     probes = np.arange(0, mesh.n_nodes, max(1, mesh.n_nodes // _SYMMETRY_PROBES))
-    covariance, turned = modes @ modes[probes].T, modes[nodes] @ modes[nodes[probes]].T
-    symmetric = np.abs(covariance - turned).max() < _SYMMETRY_TOLERANCE * covariance.max()
-    return landing if symmetric else None
+    covariance = modes @ modes[probes].T
+    rotated_covariance = modes[rotated_nodes] @ modes[rotated_nodes[probes]].T
+    asymmetry = np.abs(covariance - rotated_covariance).max()
+    return permutation if asymmetry < _SYMMETRY_TOLERANCE * covariance.max() else None
 
 
-def _rotation_classes(
-    currents: Floats, rotations: int
-) -> tuple[list[int], Indices, Indices, Floats]:
-    """Return the injections that need their own basis, and how every injection derives from one."""
-    own: list[int] = []
+class _Derivation(NamedTuple):
+    """An injection's currents as ``scale * roll(distinct_currents[basis_index], rotation)``."""
+
+    basis_index: int
+    rotation: int
+    scale: float
+
+
+def _distinct_injections(currents: Floats, n_rotations: int) -> tuple[Floats, list[_Derivation]]:
+    """Return the currents that need a basis, and how every injection derives from one of them."""
+    distinct: list[Floats] = []
     derivations = []
-    for index, current in enumerate(currents):
-        for source, turns in ((s, t) for s in range(len(own)) for t in range(rotations)):
-            turned = np.roll(currents[own[source]], turns)
-            scale = current @ turned / (turned @ turned)
-            tolerance = _CURRENT_TOLERANCE * np.abs(current).max()
-            if np.allclose(scale * turned, current, rtol=0, atol=tolerance):
-                derivations.append((source, turns, scale))
-                break
-        else:
-            derivations.append((len(own), 0, 1.0))
-            own.append(index)
-    sources, all_turns, scales = map(np.array, zip(*derivations, strict=True))
-    return own, sources, all_turns, scales
+    for current in currents:
+        derivation = _find_derivation(current, distinct, n_rotations)
+        if derivation is None:
+            derivation = _Derivation(basis_index=len(distinct), rotation=0, scale=1.0)
+            distinct.append(current)
+        derivations.append(derivation)
+    return np.array(distinct), derivations
+
+
+def _find_derivation(
+    current: Floats, distinct: list[Floats], n_rotations: int
+) -> _Derivation | None:
+    tolerance = _CURRENT_TOLERANCE * np.abs(current).max()
+    for basis_index, candidate in enumerate(distinct):
+        for rotation in range(n_rotations):
+            rotated = np.roll(candidate, rotation)
+            scale = float(current @ rotated / (rotated @ rotated))
+            if np.allclose(scale * rotated, current, rtol=0, atol=tolerance):
+                return _Derivation(basis_index, rotation, scale)
+    return None

@@ -1,7 +1,9 @@
-"""How a reduced system matrix depends on the conductivity's coefficients.
+"""How a reduced stiffness matrix A depends on the conductivity's coefficients a.
 
-Each form gives the matrix, and the derivative of ``Xᵀ A X`` for reduced fields X (modes, k).
-Neither form's cost depends on the mesh.
+There is one form for a linear prior and one for a log prior, and neither's cost depends on the
+mesh. Each gives the matrix, and the derivatives by a of ``Xᵀ A X`` at fixed reduced fields X,
+(modes, k). Those derivatives take the ``slopes`` that come with the matrix: the derivative of the
+conductivity by the prior's field. A symmetric matrix is packed as ``forward.response`` describes.
 """
 
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from eit_runner.forward.response import flat_pairs, pairs, unpacking
 
 @dataclass(frozen=True, eq=False)
 class AffineStiffness:
-    """``Σ_k a_k B_k``: exact for a conductivity that is linear in its coefficients.
+    """``A(a) = Σ_k a_k B_k``: exact for a conductivity that is linear in its coefficients.
 
     Attributes:
         terms: The B_k, packed, (coefficients, pairs of modes).
@@ -31,10 +33,12 @@ class AffineStiffness:
 
     @cached_property
     def _size(self) -> int:
+        """The number n of potential modes, from the n (n + 1) / 2 packed entries."""
         return int(np.sqrt(2 * self.terms.shape[1]))
 
     @cached_property
     def _multiplicity(self) -> Floats:
+        """How often each packed entry occurs in the matrix: once on the diagonal, else twice."""
         return 1.0 + np.not_equal(*pairs(self._size))
 
     @cached_property
@@ -44,11 +48,11 @@ class AffineStiffness:
         return np.ascontiguousarray(matrices.transpose(1, 0, 2).reshape(-1, self._size))
 
     def matrix(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """Return the matrix, and the slopes that its derivatives need (none here)."""
+        """Return the matrix, and a placeholder for the slopes, which this form does not use."""
         return self.linear_matrix(coefficients), coefficients
 
     def linear_matrix(self, coefficients: Floats) -> Floats:
-        """Return the matrix whose ratio to the background is the field itself."""
+        """Return the stiffness of the background times the field, with no link between them."""
         return (coefficients @ self.terms).take(unpacking(self._size))
 
     def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:
@@ -58,22 +62,26 @@ class AffineStiffness:
 
     def energies(self, slopes: Floats, fields: Floats) -> Floats:
         """Differentiate the packed ``Xᵀ A X``, (pairs of fields, coefficients)."""
-        single, count = fields.astype(np.float32), fields.shape[1]
+        n_fields = fields.shape[1]
+        single = fields.astype(np.float32)
         products = single.T @ (self.stacked @ single).reshape(self._size, -1)
-        row, column = pairs(count)
-        return products.reshape(count, -1, count)[row, :, column]
+        row, column = pairs(n_fields)
+        return products.reshape(n_fields, -1, n_fields)[row, :, column]
 
 
 @dataclass(frozen=True, eq=False)
 class PatchStiffness:
-    """``Σ_p link.ratio(k_p · a) G_pᵀ G_p`` over patches of cells, for a logarithmic conductivity.
+    """``A(a) = Σ_p link.ratio(k_p · a) G_pᵀ G_p`` over patches of cells, for a log prior.
+
+    ``G_pᵀ G_p`` is a low-rank form of patch p's stiffness at the background conductivity, and its
+    weight is the patch's conductivity over that background.
 
     The weights are positive, so the matrix is positive definite at any contrast, and an insulator
     is represented as accurately as a conductor.
 
     Attributes:
         rows: The G_p, (rank * patches, modes): every patch's first row, then its second, ...
-        modes: The k_p, each mode's average over each patch, (patches, coefficients).
+        modes: The k_p, each conductivity mode's average over each patch, (patches, coefficients).
         link: A logarithmic link.
     """
 
@@ -86,40 +94,46 @@ class PatchStiffness:
         return int(self.modes.shape[1])
 
     @cached_property
-    def _layers(self) -> Floats:
+    def _rows_by_patch(self) -> Floats:
+        """``rows`` as (rank, patches, modes)."""
         return self.rows.reshape(-1, len(self.modes), self.rows.shape[1])
 
     @cached_property
-    def _single(self) -> tuple[Floats, Floats]:
+    def _in_single_precision(self) -> tuple[Floats, Floats]:
         return self.rows.astype(np.float32), self.modes.astype(np.float32)
 
     def matrix(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """Return the matrix, and the slopes that its derivatives need, one for each patch."""
         log_ratio, derivative = self.link.log_ratio(self.modes @ coefficients)
-        roots = np.exp(log_ratio / 2)
-        scaled = (self._layers * roots[:, None]).reshape(self.rows.shape)
-        return scaled.T @ scaled, roots * roots * derivative
+        root_ratio = np.exp(log_ratio / 2)
+        scaled = (self._rows_by_patch * root_ratio[:, None]).reshape(self.rows.shape)
+        return scaled.T @ scaled, root_ratio * root_ratio * derivative
 
     def linear_matrix(self, coefficients: Floats) -> Floats:
-        """Return the matrix whose ratio to the background is the field itself."""
-        scaled = self._layers * (self.modes @ coefficients)[:, None]
+        """Return the stiffness of the background times the field, with no link between them."""
+        scaled = self._rows_by_patch * (self.modes @ coefficients)[:, None]
         return np.asarray(scaled.reshape(self.rows.shape).T @ self.rows)
 
     def traces(self, slopes: Floats, fields: Floats, weights: Floats) -> Floats:
         """Differentiate ``sum(weights * Xᵀ A X)`` for symmetric weights, (coefficients,)."""
         gradients = self.rows @ fields
         by_row = np.einsum("rk,rk->r", gradients @ weights, gradients)
-        return np.asarray((by_row.reshape(-1, len(slopes)).sum(axis=0) * slopes) @ self.modes)
+        by_patch = by_row.reshape(-1, len(slopes)).sum(axis=0)
+        return np.asarray((by_patch * slopes) @ self.modes)
 
     def energies(self, slopes: Floats, fields: Floats) -> Floats:
         """Differentiate the packed ``Xᵀ A X``, (pairs of fields, coefficients)."""
-        rows, modes = self._single
-        count = fields.shape[1]
-        gradients = (fields.T.astype(np.float32) @ rows.T).reshape(count, -1, len(slopes))
+        rows, modes = self._in_single_precision
+        n_fields = fields.shape[1]
+        gradients = (fields.T.astype(np.float32) @ rows.T).reshape(n_fields, -1, len(slopes))
         gradients *= np.sqrt(slopes, dtype=np.float32)
-        wrapped = np.concatenate([gradients, gradients[: count // 2]])
+        # The packing pairs field i with field (i + s) % n_fields, for the shifts s = 0, 1, ...
+        # A strided view gives shifted[s, i] = gradients[(i + s) % n_fields] without a copy.
+        wrapped = np.concatenate([gradients, gradients[: n_fields // 2]])
         shifted = as_strided(
-            wrapped, (count // 2 + 1, *gradients.shape), (wrapped.strides[0], *wrapped.strides)
+            wrapped,
+            shape=(n_fields // 2 + 1, *gradients.shape),
+            strides=(wrapped.strides[0], *wrapped.strides),
         )
         products = np.einsum("irp,sirp->sip", gradients, shifted).reshape(-1, len(slopes))
-        return np.asarray(products[: len(flat_pairs(count))] @ modes)
+        return np.asarray(products[: len(flat_pairs(n_fields))] @ modes)

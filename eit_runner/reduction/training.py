@@ -1,4 +1,4 @@
-"""The prior samples that the offline stages learn from."""
+"""The prior samples that the bases and the error statistics are computed from."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,22 +12,33 @@ from eit_runner.geometry.symmetry import rotate_by_one_electrode
 from eit_runner.priors.prior import Prior
 from eit_runner.seeds import stream
 
-# This many draws stand for the code of a prior's sampler in a cache key.
-_FINGERPRINT = 24
-# The standard bodies, by σ z over the electrodes' size: from electrodes that short the water beside
-# them to ones that hardly do. Fitted tanks lie at both ends. A basis serves lower impedances than
-# its own well, and higher ones badly, so each gives way to the next soon above its own value.
-_STANDARDS, _STEPS = (5e-4, 0.03, 5.0), (5e-3, 0.08)
-# Within this factor of a step, the next calibration may well fall on its other side.
-_MARGIN = 2.5
+# A prior's sampler is code, which cannot be hashed. This many of its draws stand for it in a key.
+_FINGERPRINT_DRAWS = 24
+
+# The relative contact impedance is σ z over the electrodes' size, and has no unit. These are its
+# values in the standard bodies: from electrodes that short the water beside them to ones that
+# hardly do. Fitted tanks lie at both ends.
+_STANDARD_IMPEDANCES = (5e-4, 0.03, 5.0)
+# The relative impedances at which one standard body gives way to the next. A basis serves lower
+# impedances than its own well and higher ones badly, so each lies soon above the lower body's.
+_STANDARD_THRESHOLDS = (5e-3, 0.08)
+# Within this factor of a threshold, the next calibration may well fall on its other side.
+_THRESHOLD_MARGIN = 2.5
 
 # Contacts count as equal within this share: above the mesh's rounding, below any real difference.
 _CONTACT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
+class Projections:
+    """Each sample's whitened coefficients on all of the prior's modes, (samples, modes)."""
+
+    coefficients: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class TrainingSet:
-    """A reproducible set of bodies. A sample is drawn again when needed, rather than stored.
+    """A reproducible set of prior samples. A sample is drawn again when needed, and never stored.
 
     Attributes:
         mesh: The inversion mesh.
@@ -47,63 +58,66 @@ class TrainingSet:
 
     @cached_property
     def key(self) -> str:
-        """A hash of what decides the samples."""
+        """A hash of all that determines the samples, for the cache."""
         prior = self.prior
-        bodies: object = (prior.background, prior.link, prior.modes)
+        distribution: object = (prior.background, prior.link, prior.modes)
         if prior.sampler is not None or prior.detail is not None:
-            draws = (prior.draw(stream(0, "fingerprint", k)) for k in range(_FINGERPRINT))
-            bodies = np.array([prior.conductivity(draw) for draw in draws], dtype=np.float32)
+            draws = (prior.draw(stream(0, "fingerprint", k)) for k in range(_FINGERPRINT_DRAWS))
+            distribution = np.array([prior.conductivity(draw) for draw in draws], dtype=np.float32)
         settings = (self.contact_impedance, self.count, self.seed, self.impedance_std)
-        return digest(self.mesh, bodies, settings)
-
-    def standards(self) -> list["TrainingSet"]:
-        """Return the same samples in the standard body that suits these contacts, at 1 S/m.
-
-        Another standard body follows if it suits them nearly as well.
-        """
-        mesh, prior = self.mesh, replace(self.prior, background=1.0)
-        size = np.mean(mesh.electrode_areas / mesh.height) ** (1 / (mesh.dimension - 1))
-        contact = self.prior.background * self.contact_impedance.max() / size
-        near = np.searchsorted(_STEPS, [contact, contact / _MARGIN, contact * _MARGIN])
-        return [
-            replace(self, prior=prior, contact_impedance=np.full(mesh.n_electrodes, level * size))
-            for level in dict.fromkeys(_STANDARDS[index] for index in near)
-        ]
+        return digest(self.mesh, distribution, settings)
 
     def field(self, index: int) -> Floats:
+        """Return a sample's nodal field, which the prior's link turns into a conductivity."""
         return self.prior.draw(stream(self.seed, "training conductivity", index))
 
-    def deviations(self, index: int) -> Floats:
-        """Return a sample's whitened log impedances, (electrodes,)."""
+    def impedance_parameters(self, index: int) -> Floats:
+        """Return a sample's b ~ N(0, I), (electrodes,), of ``z = nominal exp(impedance_std b)``."""
         rng = stream(self.seed, "training impedance", index)
         return rng.standard_normal(len(self.contact_impedance))
 
     def body(self, index: int) -> tuple[Floats, Floats]:
         """Return a sample's nodal conductivity and contact impedances."""
-        impedance = self.contact_impedance * np.exp(self.impedance_std * self.deviations(index))
+        log_change = self.impedance_std * self.impedance_parameters(index)
+        impedance = self.contact_impedance * np.exp(log_change)
         return self.prior.conductivity(self.field(index)), impedance
 
     def homogeneous(self) -> tuple[Floats, Floats]:
-        """Return the conductivity and impedances at the prior mean."""
+        """Return the nodal conductivity and the contact impedances at the prior mean."""
         return np.full(self.mesh.n_nodes, self.prior.background), self.contact_impedance
 
-    @property
-    def even_ring(self) -> bool:
-        """Whether one turn takes each electrode onto the next, with the same contact."""
-        mesh, count = self.mesh, self.mesh.n_electrodes
-        landing = rotate_by_one_electrode(mesh, mesh.electrode_centres)
-        if landing is None or np.any(landing != np.roll(range(count), -1)):
-            return False
-        conductances = mesh.electrode_areas / self.contact_impedance
-        return bool(np.ptp(conductances) <= _CONTACT_TOLERANCE * conductances.max())
-
-    def projections(self) -> "Projections":
+    def projections(self) -> Projections:
+        """Project every sample's field onto the prior's modes."""
         fields = map(self.field, range(self.count))
         return Projections(np.array([self.prior.project(self.mesh, field) for field in fields]))
 
+    def in_standard_bodies(self) -> list["TrainingSet"]:
+        """Return the same samples in the standard body that suits this body's worst contact.
 
-@dataclass(frozen=True, eq=False)
-class Projections:
-    """Each sample's whitened coefficients on all of the prior's modes, (samples, modes)."""
+        A standard body has a background of 1 S/m, and one of a few fixed contact impedances on all
+        electrodes. The background loses nothing, since the model at (σ, z) is that at (1, σ z)
+        divided by σ. A second set follows if another standard body suits nearly as well.
+        """
+        mesh = self.mesh
+        # An electrode's width in 2D, and the root of its area in 3D.
+        electrode_size = np.mean(mesh.electrode_areas / mesh.height) ** (1 / (mesh.dimension - 1))
+        relative = self.prior.background * self.contact_impedance.max() / electrode_size
+        plausible = [relative, relative / _THRESHOLD_MARGIN, relative * _THRESHOLD_MARGIN]
+        choices = dict.fromkeys(np.searchsorted(_STANDARD_THRESHOLDS, plausible))  # each one once
+        impedances = [_STANDARD_IMPEDANCES[choice] * electrode_size for choice in choices]
+        prior = replace(self.prior, background=1.0)
+        return [
+            replace(self, prior=prior, contact_impedance=np.full(mesh.n_electrodes, impedance))
+            for impedance in impedances
+        ]
 
-    coefficients: Floats
+    @property
+    def has_symmetric_electrodes(self) -> bool:
+        """Whether one rotation takes each electrode onto the next, and all contacts are equal."""
+        mesh = self.mesh
+        permutation = rotate_by_one_electrode(mesh, mesh.electrode_centres)
+        next_electrode = np.roll(range(mesh.n_electrodes), -1)
+        if permutation is None or np.any(permutation != next_electrode):
+            return False
+        conductances = mesh.electrode_areas / self.contact_impedance
+        return bool(np.ptp(conductances) <= _CONTACT_TOLERANCE * conductances.max())

@@ -1,9 +1,11 @@
-"""Carrying a potential basis to another background and other contact impedances.
+"""Transferring a potential basis to a body with another background and other contact impedances.
 
-A mode is the potential of some sources in the homogeneous body that it was drawn in. Those sources
-stand for the objects, and hardly depend on the contacts. Solving for them in the other body gives a
-mode that meets that body's electrode conditions. Used as it is, a mode drawn at higher impedances
-would vary along the electrodes, at such a cost in energy that the projection could not use it.
+With A the system matrix of a homogeneous body, each mode v becomes ``A_target⁻¹ A_origin v``.
+
+A mode is the potential of the sources ``A_origin v``. Those sources stand for the objects, and
+hardly depend on the contacts. Solving for them in the target body gives a mode that meets that
+body's electrode conditions. Used as it is, a mode from higher impedances would vary along the
+electrodes, at such a cost in energy that the projection could not use it.
 """
 
 import numpy as np
@@ -14,25 +16,30 @@ from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.reduction.training import TrainingSet
 
 
-def carry_shared(
-    fem: ElectrodeModel, basis: Floats, drawn: TrainingSet, wanted: TrainingSet
+def transfer_shared_basis(
+    fem: ElectrodeModel, basis: Floats, origin: TrainingSet, target: TrainingSet
 ) -> Floats:
-    """Carry ``basis`` (unknowns, modes), and make it orthonormal in the new energy, in order."""
-    sources = fem.matrix(*drawn.homogeneous()) @ basis
-    carried = fem.solve(*wanted.homogeneous(), sources)
-    root = np.linalg.cholesky(carried.T @ sources)
-    return np.ascontiguousarray(solve_triangular(root, carried.T, lower=True).T)
+    """Transfer ``basis``, (unknowns, modes), and make it orthonormal in the target's energy norm.
+
+    That is done by a Cholesky factor of the Gram matrix, which keeps the modes' order.
+    """
+    sources = fem.matrix(*origin.homogeneous()) @ basis
+    transferred = fem.solve(*target.homogeneous(), sources)
+    gram_factor = np.linalg.cholesky(transferred.T @ sources)
+    return np.ascontiguousarray(solve_triangular(gram_factor, transferred.T, lower=True).T)
 
 
-def carry_injection(
-    fem: ElectrodeModel, basis: Floats, current: Floats, drawn: TrainingSet, wanted: TrainingSet
+def transfer_injection_basis(
+    fem: ElectrodeModel, basis: Floats, current: Floats, origin: TrainingSet, target: TrainingSet
 ) -> Floats:
-    """Carry the mean and the modes of one ``current``, (potential unknowns, 1 + modes)."""
-    matrix, count = fem.matrix(*drawn.homogeneous()), len(current)
-    # The basis lacks the electrodes' voltages. They follow from the currents: a mode has none.
-    through = -(matrix[-count:, :-count] @ basis)
-    through[:, 0] += current
-    voltages = np.linalg.solve(matrix[-count:, -count:].toarray(), through)
-    sources = matrix @ np.vstack([basis, voltages])
-    sources[:, 1:] *= wanted.prior.background / drawn.prior.background  # keeps the modes' norms
-    return fem.solve(*wanted.homogeneous(), sources)[:-count]
+    """Transfer the mean and the modes of one ``current``, (potential unknowns, 1 + modes)."""
+    matrix = fem.matrix(*origin.homogeneous())
+    interior, electrodes = slice(-len(current)), slice(-len(current), None)
+    # The basis lacks the electrodes' potentials. They follow from the electrodes' rows of the
+    # system, in which the mean carries the current and a mode carries none.
+    loads = -(matrix[electrodes, interior] @ basis)
+    loads[:, 0] += current
+    electrode_potentials = np.linalg.solve(matrix[electrodes, electrodes].toarray(), loads)
+    sources = matrix @ np.vstack([basis, electrode_potentials])
+    sources[:, 1:] *= target.prior.background / origin.prior.background  # keeps the modes' norms
+    return fem.solve(*target.homogeneous(), sources)[interior]

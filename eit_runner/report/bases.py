@@ -1,4 +1,4 @@
-"""``bases.npz``: a look inside the offline model."""
+"""``bases.npz``: a reduced model's first samples and modes, for figures like the paper's."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,19 +7,27 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.forward.electrode_model import electrode_model
+from eit_runner.forward.response import current_basis
 from eit_runner.problem import Problem
 from eit_runner.storage import flatten, load_arrays, restore, save_arrays
 
 FORMAT_VERSION = 1
-# Samples and modes of each kind, as the paper's figures show.
-_SHOWN = 5
+# The samples, and the modes of each kind, that are saved: as many as the paper's figures show.
+_SAVED_COUNT = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Bases:
-    """The first few samples and modes, each (count, nodes), and the retained-variance curves.
+    """The contents of ``bases.npz``. The fields' names are its keys.
 
-    ``samples`` are in S/m, and ``potentials`` in V under the first of ``currents``.
+    Attributes:
+        currents: The injections, (injections, electrodes), A.
+        samples: The conductivities of the first prior samples, (count, nodes), S/m.
+        potentials: Their potentials under the first injection, (count, nodes), V.
+        conductivity_modes: The first modes of the prior, (count, nodes).
+        potential_modes: The first POD modes of the potential, (count, nodes).
+        conductivity_retained: The share of the variance in the first 1, 2, ... conductivity modes.
+        potential_retained: The same for the potential modes.
     """
 
     currents: Floats
@@ -40,20 +48,21 @@ def load_bases(path: Path) -> Bases:
 
 
 def bases_of(problem: Problem) -> Bases:
-    reduction, mesh, currents = (
-        problem.reduction(problem.pod),
-        problem.mesh,
-        problem.protocol.currents,
-    )
-    fem, training, (snapshots, _) = electrode_model(mesh), reduction.training, reduction.snapshots()
-    bodies = [training.body(index) for index in range(min(_SHOWN, training.count))]
-    pattern = (currents[:1] @ fem.loads[-mesh.n_electrodes :]).T
+    """Collect the samples and modes of the problem's default reduced model."""
+    mesh, currents = problem.mesh, problem.protocol.currents
+    reduction = problem.reduction(problem.pod)
+    training = reduction.training
+    snapshots, _ = reduction.snapshots()
+    fem = electrode_model(mesh)
+    bodies = [training.body(index) for index in range(min(_SAVED_COUNT, training.count))]
+    first_pattern = (currents[:1] @ current_basis(mesh.n_electrodes)).T
+    potentials = [fem.fields(*body, first_pattern)[: mesh.n_nodes, 0] for body in bodies]
     return Bases(
         currents=currents,
         samples=np.array([conductivity for conductivity, _ in bodies]),
-        potentials=np.array([fem.fields(*body, pattern)[: mesh.n_nodes, 0] for body in bodies]),
-        conductivity_modes=training.prior.modes.vectors[:, :_SHOWN].T,
-        potential_modes=snapshots.modes[: mesh.n_nodes, :_SHOWN].T,
+        potentials=np.array(potentials),
+        conductivity_modes=training.prior.modes.vectors[:, :_SAVED_COUNT].T,
+        potential_modes=snapshots.modes[: mesh.n_nodes, :_SAVED_COUNT].T,
         conductivity_retained=training.prior.modes.retained,
         potential_retained=snapshots.retained,
     )

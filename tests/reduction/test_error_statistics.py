@@ -23,10 +23,10 @@ def test_new_errors_are_as_large_as_the_model_expects(count, rng):
     assert 0.7 < distance < 1.25
 
 
-def test_turned_copies_of_a_body_are_held_out_together(rng):
+def test_rotated_copies_of_a_body_are_held_out_together(rng):
     errors = rng.standard_normal((3, 28))
-    turned = rotated_errors(ErrorSamples(errors, np.zeros((3, 0))), 8).errors
-    assert turned[::8] == pytest.approx(errors)
+    rotated = rotated_errors(ErrorSamples(errors, np.zeros((3, 0))), 8).errors
+    assert rotated[::8] == pytest.approx(errors)
 
 
 def test_the_most_resistive_samples_do_not_decide_the_error(fem):

@@ -1,3 +1,5 @@
+"""The sketch, the two projected models and their error statistics."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -120,8 +122,8 @@ def test_the_error_model_recovers_a_known_distribution(rng):
 
 
 def test_a_rotated_error_is_that_of_the_rotated_body(fem):
-    def change(turns):
-        centre = fem.mesh.electrode_centres[turns] / 2 + fem.mesh.electrode_centres[turns + 1] / 5
+    def change(shift):
+        centre = fem.mesh.electrode_centres[shift] / 2 + fem.mesh.electrode_centres[shift + 1] / 5
         bump = np.exp(-np.sum((fem.mesh.nodes - centre) ** 2, axis=1) / 0.03**2)
         body, empty = (fem.fields(1 + size * bump, np.full(8, 0.01)) for size in (1, 0))
         return fem.response(body) - fem.response(empty)
@@ -130,5 +132,7 @@ def test_a_rotated_error_is_that_of_the_rotated_body(fem):
     assert len(errors) == 8
     assert relative_error(errors[3], change(3)) < 1e-6
     training = training_set(fem, LINKS[1])
-    assert training.even_ring
-    assert not replace(training, contact_impedance=np.linspace(0.01, 0.02, 8)).even_ring
+    assert training.has_symmetric_electrodes
+    assert not replace(
+        training, contact_impedance=np.linspace(0.01, 0.02, 8)
+    ).has_symmetric_electrodes

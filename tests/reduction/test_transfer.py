@@ -1,3 +1,5 @@
+"""A basis from a standard body serves a calibrated one."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +26,7 @@ def tank(training, background, contact):
     ("pod", "logarithmic"),
     [(SharedPOD(n_u=27, patches=80), True), (SharedPOD(n_u=20), False), (PaperPOD(n_u=8), False)],
 )
-def test_a_carried_model_is_as_good_as_one_drawn_in_place(fem, pod, logarithmic, contact):
+def test_a_transferred_model_is_as_good_as_one_built_in_place(fem, pod, logarithmic, contact):
     training = tank(training_set(fem, Link(logarithmic)), 0.02, contact)
     unseen = replace(training, seed=1, count=12)
     exact = np.array([fem.response(fem.fields(*unseen.body(k))) for k in range(unseen.count)])
@@ -39,10 +41,12 @@ def test_a_carried_model_is_as_good_as_one_drawn_in_place(fem, pod, logarithmic,
     assert 0.7 * stated[0] < stated[1] < 1.4 * max(stated[0], actual[0])
 
 
-def test_a_contact_that_crosses_a_step_draws_nothing_and_the_order_does_not_matter(fem, tmp_path):
+def test_a_contact_that_crosses_a_threshold_solves_nothing_and_the_order_does_not_matter(
+    fem, tmp_path
+):
     training = training_set(fem, Link(False))
     tanks = [tank(training, 0.02, 0.05), tank(training, 0.03, 0.12)]
-    assert len({each.standards()[0].key for each in tanks}) == 2
+    assert len({each.in_standard_bodies()[0].key for each in tanks}) == 2
     models = []
     for order in (1, -1):
         for each in tanks[::order]:
