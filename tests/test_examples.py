@@ -42,7 +42,10 @@ assert not {{"hydra", "omegaconf", "mlflow"}} & set(sys.modules)
 def test_paper_reduction(example):
     found = example("paper_reduction")
     assert 50 <= found["reduced"].n_sigma <= 56  # the paper has 54
-    assert found["voltage_error"] < 0.025
+    # The paper's 99 % of the variance leaves out a tenth of the potentials' variation in norm, and
+    # the samples change the voltages by about 15 %. The mean error is 0.0195, with a standard error
+    # of 0.0009. The bound allows for other samples, since the modes' signs depend on LAPACK.
+    assert found["voltage_error"] < 0.022
     assert found["errors"]["full"] < 0.04 and found["errors"]["reduced"] < 0.04
 
 

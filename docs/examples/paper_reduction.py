@@ -16,12 +16,14 @@ problem = eit.Problem(mesh, prior, protocol, noise=eit.Noise(relative=0.01, of_r
 reduced = problem.reduce(eit.PaperPOD(n_sigma=0.99, n_u=0.99, samples=300))
 print(f"{reduced.n_sigma} conductivity modes, and {reduced.n_u} potential modes an injection")
 
-# 3. On a new sample, the reduced voltages are close to the full model's. The posterior treats the
-#    difference as further noise: this is the approximation error.
-sample = np.random.default_rng(0).standard_normal(reduced.n_sigma)
-exact = problem.voltages(reduced.conductivity(sample))
-voltage_error = np.linalg.norm(reduced.voltages(sample) - exact) / np.linalg.norm(exact)
-print(f"The reduced voltages are off by {voltage_error:.2%}")
+# 3. On new samples, the reduced voltages differ from the full model's by more than the noise. The
+#    posterior treats that difference as further noise: this is the approximation error.
+sample_errors = []
+for sample in np.random.default_rng(0).standard_normal((20, reduced.n_sigma)):
+    exact = problem.voltages(reduced.conductivity(sample))
+    sample_errors.append(np.linalg.norm(reduced.voltages(sample) - exact) / np.linalg.norm(exact))
+voltage_error = np.mean(sample_errors)
+print(f"The reduced voltages are off by {voltage_error:.2%} on average")
 
 
 # 4. Reconstruct a smooth dip with both models, from data of a finer mesh.
@@ -31,7 +33,8 @@ def dip(points):
 
 fine = eit.disk_mesh(ring, height=0.07, elements=3000)
 voltages = eit.simulate(fine, protocol, dip(fine.nodes))
-truth, errors = dip(mesh.nodes), {}
+truth = dip(mesh.nodes)
+errors = {}
 for name, posterior in {"reduced": reduced, "full": problem.full()}.items():
     estimate = eit.GaussNewton().estimate(posterior, voltages)
     errors[name] = np.linalg.norm(estimate.conductivity - truth) / np.linalg.norm(truth)
