@@ -14,8 +14,8 @@ from eit_runner.bayes.posterior import Posterior
 from eit_runner.data.dataset import Dataset
 from eit_runner.report.metrics import coverage
 from eit_runner.runner.api import compose_config
-from eit_runner.runner.experiment import set_up
-from eit_runner.runner.workspace import open_workspace
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import load_inputs, open_cache, set_up
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.filtering.solver import KalmanFilter
 from eit_runner.solvers.map_estimate import GaussNewton
@@ -44,14 +44,15 @@ SOLVERS = {"single": GaussNewton(), "filter": KalmanFilter(), "smoother": Kalman
 
 def prepared(scratch: Path, *overrides: str) -> tuple[Dataset, Posterior]:
     with contextlib.redirect_stdout(io.StringIO()):
-        setup = set_up(open_workspace(compose_config(f"output_root={scratch}", *overrides), None))
+        config = compose_config(f"output_root={scratch}", *overrides)
+        setup = set_up(config, open_cache(config), RunLog())
         return setup.dataset, setup.problem.reduce()
 
 
 def noise_free(scratch: Path, *overrides: str) -> Floats:
     config = compose_config(f"output_root={scratch}", *overrides, "data.noise_scale=0")
     with contextlib.redirect_stdout(io.StringIO()):
-        return config.data.build(open_workspace(config, None)).measurements.voltages.real
+        return load_inputs(config, open_cache(config), RunLog()).dataset.measurements.voltages.real
 
 
 def images(estimates: Iterator[Estimate] | list[Estimate]) -> Floats:

@@ -17,8 +17,8 @@ from eit_runner.bayes.posterior import Posterior
 from eit_runner.data.dataset import Dataset
 from eit_runner.report.metrics import relative_l2
 from eit_runner.runner.api import compose_config
-from eit_runner.runner.experiment import set_up
-from eit_runner.runner.workspace import open_workspace
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import build_posterior, build_solver, open_cache, set_up
 from eit_runner.solvers.map_estimate import GaussNewton
 from eit_runner.solvers.reconstructor import Reconstructor
 
@@ -80,10 +80,10 @@ class Case:
 def prepare(scratch: Path, *overrides: str) -> Case:
     with contextlib.redirect_stdout(io.StringIO()):
         config = compose_config(f"output_root={scratch}", *overrides)
-        setup = set_up(open_workspace(config, None))
+        setup = set_up(config, open_cache(config), RunLog())
         frames = setup.dataset.measurements.voltages
-        started, solver = time.perf_counter(), config.solver.build(setup.problem)
-        posterior = setup.problem.reduce() if config.solver.reduced else setup.problem.full()
+        started, solver = time.perf_counter(), build_solver(config, setup.problem)
+        posterior = build_posterior(config, setup.problem)
         seconds = time.perf_counter() - started
     assert isinstance(solver, GaussNewton)
     reconstructor = solver.start(posterior).reconstructor_for(posterior.frame(frames[0]))

@@ -16,7 +16,8 @@ from eit_runner.problem import Problem
 from eit_runner.report.ktc_score import ktc_score
 from eit_runner.report.segmentation import Segmenter
 from eit_runner.runner.api import compose_config
-from eit_runner.runner.workspace import open_workspace
+from eit_runner.runner.meshes import Meshes
+from eit_runner.runner.setup import open_cache
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.map_estimate import GaussNewton
 from eit_runner.solvers.outlines.objects import FoundObject
@@ -38,17 +39,16 @@ def _objects(estimate: Estimate) -> list[FoundObject]:
 def _sharp(scratch: Path) -> None:
     """Insulators and metals in the KTC2023 tank: each family once at each level."""
     config = compose_config(f"output_root={scratch}", "experiment=ktc2023_tuning")
-    workspace, rng = open_workspace(config, None), np.random.default_rng(_SEED)
-    mesh, families = workspace.meshes.coarse, np.array(phantoms.FAMILIES * 7)
+    meshes, cache, rng = Meshes(config.mesh), open_cache(config), np.random.default_rng(_SEED)
+    prior = config.prior.build(meshes.coarse, cache)
+    mesh, families = meshes.coarse, np.array(phantoms.FAMILIES * 7)
     protocol = config.protocol.build(mesh.n_electrodes, rings=1)
     tanks = [phantoms.phantom(family, rng) for family in families]
-    empty, frames = phantoms.measure(tanks, workspace.meshes.fine, protocol, _BACKGROUND, _SEED)
+    empty, frames = phantoms.measure(tanks, meshes.fine, protocol, _BACKGROUND, _SEED)
     for index, family in enumerate(families):
         frames[index, ~at_level(protocol, 7 if family == "dropped" else 1 + index // 7)] = np.nan
     with contextlib.redirect_stdout(io.StringIO()):
-        problem = Problem(
-            mesh, workspace.prior, protocol, empty, frames=frames, store=workspace.cache
-        )
+        problem = Problem(mesh, prior, protocol, empty, frames=frames, store=cache)
         posterior = problem.reduce(config.pod.build())
     settings = {k: v for k, v in vars(config.segmentation).items() if k != "enabled"}
     segmenter, rows = Segmenter(mesh, problem.prior, **settings), []
@@ -86,15 +86,14 @@ def _agar(scratch: Path) -> None:
     config = compose_config(
         f"output_root={scratch}", "mesh=kit4", "prior=log_smooth", "protocol=adjacent"
     )
-    workspace, rng = open_workspace(config, None), np.random.default_rng(_SEED)
-    mesh = workspace.meshes.coarse
+    meshes, cache, rng = Meshes(config.mesh), open_cache(config), np.random.default_rng(_SEED)
+    prior = config.prior.build(meshes.coarse, cache)
+    mesh = meshes.coarse
     protocol = config.protocol.build(mesh.n_electrodes, rings=1)
     tanks = [phantoms.phantom(family, rng, agar=True) for family in phantoms.FAMILIES[:6] * 10]
-    empty, frames = phantoms.measure(tanks, workspace.meshes.fine, protocol, _BACKGROUND, _SEED)
+    empty, frames = phantoms.measure(tanks, meshes.fine, protocol, _BACKGROUND, _SEED)
     with contextlib.redirect_stdout(io.StringIO()):
-        problem = Problem(
-            mesh, workspace.prior, protocol, empty, frames=frames, store=workspace.cache
-        )
+        problem = Problem(mesh, prior, protocol, empty, frames=frames, store=cache)
         found = list(map(_objects, Outlines(problem.full()).run(problem.reduce(), frames)))
     pairs = zip(tanks, found, strict=True)
     every = [_held(item, each, mesh.diameter / 2) for items, each in pairs for item in items]

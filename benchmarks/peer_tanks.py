@@ -14,7 +14,7 @@ from eit_runner.geometry.mesh import Mesh
 from eit_runner.report.ktc_score import ktc_score
 from eit_runner.report.metrics import relative_l2
 from eit_runner.runner.api import compose_config
-from eit_runner.runner.workspace import Meshes
+from eit_runner.runner.meshes import Meshes
 
 _COMMON = ("data.diagnosis=warn", "compare_to_fem=false")
 _AGAR = ("experiment=tank", "mesh=kit4", "protocol=adjacent", "prior=log_smooth")

@@ -21,8 +21,13 @@ from benchmarks.tune_peers import TUNED
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.report.segmentation import Segmenter
 from eit_runner.runner.api import compose_config
-from eit_runner.runner.experiment import Setup, set_up
-from eit_runner.runner.workspace import open_workspace
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import (
+    Setup,
+    build_solver,
+    open_cache,
+    set_up,
+)
 from eit_runner.solvers.outlines.solver import Objects
 
 _FIGURE = Path(__file__).parents[1] / "docs" / "peers.png"
@@ -38,7 +43,7 @@ _SMOOTH = "prior=log_smooth"
 def _set_up(line: Sequence[str]) -> tuple[Setup, float]:
     """Return the problem, and the offline seconds that it costs each of our solvers."""
     config, started = compose_config(*line), time.perf_counter()
-    return set_up(open_workspace(config, None)), time.perf_counter() - started
+    return set_up(config, open_cache(config), RunLog()), time.perf_counter() - started
 
 
 def _ours(
@@ -60,7 +65,7 @@ def _ours(
         segmenter = Segmenter(problem.mesh, problem.prior, **settings)
         posterior, building = built(config.solver.reduced)
         started = time.perf_counter()
-        step = config.solver.build_for_run(problem, config).start(posterior).step
+        step = build_solver(config, problem).start(posterior).step
         estimates = [step(frames[0])]
         # What the first frame takes beyond its solve is the solver's preparation.
         offline = time.perf_counter() - started - estimates[0].seconds

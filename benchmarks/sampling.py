@@ -12,8 +12,8 @@ from benchmarks.measuring import DATA, prepare, table
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.data.dataset import Dataset
 from eit_runner.runner.api import compose_config
-from eit_runner.runner.experiment import set_up
-from eit_runner.runner.workspace import open_workspace
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import build_solver, open_cache, set_up
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.sampling.samples import Samples, width_ratio
 from eit_runner.solvers.sampling.solver import HamiltonianMonteCarlo
@@ -27,8 +27,8 @@ def sampler(scratch: Path, *overrides: str) -> tuple[HamiltonianMonteCarlo, Post
     """Return what ``solver=mcmc`` would run with, but without its progress bar."""
     with contextlib.redirect_stdout(io.StringIO()):
         config = compose_config(f"output_root={scratch}", "solver=mcmc", *overrides)
-        setup = set_up(open_workspace(config, None))
-        solver = config.solver.build_for_run(setup.problem, config)
+        setup = set_up(config, open_cache(config), RunLog())
+        solver = build_solver(config, setup.problem)
         assert isinstance(solver, HamiltonianMonteCarlo)
         return replace(solver, progress=None), setup.problem.reduce(), setup.dataset
 

@@ -1,125 +1,140 @@
-"""Reconstructing every frame of a recording, and timing it."""
+"""Solving every frame of a recording, and stacking the estimates into a ``Result``."""
 
+import math
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from eit_runner.arrays import Floats, Indices
+from eit_runner.arrays import Floats
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.data.measurements import Measurements
-from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.problem import Problem
+from eit_runner.result import FrameRecord, Result, stack_by_name
 from eit_runner.solvers.base import Progress, Solver
-from eit_runner.solvers.solver_output import SolverOutput
+from eit_runner.solvers.estimate import Estimate
+from eit_runner.solvers.gauss_newton import CONVERGED
 
-# A series that will take longer than this, s, shows its progress.
-_PATIENCE = 3.0
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """Every frame's result.
-
-    Attributes:
-        conductivity: (frames, nodes), S/m.
-        std: The posterior's, likewise; ``None`` if not computed.
-        field_std: The same for the prior's field, in single precision; only for segmenting.
-        seconds: From voltages to nodal conductivity, (frames,).
-        iterations: (frames,).
-        chi2: Per datum, (frames,).
-        log_evidence: NaN if unknown, (frames,).
-        statuses: How each frame's iteration ended.
-        history: The objective at each iteration of the first frame.
-        setup_seconds: Spent by the solver on what depends on no frame, which is offline work.
-        flags: What the checks found wrong with each frame.
-        findings: What else the solver found in each frame; empty if it finds nothing else.
-        logarithmic: Whether the estimates' errors are relative ones.
-        susceptivity, susceptivity_std: Of complex frames, (frames, nodes), S/m.
-    """
-
-    conductivity: Floats
-    std: Floats | None
-    field_std: Floats | None
-    seconds: Floats
-    iterations: Indices
-    chi2: Floats
-    log_evidence: Floats
-    statuses: list[str]
-    history: list[float]
-    setup_seconds: float
-    flags: list[tuple[Flag, ...]]
-    findings: list[SolverOutput]
-    logarithmic: bool
-    susceptivity: Floats | None = None
-    susceptivity_std: Floats | None = None
+# A series whose later frames are expected to take longer than this shows a progress bar.
+_PROGRESS_BAR_SECONDS = 3.0
 
 
 def reconstruct(
-    solver: Solver,
+    problem: Problem,
     posterior: Posterior,
+    solver: Solver,
     frames: Measurements,
     progress: Progress,
+    *,
     with_std: bool = True,
-    segmenting: bool = False,
-) -> Series:
-    """Give ``solver`` each frame once, in order, and collect its estimates and their flags."""
-    count, shape = frames.n_frames, (frames.n_frames, posterior.mesh.n_nodes)
-    conductivity = np.empty(shape)
-    std = np.empty(shape) if with_std else None
-    field_std = np.empty(shape, dtype=np.float32) if segmenting else None
-    seconds, chi2, iterations = np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int64)
-    log_evidence = np.full(count, np.nan)
-    statuses: list[str] = []
-    history: list[float] = []
-    flags: list[tuple[Flag, ...]] = []
-    findings: list[SolverOutput] = []
-    parts = np.empty((1 + with_std, *shape)) if np.iscomplexobj(frames.voltages) else None
-    estimates, setup_seconds, advance = solver.run(posterior, frames), 0.0, None
+    with_field_std: bool = False,
+) -> Result:
+    """Give ``solver`` each frame once, in order, and stack its estimates.
+
+    An estimate holds the solver's state for its error bars, so none is kept after its frame.
+
+    Args:
+        problem: The calibrated problem.
+        posterior: Its reduced or its full posterior.
+        solver: Any solver.
+        frames: The voltages to image.
+        progress: Opens a progress bar, if the series is long.
+        with_std: Whether to compute the error bars, and the evidence, which needs them.
+        with_field_std: Whether to keep ``Result.field_std`` too.
+    """
+    n_frames = frames.n_frames
+    images = _Images(frames, posterior.mesh.n_nodes, with_std, with_field_std)
+    records: list[FrameRecord] = []
+    setup_seconds = 0.0
+    advance = None
+    estimates = solver.run(posterior, frames)
     with ExitStack() as stack:
-        for index in range(count):
+        for index in range(n_frames):
             started = time.perf_counter()
             estimate = next(estimates)
             setup_seconds += time.perf_counter() - started - estimate.seconds
-            conductivity[index], seconds[index] = estimate.conductivity, estimate.seconds
-            iterations[index], chi2[index] = estimate.iterations, estimate.chi2_per_datum
-            statuses.append(estimate.status)
-            flags.append(estimate.flags)
-            if estimate.findings is not None:
-                findings.append(estimate.findings)
-            if parts is not None:
-                parts[0, index] = estimate.susceptivity
-                if with_std:
-                    parts[1, index] = estimate.susceptivity_std
-            if std is not None and estimate.uncertainty is not None:
-                std[index], field = estimate.uncertainty[:2]
-                log_evidence[index] = estimate.log_evidence
-            else:
-                std = field = None
-            if field_std is not None and field is not None:
-                field_std[index] = field
-            else:
-                field_std = None
+            images.add(index, estimate)
+            records.append(_record(estimate, with_evidence=images.conductivity_std is not None))
             if index == 0:
                 history = estimate.history
-                if estimate.seconds * (count - 1) > _PATIENCE:
-                    advance = stack.enter_context(progress("Reconstructing", count))
+                if estimate.seconds * (n_frames - 1) > _PROGRESS_BAR_SECONDS:
+                    advance = stack.enter_context(progress("Reconstructing", n_frames))
             if advance is not None:
                 advance()
-    seconds[0] = solver.retime_first_frame(posterior, frames.voltages, seconds[0])
-    return Series(
-        conductivity,
-        std,
-        field_std,
-        seconds,
-        iterations,
-        chi2,
-        log_evidence,
-        statuses,
-        history,
-        setup_seconds,
-        flags,
-        findings,
-        estimate.logarithmic,
-        *(() if parts is None else parts),
+    warm_seconds = solver.retime_first_frame(posterior, frames.voltages, records[0].seconds)
+    records[0] = replace(records[0], seconds=warm_seconds)
+
+    extras = stack_by_name([r.findings.arrays() for r in records if r.findings is not None])
+    labels = extras.pop("labels", None)
+    return Result(
+        mesh=problem.mesh,
+        conductivity=images.conductivity,
+        background=problem.background,
+        logarithmic=estimate.logarithmic,
+        frame_names=frames.names,
+        converged=np.array([record.status == CONVERGED for record in records]),
+        contact_impedance=problem.contact_impedance,
+        conductivity_std=images.conductivity_std,
+        labels=labels,
+        frame_times=None if frames.times is None else frames.times - frames.times[0],
+        extras=extras,
+        susceptivity=images.susceptivity,
+        susceptivity_std=images.susceptivity_std,
+        records=records,
+        history=history,
+        setup_seconds=setup_seconds,
+        field_std=images.field_std,
+    )
+
+
+class _Images:
+    """The arrays of a result, (frames, nodes), which are filled frame by frame.
+
+    One that is not asked for is ``None``, and so is one that the solver leaves out in any frame.
+    """
+
+    def __init__(
+        self, frames: Measurements, n_nodes: int, with_std: bool, with_field_std: bool
+    ) -> None:
+        shape = (frames.n_frames, n_nodes)
+        is_complex = np.iscomplexobj(frames.voltages)
+        self.conductivity = np.empty(shape)
+        self.conductivity_std: Floats | None = np.empty(shape) if with_std else None
+        self.field_std: Floats | None = (
+            np.empty(shape, dtype=np.float32) if with_field_std else None
+        )
+        self.susceptivity = np.empty(shape) if is_complex else None
+        self.susceptivity_std = np.empty(shape) if is_complex and with_std else None
+
+    def add(self, index: int, estimate: Estimate) -> None:
+        self.conductivity[index] = estimate.conductivity
+        if self.susceptivity is not None:
+            self.susceptivity[index] = estimate.susceptivity
+        if self.susceptivity_std is not None:
+            self.susceptivity_std[index] = estimate.susceptivity_std
+        # Reading ``uncertainty`` computes it, so it is read only while it is wanted.
+        uncertainty = None if self.conductivity_std is None else estimate.uncertainty
+        std, field_std = (None, None) if uncertainty is None else uncertainty[:2]
+        self.conductivity_std = _with_row(self.conductivity_std, index, std)
+        self.field_std = _with_row(self.field_std, index, field_std)
+
+
+def _with_row(array: Floats | None, index: int, row: Floats | None) -> Floats | None:
+    """Set a row in place and return ``array``, or return ``None`` if either is missing."""
+    if array is None or row is None:
+        return None
+    array[index] = row
+    return array
+
+
+def _record(estimate: Estimate, with_evidence: bool) -> FrameRecord:
+    return FrameRecord(
+        seconds=estimate.seconds,
+        iterations=estimate.iterations,
+        status=estimate.status,
+        chi2_per_datum=estimate.chi2_per_datum,
+        log_evidence=estimate.log_evidence if with_evidence else math.nan,
+        flags=estimate.flags,
+        findings=estimate.findings,
     )

@@ -1,6 +1,9 @@
+"""The fixtures that all tests share."""
+
 import os
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,7 +20,8 @@ from eit_runner.geometry.disk import disk_mesh
 from eit_runner.geometry.ring import electrode_ring
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.experiment import run_experiment
-from eit_runner.runner.workspace import open_workspace
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import open_cache
 from tests.composing import quick_compose
 from tests.support import ROOT, missing
 
@@ -55,7 +59,11 @@ def shared_root(tmp_path_factory):
 
 @pytest.fixture
 def run(shared_root, tmp_path):
-    """Run an experiment in this process, without MLflow. Returns its outcome and workspace."""
+    """Run an experiment in this process, without MLflow.
+
+    It returns the outcome, which has the ``Result`` and its metrics, and the run's surroundings:
+    its config, cache, folder, warnings and tags.
+    """
 
     def run(*overrides, files=False):
         # The other test processes fill the other cores, so more threads would only contend.
@@ -63,15 +71,24 @@ def run(shared_root, tmp_path):
         folder = Path(tempfile.mkdtemp(dir=tmp_path)) if files else None
         with patch("eit_runner.runner.api.compose", quick_compose):
             config = compose_config(*defaults, *overrides)
-        workspace = open_workspace(config, folder)
-        return run_experiment(workspace), workspace
+        cache, log = open_cache(config), RunLog()
+        result = run_experiment(config, cache, log, folder)
+        outcome = SimpleNamespace(
+            result=result,
+            metrics=result.metrics,
+            per_frame=result.per_frame,
+            history=result.history,
+            findings=result.findings,
+            flags=result.flag_codes,
+        )
+        return outcome, SimpleNamespace(config=config, cache=cache, folder=folder, **vars(log))
 
     return run
 
 
 @pytest.fixture(scope="session")
 def fem():
-    """A small tank of 8 electrodes."""
+    """The complete electrode model of a small tank with 8 electrodes."""
     return ElectrodeModel(disk_mesh(electrode_ring(0.1, 8, 0.03), 0.05, 400))
 
 

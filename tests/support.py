@@ -19,7 +19,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "eit_runner"]
-CLI_SECONDS = 400
+CLI_SECONDS = 400  # a command that takes longer is taken to hang
 # The libraries that take a run longest to import. None of our own modules is among them, so each
 # command still has to import those itself, in its own order.
 PRELOADED = [
@@ -42,6 +42,7 @@ KIT4_OBJECTS = {
 
 
 def missing(reason):
+    """Skip a test whose data or tool is absent. In CI, where all must be present, fail it."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
@@ -50,6 +51,7 @@ def relative_error(value, expected):
 
 
 def kit4(data, case):
+    """Return the overrides that image a case of the KIT4 archive against its empty tank."""
     folder = data / "kit4"
     return (
         "experiment=kit4",
@@ -59,6 +61,7 @@ def kit4(data, case):
 
 
 def assert_places_objects(result, case, conductivity=None):
+    """The log image has the right sign within 2 cm of each object, and is flat beyond 8 cm."""
     image = np.log(
         (result.conductivity if conductivity is None else conductivity)[0] / result.background
     )
@@ -101,6 +104,7 @@ def _as_main(folder, arguments, environment, streams):
 
 
 def _forked(folder, arguments):
+    """Run the command line in a forked process, and return what ``subprocess.run`` would."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(PRELOADED)
     with tempfile.TemporaryDirectory() as scratch:

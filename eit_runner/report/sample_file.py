@@ -8,7 +8,7 @@ import h5netcdf
 import numpy as np
 
 from eit_runner.files import atomic
-from eit_runner.report.scoring import Outcome
+from eit_runner.result import Result
 from eit_runner.solvers.sampling.samples import Samples
 
 FORMAT_VERSION = 1
@@ -21,44 +21,52 @@ _STATISTICS = {
 }
 
 
-def save_samples(path: Path, outcome: Outcome, thin: int) -> None:
+def save_samples(path: Path, result: Result, thin: int) -> None:
     """Write every ``thin``-th draw of each frame. docs/results.md lists the variables."""
-    frames = [each for each in outcome.findings if isinstance(each, Samples)]
-    chains, draws, parameters = frames[0].chains.parameters.shape
-    nodes = outcome.result.mesh.nodes
+    frames = [each for each in result.findings if isinstance(each, Samples)]
+    n_chains, n_draws, n_parameters = frames[0].chains.parameters.shape
+    nodes = result.mesh.nodes
     axes = {
-        "chain": np.arange(chains),
-        "draw": np.arange(0, draws, thin),
+        "chain": np.arange(n_chains),
+        "draw": np.arange(0, n_draws, thin),
         "frame": np.arange(1, len(frames) + 1),
     }
-    places = {"node": np.arange(len(nodes))}
+    node_axis = {"node": np.arange(len(nodes))}
 
     def stacked(name: str) -> Any:
+        """Return a thinned array of the chains, (chains, draws, frames, ...)."""
         return np.stack([getattr(each.chains, name)[:, ::thin] for each in frames], axis=2)
 
     with atomic(path) as temporary, h5netcdf.File(temporary, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
-        group = _group(file, "posterior", axes | places | {"parameter": np.arange(parameters)})
+        group = _create_group(
+            file, "posterior", axes | node_axis | {"parameter": np.arange(n_parameters)}
+        )
         group.create_variable("parameters", (*axes, "parameter"), data=stacked("parameters"))
         conductivity = group.create_variable("conductivity", (*axes, "node"), np.float32)
         conductivity.attrs["units"] = "S/m"
         for index, samples in enumerate(frames):
             conductivity[:, :, index] = samples.conductivity(thin)
 
-        group = _group(file, "sample_stats", axes)
-        for stored, name in _STATISTICS.items():
+        group = _create_group(file, "sample_stats", axes)
+        for arviz_name, name in _STATISTICS.items():
             values = stacked(name)
             if values.dtype == bool:  # NetCDF has no such type, and xarray marks bytes like this
-                variable = group.create_variable(stored, tuple(axes), data=values.astype(np.int8))
+                variable = group.create_variable(
+                    arviz_name, tuple(axes), data=values.astype(np.int8)
+                )
                 variable.attrs["dtype"] = "bool"
             else:
-                group.create_variable(stored, tuple(axes), data=values)
+                group.create_variable(arviz_name, tuple(axes), data=values)
 
-        group = _group(file, "constant_data", places | {"axis": np.arange(nodes.shape[1])})
+        group = _create_group(
+            file, "constant_data", node_axis | {"axis": np.arange(nodes.shape[1])}
+        )
         group.create_variable("nodes", ("node", "axis"), data=nodes).attrs["units"] = "m"
 
 
-def _group(file: Any, name: str, coordinates: Mapping[str, Any]) -> Any:
+def _create_group(file: Any, name: str, coordinates: Mapping[str, Any]) -> Any:
+    """Create a NetCDF group with these dimensions and their coordinates."""
     group = file.create_group(name)
     group.attrs["inference_library"] = "eit-runner"
     for axis, values in coordinates.items():

@@ -1,7 +1,6 @@
-"""The Hydra application."""
+"""The Hydra application: it composes the config, and runs one job or a sweep of them."""
 
 import os
-import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -9,24 +8,22 @@ from typing import Any, cast
 
 from hydra import version
 from hydra._internal.utils import _run_hydra
+from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
-from yaml import YAMLError
 
 from eit_runner.errors import InputError
 from eit_runner.runner import console
-from eit_runner.runner.arguments import hydra_parser, parse
+from eit_runner.runner.composition.arguments import hydra_parser, parse
+from eit_runner.runner.composition.errors import COMPOSITION_ERRORS, composition_error
+from eit_runner.runner.composition.loader import extended_hydra
 from eit_runner.runner.config.defaults import CONF, GROUPS
-from eit_runner.runner.config.own_yaml import reading_own_yaml
-from eit_runner.runner.config.preflight import explain_missing_key
-from eit_runner.runner.config.primary import MARK
-from eit_runner.runner.config.text_keys import INPUTS, anchored
+from eit_runner.runner.config.text_keys import anchored
 from eit_runner.runner.job import Job, run_job
 from eit_runner.runner.sweep import start as sweep
-from eit_runner.runner.tracking import background_upload as courier
+from eit_runner.runner.tracking import background_upload
 from eit_runner.runner.tracking.record import (
     FAILED,
     FINISHED,
@@ -35,77 +32,66 @@ from eit_runner.runner.tracking.record import (
     without_password,
 )
 
-COMPOSITION_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)
-
 
 def task(config: DictConfig) -> None:
     """Run one job. Launchers send this function to their workers."""
     settings = HydraConfig.get()
-    refusal = None
+    job = _describe_job(config, settings)
+    upload = background_upload.take()
+    if settings.mode != RunMode.MULTIRUN:
+        _run_single(replace(job, background_upload=upload))
+        return
+    if upload is not None:  # the config itself asks for a sweep, whose jobs share one connection
+        upload.dismiss()
+    _run_in_sweep(job, settings)
+
+
+def _describe_job(config: DictConfig, settings: HydraConf) -> Job:
+    config_error = None
     try:
         container = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
-        container, refusal = OmegaConf.to_container(config), composition_error(error)
+        container = OmegaConf.to_container(config)
+        config_error = composition_error(error)
     values = cast(dict[str, Any], container)
     if settings.job.chdir:  # paths still start from where the command was typed
-        typed_in = Path(settings.runtime.cwd)
-        values = anchored(values, typed_in)
+        original_cwd = Path(settings.runtime.cwd)
+        values = anchored(values, original_cwd)
         if uri := os.environ.get("MLFLOW_TRACKING_URI"):
-            os.environ["MLFLOW_TRACKING_URI"] = anchored(uri, typed_in, "tracking.uri")
-    chosen = {**values.pop("_choices", {}), **settings.runtime.choices}
-    choices = {group: str(chosen[group]) for group in GROUPS if chosen.get(group)}
-    overrides = {
-        sweep.override_key(line): without_password(sweep.override_value(line))
-        for line in sweep.unresolved(settings.overrides.task)
-    }
-    folder = Path(settings.runtime.output_dir)
-    job, helper = Job(values, folder, choices, overrides, refusal), courier.take()
-    if settings.mode != RunMode.MULTIRUN:
-        if (folder / "result.npz").exists():
-            console.error(f"{folder} holds an earlier result: choose another hydra.run.dir")
-        elif run_job(replace(job, courier=helper)):
-            return
-        raise SystemExit(1)  # Hydra would add lines of its own to any other exception
-    if helper is not None:  # the config itself asks for a sweep, whose jobs share one connection
-        helper.dismiss()
+            os.environ["MLFLOW_TRACKING_URI"] = anchored(uri, original_cwd, "tracking.uri")
+    # A repeated run has no groups to choose from, and brings the first run's choices as _choices.
+    choices = {**values.pop("_choices", {}), **settings.runtime.choices}
+    return Job(
+        values=values,
+        folder=Path(settings.runtime.output_dir),
+        choices={group: str(choices[group]) for group in GROUPS if choices.get(group)},
+        overrides={
+            sweep.override_key(line): without_password(sweep.override_value(line))
+            for line in sweep.unresolved(settings.overrides.task)
+        },
+        config_error=config_error,
+    )
+
+
+def _run_single(job: Job) -> None:
+    """A failure ends in ``SystemExit``: Hydra would add lines of its own to any other exception."""
+    if (job.folder / "result.npz").exists():
+        console.error(f"{job.folder} holds an earlier result: choose another hydra.run.dir")
+        raise SystemExit(1)
+    if not run_job(job):
+        raise SystemExit(1)
+
+
+def _run_in_sweep(job: Job, settings: HydraConf) -> None:
+    """A failure is only recorded, so that the sweep goes on."""
     sweep_folder = Path(settings.sweep.dir)
     parent = load_record(sweep_folder)
     assert parent is not None
-    jobs = settings.launcher.get("n_jobs", 1)
-    parallel = jobs if jobs > 0 else os.cpu_count() or 1
-    run_job(replace(job, sweep=sweep_folder, varied=list(parent.varied), parallel_jobs=parallel))
-
-
-def composition_error(error: Exception) -> InputError:
-    """Put Hydra's complaint, which runs over many lines, into one."""
-    text = str(error).replace(MARK, "")
-    if match := re.search(r"Could not override '([^']+)'", text):
-        return explain_missing_key(match[1])
-    if (match := re.search(r"Could not find '(.+)/([^/']+)'", text)) and "Available" in text:
-        available = (
-            text.split("Available options")[1].split("Config search path")[0].split(":", 1)[1]
-        )
-        return InputError(
-            f"{match[1]}={match[2]} is not an option: use one of {', '.join(available.split())}"
-        )
-    if (match := re.search(r"Ambiguous value for argument '\+*([\w.]+)=", text)) and (
-        match[1] in INPUTS
-    ):
-        return InputError(
-            f"{text.splitlines()[0]}: it is not one file that exists. Check the path, add -m to "
-            "sweep over several, or write [a,b] for a list"
-        )
-    if "Ambiguous value" in text:
-        return InputError(
-            f"{text.splitlines()[0]}: add -m to sweep over the values, or write [a,b]"
-        )
-    text = re.split(r"Config search path|See https://|reference_type=|object_type=", text)[0]
-    if (override := getattr(error, "override", None)) is not None:
-        return InputError(
-            f"{override} cannot be parsed: write key=value, and quote odd values: key=\"'a b'\""
-        )
-    cause = "" if error.__cause__ is None else f" ({str(error.__cause__).splitlines()[0]})"
-    return InputError(f"the config cannot be composed: {text.strip()}{cause}: correct it")
+    n_jobs = settings.launcher.get("n_jobs", 1)
+    parallel_jobs = n_jobs if n_jobs > 0 else os.cpu_count() or 1  # joblib's -1 is every core
+    run_job(
+        replace(job, sweep=sweep_folder, varied=list(parent.varied), parallel_jobs=parallel_jobs)
+    )
 
 
 def run_hydra(arguments: list[str], config_folder: Path = CONF) -> int:
@@ -115,9 +101,9 @@ def run_hydra(arguments: list[str], config_folder: Path = CONF) -> int:
     parser = hydra_parser()
     parsed = parse(parser, arguments)
     version.setbase("1.3")
-    status, cause = FAILED, ""
+    status, cause = FAILED, ""  # how a sweep, if there is one, has ended
     try:
-        with reading_own_yaml():  # what hydra.main calls, once it has parsed sys.argv
+        with extended_hydra():  # what hydra.main calls, once it has parsed sys.argv
             _run_hydra(parsed, parser, task, str(config_folder), "config")
         status = FINISHED
     except KeyboardInterrupt:
@@ -133,9 +119,9 @@ def run_hydra(arguments: list[str], config_folder: Path = CONF) -> int:
         cause = f"{type(error).__name__}: {error}"
         raise InputError(cause) from error
     finally:
-        complete = True
+        succeeded = True
         while sweep.started:
             from eit_runner.runner.sweep.end import end_sweep
 
-            complete = end_sweep(sweep.started.pop(), status, cause)
-    return 0 if complete else 1
+            succeeded = end_sweep(sweep.started.pop(), status, cause)
+    return 0 if succeeded else 1

@@ -17,13 +17,15 @@ from eit_runner.threads import Workers
 Value = TypeVar("Value")
 
 FORMAT_VERSION = 1
+# A longer wait for another process is explained to the user.
+_SILENT_WAIT_SECONDS = 5
 
 
 class Cache(Store):
     """Keeps offline results in ``folder``, so that they are built once. Processes may share it.
 
     Args:
-        folder: The runner's own is ``outputs/cache``.
+        folder: The runner uses ``outputs/cache``.
         threads: How many samples are solved at once. The result does not depend on it.
 
     Attributes:
@@ -41,6 +43,7 @@ class Cache(Store):
 
     @contextmanager
     def workers(self, description: str, samples: int) -> Iterator[Workers]:
+        """Give the threads that solve this many samples, with a progress bar."""
         if samples == 1:
             yield Workers()
             return
@@ -52,10 +55,10 @@ class Cache(Store):
         path = self.folder / f"{stage_key(stage, inputs)}.npz"
         self.used.append(stage)
         self.folder.mkdir(parents=True, exist_ok=True)
-        if (value := _read(path, kind)) is not None:
+        if (value := _read_entry(path, kind)) is not None:
             return value
         with _locked(path, stage):
-            if (value := _read(path, kind)) is not None:
+            if (value := _read_entry(path, kind)) is not None:
                 return value
             if path.exists():
                 console.warn(f"the cache entry {path} is corrupt, and is being rebuilt")
@@ -69,17 +72,19 @@ class Cache(Store):
 
     def clear(self, stage: str | None = None) -> int:
         """Delete the entries, or those of one stage, and return how many there were."""
-        doomed = [path for path in self.entries() if stage in (None, path.stem.rpartition("-")[0])]
-        for path in doomed:
+        paths = [path for path in self.entries() if stage in (None, path.stem.rpartition("-")[0])]
+        for path in paths:
             with _locked(path, "cache"):
                 path.unlink(missing_ok=True)
         for leftover in self.folder.glob(".*.npz.*.partial"):  # from a writer that was killed
-            with _locked(self.folder / leftover.name[1:].rsplit(".", 2)[0], "cache"):
+            entry_name = leftover.name.removeprefix(".").rsplit(".", 2)[0]
+            with _locked(self.folder / entry_name, "cache"):
                 leftover.unlink(missing_ok=True)
-        return len(doomed)
+        return len(paths)
 
 
-def _read(path: Path, kind: type[Value]) -> Value | None:
+def _read_entry(path: Path, kind: type[Value]) -> Value | None:
+    """Return the entry, or ``None`` if it is missing or corrupt."""
     try:
         return restore(kind, load_arrays(path, FORMAT_VERSION))
     except (InputError, KeyError, TypeError):
@@ -88,9 +93,10 @@ def _read(path: Path, kind: type[Value]) -> Value | None:
 
 @contextmanager
 def _locked(path: Path, stage: str) -> Iterator[None]:
+    """Keep other processes from writing the entry at ``path``."""
     lock = FileLock(path.with_name(f".{path.stem}.lock"))
     try:
-        lock.acquire(timeout=5)
+        lock.acquire(timeout=_SILENT_WAIT_SECONDS)
     except Timeout:
         console.say(f"Waiting for another process to finish the {stage} stage")
         lock.acquire()

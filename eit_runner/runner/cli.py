@@ -36,10 +36,11 @@ your own primary config, and --hydra-help lists Hydra's other flags."""
 
 
 def _dispatch(arguments: list[str]) -> int:
+    """Run a named command, the help, or else the Hydra application. Return the exit code."""
     if arguments and arguments[0] in COMMANDS:
         from eit_runner.readers.paths import expand_home
         from eit_runner.runner.commands import run_command
-        from eit_runner.runner.config.quoting import as_text
+        from eit_runner.runner.composition.quoting import as_text
 
         # Not every shell expands the ~ of a folder, and none does between quotes.
         arguments = [expand_home(a) if a.startswith(("~/", "~\\")) else a for a in arguments]
@@ -50,8 +51,9 @@ def _dispatch(arguments: list[str]) -> int:
         return 0
     from eit_runner.runner.tracking.background_upload import standing_by
 
-    lone = not {"-m", "--multirun", "-c", "--cfg"} & set(arguments)
-    with standing_by() if lone else nullcontext():
+    # Only a single run gets a background process, which imports MLflow while the run computes.
+    is_single_run = not {"-m", "--multirun", "-c", "--cfg"} & set(arguments)
+    with standing_by() if is_single_run else nullcontext():
         from eit_runner.runner.config.preflight import preflight
 
         preflight(arguments)
@@ -61,13 +63,15 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    """Run ``eit-runner``. Bad input and interrupts end in one line, with no traceback."""
     # Set before NumPy loads, and inherited by a launcher's workers: see eit_runner.threads.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # By default the collector rescans MLflow's modules so often that a sweep takes a fifth longer.
+    # By default the garbage collector rescans MLflow's modules so often that a sweep takes a fifth
+    # longer.
     gc.set_threshold(30_000, 5, 5)
     console.escape_unprintable()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # ends a run as Ctrl-C does
     try:
         code = _dispatch(withhold_from(sys.argv[1:]))
     except InputError as error:
@@ -78,6 +82,6 @@ def main() -> None:
         code = 1
     except KeyboardInterrupt:
         console.error("interrupted")
-        code = 130
+        code = 128 + signal.SIGINT  # as shells report it
     gc.freeze()  # or the interpreter's exit would scan every module several times
     sys.exit(code)

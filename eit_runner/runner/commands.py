@@ -17,7 +17,7 @@ from eit_runner.runner.tracking.tracker import Tracker, tracker_for
 from eit_runner.runner.ui import serve_ui
 
 
-def run_command(arguments: list[str]) -> int:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="eit-runner")
     commands = parser.add_subparsers(dest="command", required=True)
     where = "output_root=DIR and tracking.uri=URI say where to look."
@@ -37,43 +37,53 @@ def run_command(arguments: list[str]) -> int:
     upload.add_argument(
         "--restore", action="store_true", help="undo the deletion in MLflow of these runs"
     )
+    return parser
 
-    overrides = [
-        a for a in arguments if "=" in a and not a.startswith("-") and not os.path.lexists(a)
-    ]
-    parsed = parser.parse_args([argument for argument in arguments if argument not in overrides])
+
+def _is_override(argument: str) -> bool:
+    """Whether it is a ``key=value``, and neither a flag nor a path with ``=`` in its name."""
+    return "=" in argument and not argument.startswith("-") and not os.path.lexists(argument)
+
+
+def run_command(arguments: list[str]) -> int:
+    """Run the command that the first argument names, and return the exit code."""
+    overrides = list(filter(_is_override, arguments))
+    parsed = _parser().parse_args([argument for argument in arguments if argument not in overrides])
     if parsed.command == "inspect":
         from eit_runner.runner import inspection
 
         return inspection.inspect(overrides, parsed.config_dir)
     settings = dict(override.split("=", 1) for override in overrides)
-    if parsed.command != "repeat" and (odd := set(settings) - {"output_root", "tracking.uri"}):
-        raise InputError(f"{parsed.command} takes no {odd.pop()}: give output_root or tracking.uri")
+    unknown = sorted(set(settings) - {"output_root", "tracking.uri"})
+    if unknown and parsed.command != "repeat":
+        raise InputError(
+            f"{parsed.command} takes no {unknown[0]}: give output_root or tracking.uri"
+        )
     root = settings.get("output_root", packaged("config")["output_root"])
     tracker = tracker_for(settings.get("tracking.uri"), root)
     if parsed.command == "ui":
         if tracker.uri.startswith("sqlite"):
-            _open(tracker)
+            _prepare_store(tracker)
         return serve_ui(tracker, parsed.port)
     if parsed.command == "cache":
-        return _cache(Path(root) / "cache", parsed.action, parsed.stage)
+        return _list_or_clear_cache(Path(root) / "cache", parsed.action, parsed.stage)
     if parsed.command == "repeat":
         return _repeat(tracker, parsed.run, overrides)
-    from eit_runner.runner.tracking.upload import upload as send
+    from eit_runner.runner.tracking.upload import upload
 
-    return send(parsed.folder, settings, parsed.restore)
+    return upload(parsed.folder, settings, parsed.restore)
 
 
-def _open(tracker: Tracker) -> None:
+def _prepare_store(tracker: Tracker) -> None:
     """Create, mend or replace a local store before a server holds it."""
     tracker.thorough = True
     try:
-        tracker.client  # noqa: B018
+        tracker.client  # noqa: B018 (reading this property opens the store)
     except Exception as error:
         raise InputError(f"{tracker.failure(error)}: check tracking.uri and the disk") from None
 
 
-def _cache(folder: Path, action: str, stage: str | None) -> int:
+def _list_or_clear_cache(folder: Path, action: str, stage: str | None) -> int:
     from eit_runner.runner.cache import Cache
     from eit_runner.stages import STAGES
 
@@ -83,7 +93,7 @@ def _cache(folder: Path, action: str, stage: str | None) -> int:
     if action == "clear":
         console.say(f"Deleted {cache.clear(stage)} entries from {folder}")
         return 0
-    entries = [(p, p.stat()) for p in cache.entries() if p.name.startswith(stage or "")]
+    entries = [(path, path.stat()) for path in cache.entries() if path.name.startswith(stage or "")]
     rows = [
         (
             path.stem,
@@ -98,47 +108,57 @@ def _cache(folder: Path, action: str, stage: str | None) -> int:
     return 0
 
 
-def _escaped(value: Any) -> Any:
+def _escape_interpolations(value: Any) -> Any:
     """Stored values are resolved already, so a ``${`` in one is text."""
     if isinstance(value, dict):
-        return {key: _escaped(item) for key, item in value.items()}
+        return {key: _escape_interpolations(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_escaped(item) for item in value]
+        return [_escape_interpolations(item) for item in value]
     return value.replace("${", "\\${") if isinstance(value, str) else value
 
 
 def _repeat(tracker: Tracker, run: str, overrides: list[str]) -> int:
+    """Run a stored config again, as the primary config of a temporary config folder."""
     from omegaconf import OmegaConf
 
     from eit_runner.runner.app import run_hydra
     from eit_runner.runner.config.loading import complete
 
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(run) / "config.yaml" if Path(run).is_dir() else Path(run)
-        if not Path(run).exists():
-            try:
-                path = Path(tracker.client.download_artifacts(run, "config.yaml", scratch))
-            except Exception as error:
-                raise InputError(
-                    f"{run} is neither a run folder nor a job's run ID in {tracker.store}: check "
-                    "it, output_root and tracking.uri"
-                ) from error
-        values, choices = read_config(path)
+        values, choices = read_config(_find_stored_config(tracker, run, scratch))
         values = complete(values)
-        move_config(values, _root_for(tracker, run, str(values["output_root"]), overrides))
-        values = _escaped(values) | {"resume": False, "_choices": choices}
+        root = _output_root_of_repeat(tracker, run, str(values["output_root"]), overrides)
+        move_config(values, root)
+        values = _escape_interpolations(values) | {"resume": False, "_choices": choices}
         OmegaConf.save({"defaults": ["launch", "_self_"], **values}, Path(scratch) / "config.yaml")
         shutil.copy(CONF / "launch.yaml", scratch)
         shutil.copytree(CONF / "hydra", Path(scratch) / "hydra")
         return run_hydra(overrides, Path(scratch))
 
 
-def _root_for(tracker: Tracker, run: str, stored: str, overrides: list[str]) -> Path:
+def _find_stored_config(tracker: Tracker, run: str, download_folder: str) -> Path:
+    """Return the config.yaml of ``run``, which is a folder, that file, or an MLflow run ID."""
+    if Path(run).is_dir():
+        return Path(run) / "config.yaml"
+    if Path(run).exists():
+        return Path(run)
+    try:
+        return Path(tracker.client.download_artifacts(run, "config.yaml", download_folder))
+    except Exception as error:
+        raise InputError(
+            f"{run} is neither a run folder nor a job's run ID in {tracker.store}: check it, "
+            "output_root and tracking.uri"
+        ) from error
+
+
+def _output_root_of_repeat(
+    tracker: Tracker, run: str, stored_root: str, overrides: list[str]
+) -> Path:
     """Return the ``output_root`` of a repeat: where the run now lies, not where it was made."""
     if any(override.startswith("output_root=") for override in overrides):
         return tracker.artifacts.parent
     if Path(run).exists():
-        return root_of(Path(run), stored) or tracker.artifacts.parent
+        return root_of(Path(run), stored_root) or tracker.artifacts.parent
     if tracker.file is not None and is_root(tracker.file.parent):
         return tracker.file.parent
-    return Path(stored) if Path(stored).is_dir() else tracker.artifacts.parent
+    return Path(stored_root) if Path(stored_root).is_dir() else tracker.artifacts.parent

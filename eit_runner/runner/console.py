@@ -10,6 +10,7 @@ from typing import Any
 
 from eit_runner.errors import one_line
 
+# The Rich display of progress, while one is open. A terminal can show only one at a time.
 _open_bars: list[Any] = []
 
 
@@ -42,9 +43,11 @@ def error(text: str) -> None:
 
 
 def table(rows: Sequence[Sequence[str]]) -> None:
+    """Print ``rows`` indented, in aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        say("  " + "  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)).rstrip())
+        cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        say("  " + "  ".join(cells).rstrip())
 
 
 @contextmanager

@@ -1,163 +1,134 @@
-"""One experiment, from top to bottom."""
+"""One experiment, from a checked config to its result and its files."""
 
-import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from pathlib import Path
 
-from eit_runner.calibration.susceptivity import Susceptivity
+from eit_runner.bayes.posterior import Posterior
 from eit_runner.constraints.spelling import config_spelling
 from eit_runner.data.dataset import Dataset
-from eit_runner.diagnostics.setup_checks import doubts
-from eit_runner.live.building import live_model
 from eit_runner.problem import Problem
-from eit_runner.reduction.model_errors import ModelErrors
-from eit_runner.report.bases import bases_of, save_bases
-from eit_runner.report.scoring import Outcome, score, warn_of_doubts
+from eit_runner.report.result_warnings import result_warnings
+from eit_runner.report.scoring import score, segment
 from eit_runner.report.segmentation import Segmenter
+from eit_runner.result import Result
 from eit_runner.runner import console
-from eit_runner.runner.config.mesh import DiskConfig, MeshConfig
+from eit_runner.runner.cache import Cache
 from eit_runner.runner.config.schema import Config
-from eit_runner.runner.frequencies import add_frequencies
-from eit_runner.runner.outputs import write_outputs
-from eit_runner.runner.workspace import Workspace
+from eit_runner.runner.frequencies import compare_frequencies
+from eit_runner.runner.outputs import write_models, write_result_files, write_spectrum
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import build_posterior, build_solver, set_up
 from eit_runner.series import reconstruct
-from eit_runner.solvers.filtering.solver import KalmanFilter
-from eit_runner.solvers.map_estimate import GaussNewton
-from eit_runner.spectra.differences import FrequencyNormalised, normalise_frequencies
+from eit_runner.solvers.base import Solver
+from eit_runner.spectra.normalising import FrequencyNormalised
 from eit_runner.stages import SAMPLING_STAGES
 from eit_runner.threads import single_threaded_blas
 
 
-@dataclass(frozen=True)
-class Setup:
-    """The data, the problem calibrated on it, and the seconds that the calibration took."""
-
-    dataset: Dataset
-    problem: Problem
-    seconds: float
-
-
 @config_spelling()
-def set_up(workspace: Workspace) -> Setup:
-    """Do the quick steps, which find all bad input."""
-    if warning := _angle_in_degrees(workspace.config.mesh):
-        workspace.warn(warning)  # before the data, which such a mesh may fail to explain
-    dataset = workspace.config.data.build(workspace)  # first, since it may settle the mesh
-    config, mesh, prior = workspace.config, workspace.meshes.coarse, workspace.prior
-    dataset = normalise_frequencies(dataset, mesh, prior, workspace.cache)
-    config.solver.check_size(dataset.measurements.n_frames, prior)
-    pod = config.pod.build()
-    if config.solver.reduced:
-        pod.check(prior, mesh.n_electrodes, config.solver.estimates_impedance)
-    errors = dict(vars(config.error_model))
-    finer = workspace.meshes.fine if errors.pop("discretisation") else None
-    started = time.perf_counter()
-    problem = Problem(
-        mesh,
-        prior,
-        dataset.protocol,
-        dataset.reference,
-        frames=dataset.measurements,
-        noise=config.noise.build(),
-        contact_impedance=config.mesh.contact_impedance,
-        calibrate_impedance=config.data.calibrate_impedance
-        if config.data.measured or dataset.reference
-        else "none",
-        estimate_impedance=config.solver.estimates_impedance,
-        model_errors=ModelErrors(finer, **errors),
-        pod=pod,
-        store=workspace.cache,
-        susceptivity=_susceptivity(config),
-    )
-    workspace.tags["referencing"] = str(problem.noise.referencing) if dataset.reference else "none"
-    if config.data.measured:
-        found = doubts(problem.mesh, problem.background, dataset.real(), workspace.cache)
-        for warning in found.warnings:
-            workspace.warn(warning)
-        for notice in found.notices:
-            console.say(notice)
-    return Setup(dataset, problem, time.perf_counter() - started)
+def run_experiment(
+    config: Config,
+    cache: Cache,
+    log: RunLog,
+    folder: Path | None = None,
+    on_input_accepted: Callable[[], None] = lambda: None,
+) -> Result:
+    """Run the experiment that ``config`` describes.
+
+    Args:
+        config: All settings.
+        cache: Keeps the offline results.
+        log: Takes the warnings, tags and hashes of the inputs.
+        folder: Where the files go; ``None`` writes none.
+        on_input_accepted: Is called between the checks of the input and the long work.
+    """
+    with single_threaded_blas():
+        setup = set_up(config, cache, log, folder)
+        problem, dataset = setup.problem, setup.dataset
+        on_input_accepted()
+
+        started = time.perf_counter()
+        posterior = build_posterior(config, problem)
+        _report_phase_convention(problem, log)
+        solver = build_solver(config, problem)
+        offline_seconds = setup.seconds + time.perf_counter() - started
+
+        result = _image_frames(config, problem, posterior, solver, dataset)
+        full = _image_with_full_model(config, problem, dataset)
+        result = score(result, dataset.truth, full)
+        for warning in result_warnings(result, full):
+            log.warn(warning)
+
+        if isinstance(dataset, FrequencyNormalised):
+            result, spectrum = compare_frequencies(config, problem, dataset, result, log)
+            if folder is not None:
+                write_spectrum(folder, result, spectrum, dataset, log.warnings)
+
+        metrics = result.metrics | _offline_metrics(problem, posterior, dataset, cache)
+        metrics["time.offline_s"] = offline_seconds + result.setup_seconds
+        result = replace(result, metrics=dict(sorted(metrics.items())))
+
+        if folder is not None:
+            write_result_files(folder, result, config.solver, config.report, log.warnings)
+            write_models(folder, config.report, problem, posterior, solver, dataset)
+    return result
 
 
-def _susceptivity(config: Config) -> Susceptivity | None:
-    if not config.data.complex:
-        return None
-    own = Susceptivity(**vars(config.susceptivity))
-    return own if config.data.measured else replace(own, sign=own.sign or 1)
-
-
-def _tell_of_phase(problem: Problem, workspace: Workspace) -> None:
-    if (learned := problem.susceptivity_fit) is None:
+def _report_phase_convention(problem: Problem, log: RunLog) -> None:
+    """Say how the sign of complex data was read, and warn if its imaginary part is only noise."""
+    fit = problem.susceptivity_fit
+    if fit is None:
         return
-    if learned.sign_reason:
-        workspace.tags["susceptivity.sign"] = str(learned.sign)
-        convention = "exp(iwt)" if learned.sign > 0 else "exp(-iwt)"
-        setting = f"susceptivity.sign={learned.sign}"
-        console.say(f"Read as: {setting}, meaning {convention}, {learned.sign_reason}")
-    if learned.only_noise:
-        workspace.warn(
+    if fit.sign_reason:
+        log.tags["susceptivity.sign"] = str(fit.sign)
+        convention = "exp(iwt)" if fit.sign > 0 else "exp(-iwt)"
+        console.say(
+            f"Read as: susceptivity.sign={fit.sign}, meaning {convention}, {fit.sign_reason}"
+        )
+    if fit.only_noise:
+        log.warn(
             "the imaginary part holds only noise, so do not read objects into the susceptivity: "
             "measure at a higher frequency, or set data.complex=false"
         )
 
 
-def _angle_in_degrees(mesh: MeshConfig) -> str | None:
-    if not isinstance(mesh, DiskConfig):
+def _image_frames(
+    config: Config, problem: Problem, posterior: Posterior, solver: Solver, dataset: Dataset
+) -> Result:
+    """Solve every frame. Segment the images if that is asked for, or the truth has labels."""
+    settings = dict(vars(config.segmentation))
+    wants_labels = settings.pop("enabled") or dataset.truth.labels is not None
+    segments = wants_labels and not config.solver.gives_labels
+    segmenter = Segmenter(problem.mesh, problem.prior, **settings) if segments else None
+    result = reconstruct(
+        problem, posterior, solver, dataset.measurements, console.progress, with_field_std=segments
+    )
+    return result if segmenter is None else segment(result, segmenter)
+
+
+def _image_with_full_model(config: Config, problem: Problem, dataset: Dataset) -> Result | None:
+    """Solve every frame again with the full model, if ``compare_to_fem`` asks for it."""
+    solver = config.solver.comparison_solver() if config.compare_to_fem else None
+    if solver is None:
         return None
-    # A list may start anywhere within one turn, and go on for another.
-    key, angles, turns = "electrode_angles", mesh.electrode_angles, 2
-    if angles is None:
-        key, angles, turns = "first_angle", [mesh.first_angle], 1
-    if abs(largest := max(angles, key=abs)) <= turns * math.tau + 0.01:
-        return None
-    return (
-        f"mesh.{key} holds {largest:g}, which looks like degrees and is taken as radians: write "
-        f"it as '${{deg:{largest:g}}}'"
+    return reconstruct(
+        problem, problem.full(), solver, dataset.measurements, console.progress, with_std=False
     )
 
 
-@config_spelling()
-def run_experiment(workspace: Workspace, accepted: Callable[[], None] = lambda: None) -> Outcome:
-    """Run the experiment. ``accepted`` is called between the input's checks and the long work."""
-    config, cache = workspace.config, workspace.cache
-    with single_threaded_blas():
-        setup = set_up(workspace)
-        accepted()
-        problem, dataset, frames = setup.problem, setup.dataset, setup.dataset.measurements
-        started = time.perf_counter()
-        posterior = problem.reduce() if config.solver.reduced else problem.full()
-        _tell_of_phase(problem, workspace)
-        solver = config.solver.build_for_run(problem, config)
-        offline_seconds = setup.seconds + time.perf_counter() - started
-
-        settings, segmenter = dict(vars(config.segmentation)), None
-        wanted = settings.pop("enabled") or dataset.truth.labels is not None
-        if wanted and not config.solver.segments:
-            segmenter = Segmenter(problem.mesh, problem.prior, **settings)
-        series = reconstruct(
-            solver, posterior, frames, console.progress, segmenting=bool(segmenter)
-        )
-        full = None
-        if config.compare_to_fem and (yardstick := config.solver.yardstick()) is not None:
-            full = reconstruct(yardstick, problem.full(), frames, console.progress, with_std=False)
-
-        outcome = score(problem, dataset, series, full, segmenter)
-        warn_of_doubts(problem, frames.names, series, full, workspace.warn)
-        if isinstance(dataset, FrequencyNormalised):
-            outcome = add_frequencies(workspace, problem, dataset, outcome)
-        metrics = outcome.metrics | {"time.offline_s": offline_seconds + series.setup_seconds}
-        metrics |= {f"learned.{name}": value for name, value in problem.learned_values().items()}
-        if posterior.n_u is not None:
-            metrics |= {"pod.n_sigma": posterior.n_sigma, "pod.n_u": posterior.n_u}
-        if {"reduced", *SAMPLING_STAGES} & set(cache.used):
-            metrics["cache.hit"] = float(not set(SAMPLING_STAGES) & set(cache.built))
-        outcome = replace(outcome, metrics=dict(sorted(metrics.items())))
-        if workspace.folder is not None:
-            write_outputs(workspace, outcome)
-            if config.report.save_model:
-                assert isinstance(solver, GaussNewton | KalmanFilter)
-                live_model(posterior, solver, dataset).save(workspace.folder / "model.npz")
-            if config.report.bases:
-                save_bases(workspace.folder / "bases.npz", bases_of(problem))
-    return outcome
+def _offline_metrics(
+    problem: Problem, posterior: Posterior, dataset: Dataset, cache: Cache
+) -> dict[str, float]:
+    """Return the metrics of the data, the calibration and the reduction."""
+    metrics = {f"learned.{name}": value for name, value in problem.learned_values().items()}
+    metrics["data.skipped_frames"] = len(dataset.measurements.skipped)
+    metrics["calibration.background"] = problem.background
+    if problem.misfit is not None:
+        metrics["calibration.misfit"] = problem.misfit
+    if posterior.n_u is not None:
+        metrics |= {"pod.n_sigma": posterior.n_sigma, "pod.n_u": posterior.n_u}
+    if {"reduced", *SAMPLING_STAGES} & set(cache.used):
+        metrics["cache.hit"] = float(set(SAMPLING_STAGES).isdisjoint(cache.built))
+    return metrics

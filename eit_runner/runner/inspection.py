@@ -13,56 +13,65 @@ from eit_runner.readers.tank import Tank
 from eit_runner.runner import console
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.config.data import TankConfig
-from eit_runner.runner.tank import accept, open_tanks, telling
-from eit_runner.runner.workspace import open_workspace
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import open_cache
+from eit_runner.runner.tank import Tanks, accept_tanks, read_tanks, representative_tank
 
 
 @config_spelling()
 def inspect(overrides: list[str], config_dir: str | None) -> int:
+    """Print how the files of a run with these ``overrides`` are read, and return the exit code."""
     if not any(line.lstrip("+").startswith(("experiment=", "data=")) for line in overrides):
         overrides = ["experiment=tank", *overrides]
     config = compose_config(*overrides, config_dir=config_dir)
     if not isinstance(config.data, TankConfig):
         raise InputError("inspect shows a tank's files: give data.path, with experiment=tank")
     folder = Path(config.output_root) / "inspections" / f"{datetime.now():%Y-%m-%d_%H-%M-%S_%f}"
-    workspace = open_workspace(config, folder)
-    tanks = open_tanks(config.data, workspace)
-    rows = _rows(telling(tanks)) + (_frequency_rows(tanks) if config.data.several else [])
+    log = RunLog()
+    tanks, _ = read_tanks(
+        config.data, config.mesh, config.protocol, open_cache(config), log, folder
+    )
+    rows = _tank_rows(representative_tank(tanks))
+    if config.data.multiple_frequencies:
+        rows += _frequency_rows(tanks)
     console.table([*rows, ("Figure", str(folder / "diagnosis.png"))])
-    accept(tanks, config.data, workspace)
+    accept_tanks(tanks, config.data, log, folder)
     return 0
 
 
-def _rows(tank: Tank) -> list[tuple[str, str]]:
-    stored, used = tank.stored.frames, tank.dataset.protocol
-    protocol = stored.protocol
+def _tank_rows(tank: Tank) -> list[tuple[str, str]]:
+    frames, reference = tank.stored.frames, tank.stored.reference
+    protocol = frames.protocol
     layout = tank.layout or (
         f"{len(protocol.currents)} injections on {protocol.n_electrodes} electrodes, as the file "
         "lists them"
     )
-    kind = "complex" if np.iscomplexobj(stored.voltages) else "real"
-    unit = tank.options.voltage_unit or stored.unit
-    units = f"V, under currents of up to {1e3 * np.abs(protocol.currents).max():.3g} mA"
-    if stored.bare and unit:
-        units = f"{unit}, under protocol.current={tank.options.current:g} A"
-    elif stored.bare:
-        units = f"unknown, so scaled to a background of about {tank.options.background:g} S/m"
-    reference = tank.stored.reference
+    kind = "complex" if np.iscomplexobj(frames.voltages) else "real"
+    n_used = tank.dataset.protocol.n_measurements
+    checkup = tank.checkup
     return [
-        ("Format", stored.format),
-        ("Frames", _frames(stored)),
+        ("Format", frames.format),
+        ("Frames", _describe_frames(frames)),
         ("Layout", layout),
-        ("Values", f"{protocol.n_measurements} {kind} a frame, {used.n_measurements} of them used"),
-        ("Units", units),
-        ("Reference", "none" if reference is None else _frames(reference)),
-        (
-            "Misfit",
-            f"{tank.checkup.fit.misfit:.1%} from homogeneous, in {tank.checkup.frame.names[0]}",
-        ),
+        ("Values", f"{protocol.n_measurements} {kind} a frame, {n_used} of them used"),
+        ("Units", _describe_units(tank)),
+        ("Reference", "none" if reference is None else _describe_frames(reference)),
+        ("Misfit", f"{checkup.fit.misfit:.1%} from homogeneous, in {checkup.frame.names[0]}"),
     ]
 
 
-def _frequency_rows(tanks: dict[float, Tank]) -> list[tuple[str, str]]:
+def _describe_units(tank: Tank) -> str:
+    frames = tank.stored.frames
+    if not frames.bare:  # the file gives its currents
+        milliamperes = 1e3 * np.abs(frames.protocol.currents).max()
+        return f"V, under currents of up to {milliamperes:.3g} mA"
+    unit = tank.options.voltage_unit or frames.unit
+    if unit:
+        return f"{unit}, under protocol.current={tank.options.current:g} A"
+    return f"unknown, so scaled to a background of about {tank.options.background:g} S/m"
+
+
+def _frequency_rows(tanks: Tanks) -> list[tuple[str, str]]:
     misfits = {frequency: tank.checkup.fit.misfit for frequency, tank in tanks.items()}
     worst = max(misfits, key=misfits.__getitem__)
     return [
@@ -71,7 +80,7 @@ def _frequency_rows(tanks: dict[float, Tank]) -> list[tuple[str, str]]:
     ]
 
 
-def _frames(frames: Measurements) -> str:
+def _describe_frames(frames: Measurements) -> str:
     if frames.n_frames == 1:
         return f"1: {frames.names[0]}"
     span = "" if frames.times is None else f", over {np.ptp(frames.times):.4g} s"

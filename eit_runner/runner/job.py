@@ -1,4 +1,4 @@
-"""One Hydra job: run the experiment, record how it ended, and tell MLflow."""
+"""One Hydra job: run the experiment, record how it ended, and log it to MLflow."""
 
 import errno
 import math
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from eit_runner.errors import InputError, one_line
 from eit_runner.runner import console
-from eit_runner.runner.config.loading import complete, load_config
+from eit_runner.runner.config.loading import complete, load_config, with_former_names
+from eit_runner.runner.run_log import RunLog
 from eit_runner.runner.tracking import credentials, provenance
 from eit_runner.runner.tracking.background_upload import BackgroundUpload, save
 from eit_runner.runner.tracking.record import (
@@ -25,23 +26,29 @@ from eit_runner.runner.tracking.record import (
 from eit_runner.runner.tracking.tracker import Tracker, tracker_for
 
 if TYPE_CHECKING:
-    from eit_runner.report.scoring import Outcome
+    from eit_runner.result import Result
 
 METRICS_VERSION = 1
-_SUMMARY = (
+# The metrics that the terminal shows after a run, in this order, as far as the run has them.
+_SUMMARY_METRICS = (
     "ktc.score", "error.contrast_l2", "error.susceptivity_l2", "error.vs_fem", "coverage.2std",
     "coverage.susceptivity_2std", "misfit.chi2_per_datum",
     "solver.iterations", "solver.converged", "mcmc.ess_min", "mcmc.rhat_max", "mcmc.divergences",
     "outline.objects", "pod.n_sigma", "pod.n_u", "time.offline_s", "time.online_s", "time.fem_s",
     "speedup",
 )  # fmt: skip
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_ANNOUNCED = (
+# The files whose paths it shows after those, each with its label.
+_SUMMARY_FILES = (
     ("Figure", "reconstruction.png"),
     ("Figure", "posterior.png"),
     ("Viewer", "viewer.html"),
     ("Objects", "objects.csv"),
 )
+# Overrides of these keys do not change the result, so a run's name leaves them out.
+_KEYS_NOT_IN_NAME = ("output_root", "tracking", "resume", "workers", "report")
+# A run's name shows this many characters of data.target.
+_TARGET_NAME_LENGTH = 20
+_DISK_FULL_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
@@ -50,23 +57,25 @@ class Job:
 
     Attributes:
         values: The composed config, resolved.
+        folder: The run folder.
         choices: The option chosen in each group.
         overrides: The command line's values by key.
-        refusal: Why ``values`` could not be resolved, if so.
+        config_error: Why ``values`` could not be resolved or completed, if so.
         sweep: The sweep's folder, for a job of one.
         varied: The keys that differ between the sweep's jobs.
-        courier: Talks to MLflow while the job runs.
+        parallel_jobs: How many jobs share the processor's cores.
+        background_upload: The process that talks to MLflow while a single job runs.
     """
 
     values: dict[str, Any]
     folder: Path
     choices: dict[str, str]
     overrides: dict[str, str]
-    refusal: InputError | None = None
+    config_error: InputError | None = None
     sweep: Path | None = None
     varied: list[str] = field(default_factory=list)
     parallel_jobs: int = 1
-    courier: BackgroundUpload | None = None
+    background_upload: BackgroundUpload | None = None
 
 
 def run_job(job: Job) -> bool:
@@ -74,20 +83,19 @@ def run_job(job: Job) -> bool:
     started = time.perf_counter()
     try:
         job = replace(job, values=complete(job.values))
-    except InputError as refusal:  # _run raises it, where it is recorded
-        job = replace(job, refusal=job.refusal or refusal)
-    values = job.values
-    record = _new_record(job, values)
-    if values.get("resume") is True and job.sweep is not None and _already_finished(job, record):
-        console.say(f"Kept {record.name}")
-        return True
-    tracking = values.get("tracking") or {}
+    except InputError as error:  # _run raises it again, once there is a record to hold it
+        job = replace(job, config_error=job.config_error or error)
+    record = _new_record(job)
+    if job.values.get("resume") is True and job.sweep is not None:
+        if _finished_earlier(job.folder, record.identity):
+            console.say(f"Kept {record.name}")
+            return True
+        _move_earlier_attempt_aside(job.folder)
+    tracking = job.values.get("tracking") or {}
     uri = str(tracking.get("uri") or "")
-    tracker = tracker_for(uri, str(values.get("output_root")))
+    tracker = tracker_for(uri, str(job.values.get("output_root")))
     try:
-        if credentials.public_uri(uri) != uri:  # from a YAML file, which hydra.output_subdir copies
-            for path in job.folder.glob("*/*.yaml"):
-                credentials.scrub(path, uri)
+        _remove_password_from_copies(job.folder, uri)
         record.save(job.folder)
         _run(job, record, tracker)
         record.metrics["time.total_s"] = time.perf_counter() - started
@@ -99,7 +107,7 @@ def run_job(job: Job) -> bool:
         record.end(KILLED, "interrupted")
         raise
     except Exception as error:
-        record.end(FAILED, credentials.without_password(_cause(error, job.folder)))
+        record.end(FAILED, credentials.without_password(_describe_failure(error, job.folder)))
         console.error(f"{record.name}: {record.cause}" if job.sweep else record.cause)
     finally:
         _close(job, record, tracker)
@@ -108,127 +116,157 @@ def run_job(job: Job) -> bool:
     return record.status == FINISHED
 
 
-def _close(job: Job, record: Record, tracker: Tracker) -> None:
-    """Save the record, name the results, and only then wait for MLflow."""
-    engaged = job.courier is not None and job.courier.engaged
-    try:
-        if engaged:
-            save(record, job.folder)
-        else:
-            record.save(job.folder)
-    except OSError as error:
-        if record.status == FINISHED:  # else its cause has been given
-            record.end(FAILED, _cause(error, job.folder))
-            console.error(record.cause)
-        return
-    try:
-        if record.status == FINISHED:
-            _summarise(job, record)
-    finally:  # a closed terminal must not cost the run
-        begun = engaged or record.run_id or record.metrics
-        # Input refused at once is no experiment, unless it left a diagnosis or a gap in a sweep.
-        if job.sweep or begun or (job.folder / "diagnosis.png").exists():
-            _tell(job, record, tracker, finished=True)
-
-
 def _run(job: Job, record: Record, tracker: Tracker) -> None:
-    if job.refusal is not None:
-        raise job.refusal
+    """Check the config and run its experiment. Its metrics and notes go to ``record``."""
+    if job.config_error is not None:
+        raise job.config_error
     provenance.save_config(job.folder, job.values, job.choices)
     config = load_config(job.values)
     # Imported here, so that a config error does not wait for SciPy.
     from eit_runner.runner.experiment import run_experiment
-    from eit_runner.runner.workspace import open_workspace
+    from eit_runner.runner.setup import open_cache
 
-    workspace = open_workspace(config, job.folder, job.parallel_jobs)
+    def begin_mlflow_run() -> None:
+        _send_to_mlflow(job, record, tracker, finished=False)
+
+    cache = open_cache(config, job.parallel_jobs)
+    log = RunLog()
     try:
-        _take(
-            record, run_experiment(workspace, lambda: _tell(job, record, tracker, finished=False))
-        )
+        _record_metrics(record, run_experiment(config, cache, log, job.folder, begin_mlflow_run))
     finally:
-        record.tags |= {f"input.{key}": value for key, value in workspace.hashes.items()}
-        record.tags |= workspace.tags
-        record.tags["cache.built"] = ",".join(dict.fromkeys(workspace.cache.built))
-        if workspace.warnings:
-            record.tags["warnings"] = "\n".join(workspace.warnings)
+        record.tags |= {f"input.{key}": value for key, value in log.hashes.items()}
+        record.tags |= log.tags
+        record.tags["cache.built"] = ",".join(dict.fromkeys(cache.built))
+        if log.warnings:
+            record.tags["warnings"] = "\n".join(log.warnings)
 
 
-def _take(record: Record, outcome: "Outcome") -> None:
-    record.metrics = dict(outcome.metrics)
-    record.steps["solver.objective"] = list(enumerate(outcome.history))
-    for name, values in outcome.per_frame.items():
+def _record_metrics(record: Record, result: "Result") -> None:
+    record.metrics = dict(result.metrics)
+    record.steps["solver.objective"] = list(enumerate(result.history))
+    for name, values in result.per_frame.items():
         if len(values) > 1:
             points = enumerate(values.tolist(), start=1)
             record.steps[f"frame.{name}"] = [point for point in points if math.isfinite(point[1])]
 
 
-def _tell(job: Job, record: Record, tracker: Tracker, finished: bool) -> None:
+def _close(job: Job, record: Record, tracker: Tracker) -> None:
+    """Save the record, print the summary, and only then wait for MLflow."""
+    uploading = job.background_upload is not None and job.background_upload.engaged
+    try:
+        if uploading:
+            save(record, job.folder)
+        else:
+            record.save(job.folder)
+    except OSError as error:
+        if record.status == FINISHED:  # otherwise the first failure has been reported
+            record.end(FAILED, _describe_failure(error, job.folder))
+            console.error(record.cause)
+        return
+    try:
+        if record.status == FINISHED:
+            _print_summary(job, record)
+    finally:  # the run is logged even if the terminal has been closed
+        has_begun = uploading or record.run_id or record.metrics
+        # Input that is refused at once is not logged, unless it left a diagnosis or is in a sweep.
+        if job.sweep or has_begun or (job.folder / "diagnosis.png").exists():
+            _send_to_mlflow(job, record, tracker, finished=True)
+
+
+def _send_to_mlflow(job: Job, record: Record, tracker: Tracker, finished: bool) -> None:
+    """Begin the MLflow run or upload a finished one, in the background process if there is one."""
     if tracker.failed:  # the end of a sweep tries once more
         return
-    if (courier := job.courier) is not None:
-        if not courier.engaged:
-            courier.begin(job.folder, tracker)
+    upload = job.background_upload
+    if upload is not None:
+        if not upload.engaged:
+            upload.begin(job.folder, tracker)
         if not finished:
             return
-        survived, record = courier.finish(), load_record(job.folder) or record
+        survived = upload.finish()
+        record = load_record(job.folder) or record
         if survived:
             tracker.failed = not record.uploaded
             return
     with tracker.guarded(job.sweep or job.folder):
         parent = tracker.begin_parent(job.sweep) if job.sweep and not record.run_id else ""
-        (tracker.upload if finished else tracker.begin)(job.folder, record, parent)
+        if finished:
+            tracker.upload(job.folder, record, parent)
+        else:
+            tracker.begin(job.folder, record, parent)
 
 
-def _new_record(job: Job, values: dict[str, Any]) -> Record:
-    params = provenance.flatten_config(values) | job.choices
+def _new_record(job: Job) -> Record:
+    params = provenance.flatten_config(with_former_names(job.values)) | job.choices
     varied = {key: job.overrides[key] for key in job.varied if key in job.overrides}
-    plumbing = ("output_root", "tracking", "resume", "workers", "report")
-    named = varied or {k: v for k, v in job.overrides.items() if not k.startswith(plumbing)}
-    parts = [f"{key}={Path(value).name or value}" for key, value in named.items()]
-    if not varied:
-        target = params.get("data.target", "tank")
-        what = job.choices.get("experiment") or ("shapes" if target[:1] == "[" else target[:20])
-        parts = [f"{what}/{job.choices.get('solver', 'own')}"] + [
-            part
-            for part in parts
-            if not part.startswith(("experiment=", "solver=", "data.reference="))
-        ]
     identity = ""
     if job.sweep is not None:
         from eit_runner.runner.sweep.identity import job_identity
 
-        identity = job_identity(values)
-    experiment = params.get("tracking.experiment", "").strip() or "eit-runner"
-    tags = dict(provenance.versions())
+        identity = job_identity(job.values)
     return Record(
-        " ".join(parts), experiment, identity=identity, varied=varied, params=params, tags=tags
+        name=_run_name(job, varied, params.get("data.target", "tank")),
+        experiment=params.get("tracking.experiment", "").strip() or "eit-runner",
+        identity=identity,
+        varied=varied,
+        params=params,
+        tags=dict(provenance.versions()),
     )
 
 
-def _already_finished(job: Job, record: Record) -> bool:
-    """Check an earlier attempt. One that will not do is moved aside, never overwritten."""
-    earlier = load_record(job.folder)
-    complete_files = (job.folder / "result.npz").exists()
-    if (
-        earlier
-        and (earlier.status, earlier.identity) == (FINISHED, record.identity)
-        and complete_files
-    ):
-        return True
-    if any(job.folder.iterdir()):
-        aside = job.folder.parent / "superseded" / f"{job.folder.name}-{time.time_ns()}"
+def _run_name(job: Job, varied: dict[str, str], target: str) -> str:
+    """Name a sweep's job by what varies, and any other as ``<subject>/<solver> <overrides>``."""
+
+    def as_word(key: str, value: str) -> str:
+        return f"{key}={Path(value).name or value}"  # a path is shortened to its last part
+
+    if varied:
+        return " ".join(as_word(key, value) for key, value in varied.items())
+    target = "shapes" if target.startswith("[") else target[:_TARGET_NAME_LENGTH]
+    subject = job.choices.get("experiment") or target
+    words = [
+        as_word(key, value)
+        for key, value in job.overrides.items()
+        if not key.startswith(_KEYS_NOT_IN_NAME)
+        and key not in ("experiment", "solver", "data.reference")
+    ]
+    return " ".join([f"{subject}/{job.choices.get('solver', 'own')}", *words])
+
+
+def _remove_password_from_copies(folder: Path, uri: str) -> None:
+    """A password in a YAML file is copied into the run folder if ``hydra.output_subdir`` is set."""
+    if credentials.public_uri(uri) != uri:
+        for path in folder.glob("*/*.yaml"):
+            credentials.scrub(path, uri)
+
+
+def _finished_earlier(folder: Path, identity: str) -> bool:
+    """Whether ``folder`` holds a finished run of the same config and inputs."""
+    earlier = load_record(folder)
+    return (
+        earlier is not None
+        and earlier.status == FINISHED
+        and earlier.identity == identity
+        and (folder / "result.npz").exists()
+    )
+
+
+def _move_earlier_attempt_aside(folder: Path) -> None:
+    """Empty ``folder`` without overwriting anything."""
+    if any(folder.iterdir()):
+        aside = folder.parent / "superseded" / f"{folder.name}-{time.time_ns()}"
         aside.parent.mkdir(exist_ok=True)
-        job.folder.rename(aside)
-        job.folder.mkdir()
-    return False
+        folder.rename(aside)
+        folder.mkdir()
 
 
-def _cause(error: Exception, folder: Path) -> str:
+def _describe_failure(error: Exception, folder: Path) -> str:
+    """Return one line on ``error``. An unexpected one also leaves its traceback in ``folder``."""
     if isinstance(error, InputError):
         return one_line(error)
     if isinstance(error, MemoryError):
         return "out of memory: lower mesh.elements, pod.n_u or the number of frames"
-    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+    if isinstance(error, OSError) and error.errno in _DISK_FULL_ERRORS:
         # A failed write names no file, but it was the last one to be touched.
         files = (path for path in folder.rglob("*") if path.is_file())
         name = error.filename or max(files, key=lambda p: p.stat().st_mtime_ns, default=folder)
@@ -245,15 +283,16 @@ def _cause(error: Exception, folder: Path) -> str:
     return cause
 
 
-def _summarise(job: Job, record: Record) -> None:
-    rows = [(name, f"{record.metrics[name]:.4g}") for name in _SUMMARY if name in record.metrics]
-    if job.sweep is not None:
+def _print_summary(job: Job, record: Record) -> None:
+    metrics = record.metrics
+    rows = [(name, f"{metrics[name]:.4g}") for name in _SUMMARY_METRICS if name in metrics]
+    if job.sweep is not None:  # one line for each job: its first metric and its time
         brief = [row for row in rows if row == rows[0] or row[0] == "time.online_s"]
         console.say(f"Finished {record.name}: " + ", ".join(" ".join(row) for row in brief))
         return
     console.say(f"\n{record.name}")
     console.table(rows)
     console.say("")
-    for word, name in _ANNOUNCED:
+    for label, name in _SUMMARY_FILES:
         if (job.folder / name).exists():
-            console.say(f"{word + ':':9}{job.folder / name}")
+            console.say(f"{label + ':':9}{job.folder / name}")

@@ -1,4 +1,8 @@
-"""``data=tank``: from its keys to a dataset."""
+"""``data=tank``: from its config keys to a dataset.
+
+``read_tanks`` reads and diagnoses the files, and ``accept_tanks`` acts on the diagnosis. They are
+apart so that ``eit-runner inspect`` can show what was read before a fault stops it.
+"""
 
 import math
 from dataclasses import dataclass, fields, replace
@@ -17,66 +21,126 @@ from eit_runner.readers.sources import input_files
 from eit_runner.readers.spectral import hertz, join_frequencies
 from eit_runner.readers.tank import Tank, TankReader, read_frequencies
 from eit_runner.runner import console
+from eit_runner.runner.cache import Cache
 from eit_runner.runner.config.data import TankConfig
 from eit_runner.runner.config.defaults import packaged
 from eit_runner.runner.config.mesh import DiskConfig, MeshConfig
-from eit_runner.runner.workspace import Workspace
+from eit_runner.runner.config.protocol import ProtocolConfig
+from eit_runner.runner.meshes import Meshes, load_meshes
+from eit_runner.runner.run_log import RunLog
 from eit_runner.spectra.regions import ball
 from eit_runner.stages import Store
 
-# The default electrodes are narrowed to half of their pitch once they would cover this much of it.
-_CROWDED = 0.75
+# Electrodes of the default width are narrowed to half of their pitch once they would cover more
+# than this share of it.
+_MAX_DEFAULT_COVERAGE = 0.75
+
+Tanks = dict[float, Tank]
+"""What was read, by frequency in Hz. The one key is 0 unless several frequencies are asked for."""
 
 
-def open_tanks(data: TankConfig, workspace: Workspace) -> dict[float, Tank]:
-    """Read the files, settle what the config leaves open, and draw the diagnosis.
+def read_tanks(
+    data: TankConfig,
+    mesh: MeshConfig,
+    protocol: ProtocolConfig,
+    cache: Cache,
+    log: RunLog,
+    folder: Path | None,
+) -> tuple[Tanks, Meshes]:
+    """Read the files, find what the config leaves open, and draw the diagnosis into ``folder``.
 
-    The result is by frequency, Hz. Its one key is 0 unless several are asked for.
+    The meshes are returned too, because the data may decide their number of electrodes.
     """
-    config = workspace.config
-    is_open = config.mesh.open_count and config.protocol.suits_any_count(config.mesh.rings)
-    count = None if is_open else workspace.meshes.coarse.n_electrodes
-    known = {field.name for field in fields(TankOptions)}
-    own = {name: value for name, value in vars(data).items() if name in known}
-    if data.several or isinstance(data.frequency, list):
-        own["frequency"] = None if data.several else own["frequency"][0]
-    options = TankOptions(count, **config.protocol.expectation(count, config.mesh.rings), **own)
-    files = input_files(options, workspace.cache.folder / "downloads", console.say)
-    workspace.hashes |= {
-        f"data.{key}": content_hash(paths) for key, paths in files.items() if paths
-    }
+    count_is_open = mesh.count_is_open and protocol.suits_any_count(mesh.rings)
+    configured = None if count_is_open else load_meshes(mesh, log)
+    n_electrodes = None if configured is None else configured.coarse.n_electrodes
+    options = _tank_options(data, protocol, n_electrodes, mesh.rings)
+    files = input_files(options, cache.folder / "downloads", console.say)
+    log.hashes |= {f"data.{key}": content_hash(paths) for key, paths in files.items() if paths}
 
-    def mesh_for(wanted: int) -> Mesh:
-        if wanted == count:
-            return workspace.meshes.coarse
-        if count is not None:  # a cure is being tried, and must work as it is printed
-            mesh = replace(config.mesh, n_electrodes=wanted).build()
-            mesh.require_electrodes(wanted)
-            return mesh
-        workspace.use_mesh(_with_count(config.mesh, wanted))
-        return workspace.meshes.coarse
+    def mesh_for(count: int) -> Mesh:
+        if configured is None:
+            return load_meshes(_with_electrode_count(mesh, count), log).coarse
+        if count == n_electrodes:
+            return configured.coarse
+        # The reader tries mesh.n_electrodes=<count> as a cure, which must work as it is printed.
+        candidate = replace(mesh, n_electrodes=count).build()
+        candidate.require_electrodes(count)
+        return candidate
 
-    if data.several:
-        tanks = read_frequencies(files, mesh_for, workspace.cache, options, data.several)
+    if data.multiple_frequencies:
+        tanks = read_frequencies(files, mesh_for, cache, options, data.multiple_frequencies)
     else:
-        tanks = {0.0: TankReader(files, mesh_for, workspace.cache).read(options)}
-    tank = telling(tanks)
-    if count is None:
-        workspace.use_mesh(_with_count(config.mesh, tank.mesh.n_electrodes))
+        tanks = {0.0: TankReader(files, mesh_for, cache).read(options)}
+    tank = representative_tank(tanks)
+    meshes = configured or load_meshes(_with_electrode_count(mesh, tank.mesh.n_electrodes), log)
     if tank.chosen:
-        workspace.tags["data.layout"] = as_overrides(tank.chosen)
-    if workspace.folder is not None:
-        _write_diagnosis(workspace.folder / "diagnosis.png", tank.checkup, workspace.cache)
-    return tanks
+        log.tags["data.layout"] = as_overrides(tank.chosen)
+    if folder is not None:
+        _write_diagnosis(folder / "diagnosis.png", tank.checkup, cache)
+    return tanks, meshes
 
 
-def telling(tanks: dict[float, Tank]) -> Tank:
-    """Return the first tank with a fault, or else the first."""
+def representative_tank(tanks: Tanks) -> Tank:
+    """Return the tank to show to the user: the first with a fault, or else the first."""
     return max(tanks.values(), key=lambda tank: tank.checkup.fault is not None)
+
+
+def accept_tanks(tanks: Tanks, data: TankConfig, log: RunLog, folder: Path | None) -> Dataset:
+    """Tell the user how the files were read, stop or warn at a fault, and return the data."""
+    first_frequency, first = next(iter(tanks.items()))
+    for notice in first.notices:
+        console.say(notice)
+    for warning in dict.fromkeys(text for tank in tanks.values() for text in tank.stored.doubts):
+        log.warn(warning)
+    for tank in tanks.values():
+        _stop_or_warn(tank, log, folder)
+    if len(tanks) == 1:
+        if data.multiple_frequencies:
+            console.say(f"The data has only {hertz(first_frequency)}, so there is no spectrum")
+        return first.dataset
+    if data.frequency_region is not None:
+        ball(first.mesh, data.frequency_region)  # refuses a wrong region before the long work
+    return join_frequencies(tanks, data.frequency_base)
+
+
+def _stop_or_warn(tank: Tank, log: RunLog, folder: Path | None) -> None:
+    fault = tank.checkup.fault
+    if fault is None:
+        return
+    if tank.options.diagnosis == "stop":
+        figure = "" if folder is None else f"see {folder / 'diagnosis.png'}; "
+        raise InputError(f"{fault} ({figure}data.diagnosis=warn goes on regardless)")
+    log.warn(str(fault))
+
+
+def _tank_options(
+    data: TankConfig, protocol: ProtocolConfig, n_electrodes: int | None, rings: int
+) -> TankOptions:
+    option_names = {field.name for field in fields(TankOptions)}
+    settings = {name: value for name, value in vars(data).items() if name in option_names}
+    if data.multiple_frequencies:
+        settings["frequency"] = None  # read_frequencies sets each in turn
+    elif isinstance(data.frequency, list):
+        settings["frequency"] = data.frequency[0]
+    return TankOptions(n_electrodes, **protocol.tank_options(n_electrodes, rings), **settings)
+
+
+def _with_electrode_count(mesh: MeshConfig, count: int) -> MeshConfig:
+    """Return ``mesh`` with the data's number of electrodes, which are narrowed if they crowd."""
+    mesh = replace(mesh, n_electrodes=count)
+    default_width = packaged("mesh/disk")["electrode_width"]
+    if isinstance(mesh, DiskConfig) and mesh.electrode_width == default_width:
+        pitch = math.tau * mesh.radius * mesh.rings / count
+        if default_width > _MAX_DEFAULT_COVERAGE * pitch:
+            return replace(mesh, electrode_width=pitch / 2)
+    return mesh
 
 
 @dataclass(frozen=True, eq=False)
 class _Picture:
+    """The bytes of a PNG file, as a cache entry."""
+
     png: NDArray[np.uint8]
 
 
@@ -93,42 +157,3 @@ def _write_diagnosis(path: Path, checkup: Checkup, store: Store) -> None:
     shown = (frame.protocol, frame.voltages, frame.names, frame.bare, fit, str(checkup.fault))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(store.get("diagnosis", shown, _Picture, draw).png.tobytes())
-
-
-def accept(tanks: dict[float, Tank], data: TankConfig, workspace: Workspace) -> Dataset:
-    """Tell the user what was chosen, stop or warn at a fault, and return the data."""
-    first = next(iter(tanks.values()))
-    for notice in first.notices:
-        console.say(notice)
-    for doubt in dict.fromkeys(doubt for tank in tanks.values() for doubt in tank.stored.doubts):
-        workspace.warn(doubt)
-    for tank in tanks.values():
-        _stop_or_warn(tank, workspace)
-    if len(tanks) == 1:
-        if data.several:
-            console.say(f"The data has only {hertz(next(iter(tanks)))}, so there is no spectrum")
-        return first.dataset
-    if data.frequency_region is not None:
-        ball(first.mesh, data.frequency_region)  # refuses before the long work
-    return join_frequencies(tanks, data.frequency_base)
-
-
-def _stop_or_warn(tank: Tank, workspace: Workspace) -> None:
-    if (fault := tank.checkup.fault) is None:
-        return
-    if tank.options.diagnosis == "stop":
-        figure = "" if workspace.folder is None else f"see {workspace.folder / 'diagnosis.png'}; "
-        raise InputError(f"{fault} ({figure}data.diagnosis=warn goes on regardless)")
-    workspace.warn(str(fault))
-
-
-def _with_count(mesh: MeshConfig, count: int) -> MeshConfig:
-    mesh = replace(mesh, n_electrodes=count)
-    if (
-        isinstance(mesh, DiskConfig)
-        and mesh.electrode_width == packaged("mesh/disk")["electrode_width"]
-    ):
-        pitch = math.tau * mesh.radius * mesh.rings / count
-        if packaged("mesh/disk")["electrode_width"] > _CROWDED * pitch:
-            return replace(mesh, electrode_width=pitch / 2)
-    return mesh

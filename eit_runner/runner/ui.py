@@ -17,6 +17,7 @@ _GRACE_SECONDS = 5
 
 
 def serve_ui(tracker: Tracker, port: int) -> int:
+    """Serve the tracker's store until interrupted, and return the exit code."""
     if tracker.uri.startswith("http"):
         console.say(f"The runs are on a server: open {tracker.store}")
         return 0
@@ -50,13 +51,14 @@ def run_until_interrupted(command: list[str]) -> int:
     try:
         return server.wait()
     except KeyboardInterrupt:
-        family = []
+        processes = []
         with suppress(psutil.NoSuchProcess):
-            family = [parent := psutil.Process(server.pid), *parent.children(recursive=True)]
+            parent = psutil.Process(server.pid)
+            processes = [parent, *parent.children(recursive=True)]
         for stop in (psutil.Process.terminate, psutil.Process.kill):
-            for member in family:
+            for process in processes:
                 with suppress(psutil.NoSuchProcess):
-                    stop(member)
-            _, family = psutil.wait_procs(family, timeout=_GRACE_SECONDS)
+                    stop(process)
+            _, processes = psutil.wait_procs(processes, timeout=_GRACE_SECONDS)
         server.wait()
         return 0

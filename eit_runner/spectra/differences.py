@@ -1,64 +1,23 @@
-"""Several frequencies on one calibrated problem, and their differences on a second one.
+"""Frequency-difference imaging: each image's change from the base frequency.
 
-The voltages at (k σ, z / k) are those at (σ, z) over k. So each frequency is brought to the base
-frequency's scale and instrument, solved on its model, and multiplied by its own k afterwards.
+The tank at the base frequency, objects and all, takes the place of the empty reference in a second
+problem. So whatever the model or the instrument gets wrong at both frequencies cancels.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eit_runner.arrays import Floats, Mask, weighted_medians
+from eit_runner.arrays import Floats, weighted_medians
 from eit_runner.bayes.noise import Noise
-from eit_runner.data.dataset import Dataset, SpectralDataset
 from eit_runner.data.measurements import Measurements
-from eit_runner.geometry.mesh import Mesh
-from eit_runner.priors.prior import Prior
 from eit_runner.problem import Problem
-from eit_runner.series import Series
-from eit_runner.spectra.gains import GainFit, ratio, weight
-from eit_runner.stages import Store
+from eit_runner.result import Result
+from eit_runner.spectra.gains import ratio, weight
+from eit_runner.spectra.normalising import FrequencyNormalised
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FrequencyNormalised(SpectralDataset):
-    """A recording as the base frequency would read it.
-
-    Attributes:
-        scales: Each frequency's background conductivity over the base's.
-        distortions: Each frequency's ``Transfer.distortion``.
-    """
-
-    scales: Floats
-    distortions: Floats
-
-    @property
-    def compared(self) -> Mask:
-        """Which images are not at the base frequency."""
-        return np.arange(self.measurements.n_frames) % len(self.frequencies) != self.base
-
-
-def normalise_frequencies(dataset: Dataset, mesh: Mesh, prior: Prior, store: Store) -> Dataset:
-    """Bring all frequencies to the base's scale and gains. Any other dataset is left as it is."""
-    if not isinstance(dataset, SpectralDataset):
-        return dataset
-    frames, count, references = dataset.measurements, len(dataset.frequencies), dataset.references
-    voltages = frames.voltages.reshape(-1, count, frames.protocol.n_measurements).copy()
-    tanks = references
-    if tanks is None:  # a value counts only in the frames that have it at every frequency
-        whole = np.where(np.isfinite(voltages).all(axis=1, keepdims=True), voltages, np.nan)
-        tanks = np.nanmean(whole, axis=0)
-    fit = GainFit(mesh, prior, frames.protocol, tanks[dataset.base], store)
-    scales, distortions = np.ones(count), np.zeros(count)
-    between = fit.between_bodies if references is None else fit.between_references
-    for index in np.flatnonzero(np.arange(count) != dataset.base):
-        transfer = between(tanks[index])
-        voltages[:, index] = transfer.gains * voltages[:, index] + transfer.offset
-        scales[index], distortions[index] = transfer.scale, transfer.distortion
-    frames = replace(frames, voltages=voltages.reshape(frames.voltages.shape))
-    return FrequencyNormalised(
-        **(vars(dataset) | {"measurements": frames}), scales=scales, distortions=distortions
-    )
+# Keeps a division by the size of a change finite where nothing changes.
+_TINY = 1e-300
 
 
 def difference_problem(
@@ -66,33 +25,41 @@ def difference_problem(
 ) -> tuple[Problem, Measurements]:
     """Return the problem and the frames whose images are the changes from the base frequency.
 
-    The tank at the base frequency, objects and all, takes the place of the empty one. So whatever
-    the model or the instrument gets wrong at both frequencies cancels. ``noise`` is as stated.
+    Let b be a frame at the base frequency, v the same frame at another, and r the mean of all b,
+    which is the new reference. The new frame is r + (r / b) (v / w - b). The scalar w is that of
+    weighted frequency difference, the best fit of w b to v. The factor r / b lets one reference
+    serve all frames, though objects move between them.
+
+    Args:
+        problem: The one that is calibrated on ``dataset``.
+        dataset: The recording.
+        noise: As the user stated it, before anything was learned.
     """
     frames = dataset.measurements
     voltages = frames.voltages.reshape(-1, len(dataset.frequencies), frames.voltages.shape[1])
-    anchor = np.nanmean(voltages[:, dataset.base], axis=0)
-    changed = []
+    mean_base = np.nanmean(voltages[:, dataset.base], axis=0)
+    new_voltages = []
     for frame in voltages:
         base = frame[dataset.base]
-        gains = ratio(anchor, base)  # objects move from frame to frame, and one reference serves
+        gains = ratio(mean_base, base)
         for other in np.delete(frame, dataset.base, axis=0):
-            changed.append(anchor + gains * (other / weight(other, base) - base))
-    compared = frames.frames(np.flatnonzero(dataset.compared))
-    compared = replace(compared, voltages=np.array(changed))
+            new_voltages.append(mean_base + gains * (other / weight(other, base) - base))
+    new_frames = frames.frames(np.flatnonzero(dataset.off_base))
+    new_frames = replace(new_frames, voltages=np.array(new_voltages))
     if noise.has_level or (noise.from_table and frames.std is not None):
-        # As a table's noise, it is counted for both of the frames that are subtracted.
-        compared = replace(compared, std=problem.noise_std)
+        # Given as a table's noise, it is counted for both of the frames that are subtracted.
+        new_frames = replace(new_frames, std=problem.noise_std)
         noise = replace(noise, from_table=True)
-    reference = Measurements(frames.protocol, anchor[None], ("the base frequency",))
-    return problem.against(reference, compared, noise), compared
+    reference = Measurements(frames.protocol, mean_base[None], ("the base frequency",))
+    return problem.against(reference, new_frames, noise), new_frames
 
 
 @dataclass(frozen=True, eq=False)
 class Differences:
-    """Each image's change from the base frequency, beyond the background's own.
+    """Each image's change from the base frequency, beyond the change of the background.
 
-    All are dimensionless, (images, nodes), and zero at the base frequency.
+    All are dimensionless, (images, nodes), and zero at the base frequency. The names are those in
+    result.npz.
 
     Attributes:
         difference: Of the conductivity, as a share.
@@ -106,45 +73,89 @@ class Differences:
     susceptivity_difference: Floats | None = None
     susceptivity_difference_std: Floats | None = None
 
-    def combined(self) -> tuple[Floats, Floats | None]:
-        """Return the change of the admittivity, and the standard deviation in its direction."""
-        real, imaginary, std = self.difference, self.susceptivity_difference, self.difference_std
+    def arrays(self) -> dict[str, Floats]:
+        """Return those that exist, by name."""
+        return {name: values for name, values in vars(self).items() if values is not None}
+
+    def admittivity_change(self) -> tuple[Floats, Floats | None]:
+        """Return the change x + i y, and the standard deviation of its modulus.
+
+        To first order, and for independent parts, that is √((x s_x)² + (y s_y)²) / |x + i y|.
+        """
+        real, real_std = self.difference, self.difference_std
+        imaginary, imaginary_std = self.susceptivity_difference, self.susceptivity_difference_std
         if imaginary is None:
-            return real, std
+            return real, real_std
         change = real + 1j * imaginary
-        if std is None or self.susceptivity_difference_std is None:
+        if real_std is None or imaginary_std is None:
             return change, None
-        along = np.hypot(real * std, imaginary * self.susceptivity_difference_std)
-        return change, along / np.abs(change).clip(1e-300)
+        modulus = np.abs(change).clip(_TINY)
+        return change, np.hypot(real * real_std, imaginary * imaginary_std) / modulus
 
 
-def differences(
-    series: Series, mesh: Mesh, dataset: FrequencyNormalised, contrasts: Floats
+def find_differences(
+    absolute: Result, relative: Result, dataset: FrequencyNormalised
 ) -> Differences:
-    """Turn the images of ``difference_problem`` into changes.
+    """Turn the images of ``difference_problem`` into changes, with their standard deviations.
 
-    ``contrasts`` are the images of ``dataset`` itself over their background, (images, nodes).
+    Args:
+        absolute: The images of ``dataset`` itself, before ``restore_scales``.
+        relative: The images of ``difference_problem``.
+        dataset: The recording.
     """
-    # An object pulls the weight a little. The background is what most of the tank has.
-    weights = mesh.node_weights
-    level = weighted_medians(weights, series.conductivity)[:, None]
-    # One noise is learned for all frequencies, so a noisier one shows in its misfit.
-    widening = np.sqrt(np.fmax(series.chi2, 1.0))[:, None]
+    # An object biases the weight w a little, so an image's background is taken as its median.
+    node_weights = relative.mesh.node_weights
+    backgrounds = weighted_medians(node_weights, relative.conductivity)[:, None]
+    # One noise level is learned for all frequencies, so a noisier one shows in its misfit.
+    chi2 = np.array([record.chi2_per_datum for record in relative.records])
+    std_inflation = np.sqrt(np.fmax(chi2, 1.0))[:, None]
+    cancellation_error = _cancellation_error(absolute, dataset)
 
-    count = len(dataset.frequencies)
-    objects = np.abs(np.log(contrasts[dataset.base :: count].clip(1 / np.e, np.e)))
-    uncancelled = (objects[:, None] * dataset.distortions[:, None]).reshape(contrasts.shape)
-
-    def spread(values: Floats) -> Floats:
-        images = np.zeros((len(dataset.compared), values.shape[1]))
-        images[dataset.compared] = values / level
+    def as_shares(values: Floats) -> Floats:
+        """Divide by the background, and insert zeros for the images at the base frequency."""
+        images = np.zeros(absolute.conductivity.shape)
+        images[dataset.off_base] = values / backgrounds
         return images
 
-    def part(values: Floats, std: Floats | None) -> tuple[Floats, Floats | None]:
-        change = spread(values - weighted_medians(weights, values)[:, None])
-        return change, None if std is None else np.hypot(spread(widening * std), uncancelled)
+    def change_and_std(values: Floats, std: Floats | None) -> tuple[Floats, Floats | None]:
+        change = as_shares(values - weighted_medians(node_weights, values)[:, None])
+        if std is None:
+            return change, None
+        return change, np.hypot(as_shares(std_inflation * std), cancellation_error)
 
-    parts = part(series.conductivity, series.std)
-    if series.susceptivity is None:
-        return Differences(*parts)
-    return Differences(*parts, *part(series.susceptivity, series.susceptivity_std))
+    real = change_and_std(relative.conductivity, relative.conductivity_std)
+    if relative.susceptivity is None:
+        return Differences(*real)
+    return Differences(*real, *change_and_std(relative.susceptivity, relative.susceptivity_std))
+
+
+def _cancellation_error(absolute: Result, dataset: FrequencyNormalised) -> Floats:
+    """Return how much of an unchanging object may remain in a difference, (images, nodes).
+
+    It is the frequency's distortion times min(|log(σ / σ₀)|, 1), for the image σ at the base
+    frequency and its background σ₀.
+    """
+    at_base = absolute.conductivity[dataset.base :: len(dataset.frequencies)]
+    log_contrasts = np.abs(np.log((at_base / absolute.background).clip(1 / np.e, np.e)))
+    errors = log_contrasts[:, None] * dataset.distortions[:, None]
+    return errors.reshape(absolute.conductivity.shape)
+
+
+def with_differences(
+    result: Result, differences: Differences, relative: Result, dataset: FrequencyNormalised
+) -> Result:
+    """Return ``result`` with the ``differences``, and the metrics of their ``relative`` images.
+
+    An image now counts as converged only if its difference has converged too.
+    """
+    converged = result.converged.copy()
+    converged[dataset.off_base] &= relative.converged
+    chi2 = np.mean([record.chi2_per_datum for record in relative.records])
+    metrics = {"difference.chi2_per_datum": float(chi2), "solver.converged": float(converged.all())}
+    return replace(
+        result,
+        converged=converged,
+        extras=result.extras | differences.arrays(),
+        metrics=result.metrics | metrics,
+        per_frame=result.per_frame | {"solver.converged": converged.astype(float)},
+    )

@@ -1,7 +1,6 @@
 """Both parts of a complex run: arrays, metrics, exports and figures."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import meshio
@@ -25,6 +24,7 @@ from eit_runner.report.scales import susceptivity_noise, susceptivity_scale
 from eit_runner.report.scoring import score
 from eit_runner.report.sweep_report import write_report
 from eit_runner.report.sweep_rows import Row
+from eit_runner.result import FrameRecord
 
 DISK = disk_mesh(electrode_ring(0.1, 8, 0.03), 0.05, 500)
 BOX = box_mesh([0.2, 0.3, 0.2], [[0.1, 0, 0.07], [0.05, 0, -0.1]], 0.04, 0.04, 5000)
@@ -35,16 +35,14 @@ TRUE = ONES * [[0.2], [-0.4]]
 
 
 def outcome_of(susceptivity, std=None, full=None):
-    def series(values):
-        numbers = dict.fromkeys(("seconds", "iterations", "chi2", "log_evidence"), np.ones(2))
-        lists = {"statuses": ["", ""], "history": [], "flags": [], "findings": []}
-        images = {"conductivity": ONES, "std": None, "susceptivity": values}
-        return SimpleNamespace(**numbers, **lists, **images, susceptivity_std=std, logarithmic=True)
-
-    problem = SimpleNamespace(mesh=DISK, background=1.0, contact_impedance=np.ones(8), misfit=None)
-    frames = SimpleNamespace(times=None, names=("a", "b"), skipped=())
-    dataset = SimpleNamespace(truth=Truth(2 * ONES, 1.0, susceptivity=TRUE), measurements=frames)
-    return score(problem, dataset, series(susceptivity), series(full), None)
+    records = [FrameRecord(1.0, 1, "", 1.0, 1.0, (), None)] * 2
+    result = Result(
+        DISK, ONES, 1.0, True, ("a", "b"), np.ones(2, bool), np.ones(8), records=records
+    )
+    reduced = replace(result, susceptivity=susceptivity, susceptivity_std=std)
+    return score(
+        reduced, Truth(2 * ONES, 1.0, susceptivity=TRUE), replace(result, susceptivity=full)
+    )
 
 
 def test_the_susceptivity_is_scored_on_a_linear_scale():
@@ -53,11 +51,11 @@ def test_the_susceptivity_is_scored_on_a_linear_scale():
     assert outcome.metrics["error.susceptivity_vs_fem"] == pytest.approx(0.5)
     assert outcome.per_frame["coverage.susceptivity_2std"] == pytest.approx([1, 0])
     real = outcome_of(None)
-    assert not [name for name in (*real.metrics, *real.result.arrays()) if "suscept" in name]
+    assert not [name for name in (*real.metrics, *real.arrays()) if "suscept" in name]
 
 
 def test_every_format_holds_the_susceptivity(tmp_path):
-    result = outcome_of(0.75 * TRUE, 0.04 * ONES, 0.5 * TRUE).result
+    result = outcome_of(0.75 * TRUE, 0.04 * ONES, 0.5 * TRUE)
     save_result(tmp_path / "result.npz", result)
     write_mat(tmp_path / "result.mat", result)
     write_vtu(tmp_path, result)
@@ -70,9 +68,9 @@ def test_every_format_holds_the_susceptivity(tmp_path):
 
 
 def test_a_result_serves_as_the_truth_of_both_parts(tmp_path):
-    result, both, real = outcome_of(TRUE).result, tmp_path / "both.npz", tmp_path / "real.npz"
+    result, both, real = outcome_of(TRUE), tmp_path / "both.npz", tmp_path / "real.npz"
     save_result(both, result)
-    save_result(real, outcome_of(None).result)
+    save_result(real, outcome_of(None))
     assert np.array_equal(read_truth([both], DISK, np.array([1]), 2).susceptivity, TRUE[1:])
     assert read_truth([both, real], DISK, np.arange(4), 4).susceptivity is None
     for wrong in (TRUE[:1], np.nan * TRUE, 1j * TRUE):
@@ -150,7 +148,7 @@ def test_a_sweep_shows_the_susceptivity_of_the_jobs_that_have_one(tmp_path):
     rows = []
     for name, values in (("complex", TRUE), ("real", None)):
         (tmp_path / name).mkdir()
-        save_result(tmp_path / name / "result.npz", outcome_of(values).result)
+        save_result(tmp_path / name / "result.npz", outcome_of(values))
         rows.append(Row(tmp_path / name, "", "FINISHED", "", {"data.complex": name}, METRICS, ""))
     for shown, count in ((rows, 1), (rows[1:], 0)):
         write_report(tmp_path / "report.html", "title", shown, [])

@@ -22,11 +22,11 @@ def typed(data):
     return lambda line: [re.sub("CASES|DATA", lambda m: folders[m[0]], w) for w in line.split()]
 
 
-def pair(folder, frames="object.txt", empty="empty.txt"):
+def file_overrides(folder, frames="object.txt", empty="empty.txt"):
     return f"data.path=CASES/{folder}/{frames} data.reference=CASES/{folder}/{empty}"
 
 
-def place(result, frame=-1, sign=-1):
+def object_centre(result, frame=-1, sign=-1):
     """Return the strongest object's centre as a complex number, in radii."""
     change = sign * np.log(result.conductivity[frame] / result.background)
     nodes = result.mesh.nodes
@@ -34,19 +34,19 @@ def place(result, frame=-1, sign=-1):
     return spot(result.mesh, change * near) @ [1, 1j] / (result.mesh.diameter / 2)
 
 
-def toward(result, electrode, radius=1.0):
+def towards_electrode(result, electrode, radius=1.0):
     centre = result.mesh.electrode_centres[electrode - 1] @ [1, 1j]
     return radius * centre / abs(centre)
 
 
 INSULATORS = {
-    pair("rotating-called-dead"): 1,
-    pair("opposite-abs"): 1,
-    pair("single-ended-256", "object.csv", "empty.csv"): 1,
-    pair("two-terminal-28"): 1,
-    pair("labelled-lines"): 1,
-    pair("reciprocal-104"): 1,
-    pair("custom-pattern") + " data.pattern=CASES/custom-pattern/pattern.txt": 1,
+    file_overrides("rotating-called-dead"): 1,
+    file_overrides("opposite-abs"): 1,
+    file_overrides("single-ended-256", "object.csv", "empty.csv"): 1,
+    file_overrides("two-terminal-28"): 1,
+    file_overrides("labelled-lines"): 1,
+    file_overrides("reciprocal-104"): 1,
+    file_overrides("custom-pattern") + " data.pattern=CASES/custom-pattern/pattern.txt": 1,
     "data.path=CASES/8el-rotating/frame.txt": 1,
     "data.path=CASES/re-im-columns/tank.csv data.reference_frames=1": 2,
     "data.path=CASES/serial-log-blocks/log.txt data.reference_frames=1": 3,
@@ -61,7 +61,7 @@ def test_one_command_finds_the_insulator_and_other_experiments_name_a_cure(
     outcome, workspace = run("experiment=tank", *QUICK, *typed(line))
     result = outcome.result
     assert len(result.conductivity) == frames and workspace.warnings == []
-    assert abs(place(result) - toward(result, 3, 0.55)) < 0.2
+    assert abs(object_centre(result) - towards_electrode(result, 3, 0.55)) < 0.2
     again, told = run(
         "experiment=tank", *QUICK, *typed(line), *workspace.tags["data.layout"].split()
     )
@@ -72,15 +72,15 @@ def test_one_command_finds_the_insulator_and_other_experiments_name_a_cure(
     except InputError as error:
         cure = re.search(r": set ([^(]+)", str(error))[1].split()
         cured = run("experiment=pyeit", *QUICK, *typed(line), *cure)[0].result
-    assert abs(place(cured) - toward(cured, 3, 0.55)) < 0.2
+    assert abs(object_centre(cured) - towards_electrode(cured, 3, 0.55)) < 0.2
 
 
 @pytest.mark.parametrize(
     ("line", "frames"),
     [
-        (pair("real-imag-vector", "reimp_t.csv", "reimp_r.csv"), 1),
+        (file_overrides("real-imag-vector", "reimp_t.csv", "reimp_r.csv"), 1),
         (f"data.path=CASES/hash-cell/m.csv {STD}", 3),
-        (pair("folder-frames", "refsin", "refsin/empty1.txt"), 4),
+        (file_overrides("folder-frames", "refsin", "refsin/empty1.txt"), 4),
         ("data.path=CASES/folder-frames/refsin", 4),
         (f"data.path=CASES/folder-frames/stray_first {STD} data.frames=4", 1),
         *(
@@ -98,7 +98,7 @@ def test_one_command_finds_the_insulator_and_other_experiments_name_a_cure(
 def test_pyeits_target_in_any_file(run, typed, line, frames):
     outcome, workspace = run("experiment=pyeit", *QUICK, *typed(line))
     assert len(outcome.result.conductivity) == frames and workspace.warnings == []
-    assert abs(place(outcome.result) - (0.45 + 0.25j)) < 0.1
+    assert abs(object_centre(outcome.result) - (0.45 + 0.25j)) < 0.1
 
 
 @pytest.mark.parametrize(
@@ -116,7 +116,7 @@ def test_kit4_in_any_table(run, typed, name, frames):
         *typed(f"{KIT4} data.path=CASES/{name} noise=paper"), *QUICK, files=True
     )
     assert len(outcome.result.conductivity) == frames
-    assert abs(place(outcome.result, sign=1) - (5.3 + 0.5j) / 14) < 0.2
+    assert abs(object_centre(outcome.result, sign=1) - (5.3 + 0.5j) / 14) < 0.2
     if frames > 1:
         rows = list(csv.DictReader((workspace.folder / "frames.csv").read_text().splitlines()))
         assert "30.01" in rows[0]["name"] or "time" in name
@@ -126,14 +126,14 @@ def test_kit4_in_any_table(run, typed, name, frames):
 def test_references_names_and_groups_inside_a_file(run, typed, data, capsys):
     line = "data.path=CASES/mat-reference-ignored/tank.mat data.variable=vObj"
     result = run("experiment=pyeit", *QUICK, *typed(line))[0].result
-    assert abs(place(result) - toward(result, 5, 0.5)) < 0.15
+    assert abs(object_centre(result) - towards_electrode(result, 5, 0.5)) < 0.15
     assert "No reference" not in capsys.readouterr().out
     angles = (data.parent / "cases" / "wide-magnitude-phase" / "angles.txt").read_text()
-    line = pair("wide-magnitude-phase", "object.csv", "empty.csv")
+    line = file_overrides("wide-magnitude-phase", "object.csv", "empty.csv")
     result = run("experiment=tank", *QUICK, *typed(line), f"mesh.electrode_angles={angles}")[
         0
     ].result
-    assert abs(place(result) - (0.4 + 0.3j)) < 0.15
+    assert abs(object_centre(result) - (0.4 + 0.3j)) < 0.15
     for name, group in (("within", 16), ("across", 32)):
         line = f"data.path=CASES/sciospec-groups/{name}_groups.eit"
         outcome, workspace = run("experiment=tank", *QUICK, *typed(line))
@@ -145,7 +145,7 @@ def test_references_names_and_groups_inside_a_file(run, typed, data, capsys):
 @pytest.mark.parametrize("experiment", ["tank", "pyeit", "pyeit mesh.n_electrodes=32"])
 def test_what_cannot_be_read_gets_no_false_cure(run, typed, experiment):
     for line, message in [
-        (pair("flat-noise-cure-loop"), "hold no tank signal"),
+        (file_overrides("flat-noise-cure-loop"), "hold no tank signal"),
         ("data.path=CASES/vendor-binary-eit/device.eit", "only Sciospec's text .eit is read"),
     ]:
         with pytest.raises(InputError, match=message) as caught:
@@ -167,8 +167,8 @@ def test_a_cure_keeps_the_users_dead_electrodes_and_covers_the_fault_behind(run,
 SMALL = ("experiment=tank", "mesh.elements=800", "pod.samples=40")
 
 
-def angle(place_, other):
-    return abs(np.angle(place_ / other, deg=True))
+def degrees_between(first, second):
+    return abs(np.angle(first / second, deg=True))
 
 
 def test_manchester_and_pyeidors(run, typed):
@@ -184,20 +184,22 @@ def test_manchester_and_pyeidors(run, typed):
     points, change = result.mesh.nodes @ [1, 1j], result.conductivity[0] / result.background
     first = points[change.argmin()]
     second = points[np.where(np.abs(points - first) > 0.05, change, 9).argmin()]
-    assert 65 < angle(first, second) < 115
+    assert 65 < degrees_between(first, second) < 115
     result = image("data.path=DATA/pyeidors/metal_1_plastic_5.csv data.reference_frames=1")
-    assert angle(place(result, sign=1), toward(result, 1)) < 12
-    assert angle(place(result), toward(result, 5)) < 15
+    assert degrees_between(object_centre(result, sign=1), towards_electrode(result, 1)) < 12
+    assert degrees_between(object_centre(result), towards_electrode(result, 5)) < 15
 
 
 def test_ottawas_golf_balls_and_its_circling_ball(run, typed):
     pail = "mesh.radius=0.15 mesh.first_angle=0 mesh.direction=counterclockwise"
     result = run(*SMALL, *typed(f"{pail} data.path=DATA/ottawa/avgdata_ph3t2.mat"))[0].result
-    assert abs(place(result, 0)) < 0.25 and angle(place(result, 1), 1j) < 15
-    assert min(angle(place(result, 2), ball) for ball in (1j, -1)) < 15
+    assert (
+        abs(object_centre(result, 0)) < 0.25 and degrees_between(object_centre(result, 1), 1j) < 15
+    )
+    assert min(degrees_between(object_centre(result, 2), ball) for ball in (1j, -1)) < 15
     line = f"{pail} data.path=DATA/ottawa/vitro041005_ph3t1_001.get data.reference_frames=1-750"
     result = run(*SMALL, *typed(line), "solver=linear")[0].result
-    turns = np.unwrap([np.angle(place(result, frame)) for frame in range(0, 750, 5)])
+    turns = np.unwrap([np.angle(object_centre(result, frame)) for frame in range(0, 750, 5)])
     assert np.ptp(turns) > 1.7 * np.pi
 
 
@@ -219,7 +221,7 @@ def test_the_injured_lung_takes_less_of_the_ventilation(run, typed, noise):
 
 
 def test_a_live_model_takes_potentials_as_they_are_stored(run, typed, shared_root):
-    line = (*SMALL, *typed(pair("single-ended-256", "object.csv", "empty.csv")))
+    line = (*SMALL, *typed(file_overrides("single-ended-256", "object.csv", "empty.csv")))
     model = eit_runner.build_model(*line, f"output_root={shared_root}")
     model.save(shared_root / "potentials.npz")
     frame = np.loadtxt(typed("CASES/single-ended-256/object.csv")[0], delimiter=",").ravel()
@@ -246,7 +248,7 @@ def test_act3s_heart_and_lungs(run, typed):
     for line in ("data.path=DATA/act3/Rensselaer_EIT_Phantom.mat", text):
         result = run(*small, *typed(line))[0].result
         assert result.background == pytest.approx(0.424, rel=0.2)
-        assert abs(15 * place(result, sign=1) - (0.7 - 6.7j)) < 1.5
+        assert abs(15 * object_centre(result, sign=1) - (0.7 - 6.7j)) < 1.5
         for lung in ([-9, 1], [7, 4]):
             near = np.linalg.norm(100 * result.mesh.nodes - lung, axis=1) < 2
             assert result.conductivity[0, near].mean() < 0.75 * result.background

@@ -9,7 +9,8 @@ import eit_runner as eit
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.readers.reading import read_file
 from eit_runner.runner.api import compose_config
-from eit_runner.runner.workspace import open_workspace
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import load_inputs, open_cache
 from eit_runner.simulation.scenes import function_scene
 from tests.composing import quick_compose
 from tests.support import TINY, relative_error, spot
@@ -28,8 +29,8 @@ def build(shared_root, tmp_path):
     def build(*overrides):
         with patch("eit_runner.runner.api.compose", quick_compose):
             config = compose_config(f"output_root={shared_root}", "workers=1", *TINY, *overrides)
-        workspace = open_workspace(config, tmp_path)
-        return config.data.build(workspace), workspace.meshes.coarse
+        inputs = load_inputs(config, open_cache(config), RunLog(), tmp_path)
+        return inputs.dataset, inputs.meshes.coarse
 
     return build
 

@@ -24,7 +24,7 @@ TANK += ("pod.samples=40", "data.use_driven=false")
 
 
 @cache
-def clean(contrasts, plastic=True):
+def exact_voltages(contrasts, plastic=True):
     """Simulate on a finer mesh, whose electrodes are narrower than the inversion's."""
     mesh = eit.disk_mesh(eit.electrode_ring(0.1, 16, 0.017), 0.05, 2000)
     bodies = np.ones((len(HERTZ), mesh.n_nodes), dtype=np.array(contrasts).dtype)
@@ -39,13 +39,13 @@ def clean(contrasts, plastic=True):
 def measured(voltages, seed=0, drift=0.02):
     """Add a gain on each value, currents and gains that change with frequency, and noise."""
     rng, noise = np.random.default_rng(0), np.random.default_rng(seed + 1)
-    own = 1 + 0.01 * rng.standard_normal(256)
+    value_gains = 1 + 0.01 * rng.standard_normal(256)
     currents, channels = 1 + drift * rng.standard_normal((2, len(voltages), 16))
-    gains = own * (currents[:, :, None] * channels[:, None, :]).reshape(-1, 256)
+    gains = value_gains * (currents[:, :, None] * channels[:, None, :]).reshape(-1, 256)
     return gains * voltages * (1 + 1e-3 * noise.standard_normal(voltages.shape))
 
 
-def table(path, *frames, hertz=HERTZ):
+def write_table(path, *frames, hertz=HERTZ):
     pairs = [f"{k + 1},{(k + 1) % 16 + 1}" for k in range(16)]
     quads = [f"{drive},{read}" for drive in pairs for read in pairs]
     lines = ["frame,f_kHz,source,sink,plus,minus,current_mA,voltage_V"]
@@ -61,13 +61,15 @@ def near(result, centre, radius=0.015):
     return np.linalg.norm(result.mesh.nodes - centre, axis=1) < radius
 
 
-def place(result, image):
+def centroid_of_peak(result, image):
     weights = result.mesh.node_weights * image * (image > image.max() / 2)
     return np.average(result.mesh.nodes, axis=0, weights=weights)
 
 
 def test_differences_find_the_dispersive_object_alone_with_no_reference(run, tmp_path):
-    path = table(tmp_path / "tank.csv", *(measured(clean(CONTRAST), seed) for seed in (0, 1)))
+    path = write_table(
+        tmp_path / "tank.csv", *(measured(exact_voltages(CONTRAST), seed) for seed in (0, 1))
+    )
     given = (f"data.path={path}", "data.frequency=all", "data.reference_frames=first")
     _, workspace = run(*TANK, *given, "data.frames=2", files=True)
     result = load_result(workspace.folder / "result.npz")
@@ -77,7 +79,7 @@ def test_differences_find_the_dispersive_object_alone_with_no_reference(run, tmp
     change, std = result.extras["difference"], result.extras["difference_std"]
     assert not change[0].any()
     for image in (1, 2):
-        assert np.linalg.norm(place(result, change[image]) - DISPERSIVE) < 0.01
+        assert np.linalg.norm(centroid_of_peak(result, change[image]) - DISPERSIVE) < 0.01
         found = change[image, near(result, DISPERSIVE)].mean()
         assert found == pytest.approx(CONTRAST[image] / CONTRAST[0] - 1, rel=0.35)
         assert np.abs(change[image, near(result, PLASTIC)]).mean() < 0.15 * found
@@ -96,7 +98,7 @@ def test_differences_find_the_dispersive_object_alone_with_no_reference(run, tmp
 
 
 def test_no_object_is_found_where_only_the_water_and_the_instrument_change(run, tmp_path):
-    path = table(tmp_path / "tank.csv", measured(clean((0.6,) * 3)))
+    path = write_table(tmp_path / "tank.csv", measured(exact_voltages((0.6,) * 3)))
     outcome, workspace = run(*TANK, f"data.path={path}", "data.frequency=all")
     assert not workspace.warnings
     assert outcome.metrics["difference.found"] == 0
@@ -106,9 +108,11 @@ def test_no_object_is_found_where_only_the_water_and_the_instrument_change(run, 
 def test_each_frequency_uses_its_own_reference(run, tmp_path):
     # A gain on each value at each frequency, which only that frequency's reference can remove.
     gains = 1 + 0.03 * np.random.default_rng(5).standard_normal((3, 256))
-    frames = [gains * measured(clean(each), k) for k, each in enumerate([(0.6,) * 3, CONTRAST])]
-    empty = gains * measured(clean((1.0,) * 3, plastic=False), 2)
-    files = table(tmp_path / "tank.csv", *frames), table(tmp_path / "water.csv", empty)
+    frames = [
+        gains * measured(exact_voltages(each), k) for k, each in enumerate([(0.6,) * 3, CONTRAST])
+    ]
+    empty = gains * measured(exact_voltages((1.0,) * 3, plastic=False), 2)
+    files = write_table(tmp_path / "tank.csv", *frames), write_table(tmp_path / "water.csv", empty)
     outcome, workspace = run(
         *TANK,
         *(f"data.path={files[0]}", f"data.reference={files[1]}"),
@@ -148,7 +152,7 @@ def test_a_sciospec_file_is_read_once_for_all_frequencies(tmp_path, monkeypatch,
 
 def test_bare_rows_keep_the_spectrum_of_the_background(run, tmp_path):
     path, header = tmp_path / "rows.csv", ",".join(["frequency_Hz", *(f"v{k}" for k in range(256))])
-    rows = np.c_[list(HERTZ), 731 * measured(clean(CONTRAST), drift=0.0)]
+    rows = np.c_[list(HERTZ), 731 * measured(exact_voltages(CONTRAST), drift=0.0)]
     np.savetxt(path, rows, delimiter=",", header=header, comments="")
     outcome, _ = run(*TANK, f"data.path={path}", "data.frequency=all", "solver=linear")
     water = outcome.result.extras["backgrounds"]
@@ -176,13 +180,13 @@ def test_bare_rows_keep_the_spectrum_of_the_background(run, tmp_path):
     ids=lambda value: value[:30],
 )
 def test_what_makes_no_sense_is_refused(run, tmp_path, overrides, words):
-    voltages = measured(clean(CONTRAST))
-    table(tmp_path / "tank.csv", voltages), table(tmp_path / "two.csv", voltages[:2])
+    voltages = measured(exact_voltages(CONTRAST))
+    write_table(tmp_path / "tank.csv", voltages), write_table(tmp_path / "two.csv", voltages[:2])
     np.save(tmp_path / "bare.npy", voltages)
     voltages[
         1, (PROTOCOL.weights[:, 4] != 0) | (PROTOCOL.currents[PROTOCOL.injection, 4] != 0)
     ] /= 1e3
-    table(tmp_path / "dead.csv", voltages)
+    write_table(tmp_path / "dead.csv", voltages)
     given = overrides.format(folder=tmp_path).split()
     with pytest.raises(InputError, match=words):
         run(*TANK, f"data.path={tmp_path}/tank.csv", "data.frequency=all", *given)
@@ -191,14 +195,14 @@ def test_what_makes_no_sense_is_refused(run, tmp_path, overrides, words):
 def test_complex_frames_give_the_susceptivity_too(run, tmp_path):
     # Only the object's phase changes, and each frequency has a delay of its own on each injection.
     delays = np.exp(0.05j * np.random.default_rng(3).standard_normal((3, 16, 1)) - 0.3j)
-    voltages = measured(clean((0.6, 0.6 + 0.06j, 0.6 + 0.18j))).reshape(3, 16, 16) * delays
-    path = table(tmp_path / "tank.csv", voltages.reshape(3, -1))
+    voltages = measured(exact_voltages((0.6, 0.6 + 0.06j, 0.6 + 0.18j))).reshape(3, 16, 16) * delays
+    path = write_table(tmp_path / "tank.csv", voltages.reshape(3, -1))
     given = (f"data.path={path}", "data.frequency=all", "data.complex=true")
     outcome, workspace = run(*TANK, *given, files=True)
     result, inside = outcome.result, near(outcome.result, DISPERSIVE)
     assert not workspace.warnings
     change = result.extras["susceptivity_difference"]
-    assert np.linalg.norm(place(result, change[2]) - DISPERSIVE) < 0.01
+    assert np.linalg.norm(centroid_of_peak(result, change[2]) - DISPERSIVE) < 0.01
     assert change[:, inside].mean(axis=1) == pytest.approx([0, 0.1, 0.3], rel=0.3)
     assert np.abs(result.extras["difference"][2, inside]).mean() < 0.06
     assert result.extras["spectrum_region"][0, inside].mean() > 0.5

@@ -74,7 +74,8 @@ def test_other_priors_find_the_object(run, overrides):
 def test_a_linear_prior_stays_positive_around_an_insulator(run):
     outcome, workspace = run(*SHORT, "prior.std=1.4e-4", ROD)
     parameters = outcome.findings[0].chains.parameters
-    ratios = 1 + parameters @ workspace.prior.modes.vectors[:, : parameters.shape[2]].T
+    prior = workspace.config.prior.build(outcome.result.mesh, workspace.cache)
+    ratios = 1 + parameters @ prior.modes.vectors[:, : parameters.shape[2]].T
     assert FLOOR - 1e-9 <= ratios.min() < 2 * FLOOR
     assert outcome.metrics["mcmc.acceptance"] > 0.6
 

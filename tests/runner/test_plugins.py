@@ -26,28 +26,28 @@ def whole(problem, **_):
 whole.takes_nan = True
 
 
-def own(name):
+def with_solver(name):
     SEEN.clear()
     return (*TINY, f"+solver._target_={__name__}.{name}")
 
 
 def test_a_solver_sees_each_frame_once_and_in_order(run):
-    run(*own("recorder"))
+    run(*with_solver("recorder"))
     assert len(SEEN) == 1
     gaps = ("protocol=adjacent", "data.frames=4", "data.level=[1,2]")
-    result = run(*own("recorder"), *gaps)[0].result
+    result = run(*with_solver("recorder"), *gaps)[0].result
     assert [len(frame) for frame in SEEN] == [64, 25, 64, 25]
     assert result.background / result.conductivity_std[:, 0] == pytest.approx([1, 2, 3, 4])
-    run(*own("whole"), *gaps)
+    run(*with_solver("whole"), *gaps)
     assert [np.isnan(frame).sum() for frame in SEEN] == [0, 39, 0, 39]
 
 
 def test_a_solvers_status_is_reported_and_its_answer_checked(run):
-    outcome, workspace = run(*own("recorder"), "+solver.answer={status:diverged}")
+    outcome, workspace = run(*with_solver("recorder"), "+solver.answer={status:diverged}")
     assert outcome.metrics["solver.converged"] == 0 and "it diverged" in workspace.warnings[0]
     for answer, message in (("{sd:1}", "the keys .*sd"), ("{std:1}", "as std, gave shape")):
         with pytest.raises(InputError, match=message):
-            run(*own("recorder"), f"+solver.answer={answer}")
+            run(*with_solver("recorder"), f"+solver.answer={answer}")
 
 
 def test_resume_notices_a_new_version_and_a_changed_plugin(tmp_path, monkeypatch):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from eit_runner.runner.api import compose_config
-from eit_runner.runner.experiment import set_up
-from eit_runner.runner.workspace import open_workspace
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import open_cache, set_up
 from tests.support import TINY, spot
 
 FIVE_SEEDS = ("data.frames=5", "solver.warm_start=false")
@@ -168,7 +168,7 @@ def test_exported_data_comes_back_as_a_tank(run, protocol):
 def test_noise_is_estimated_from_repeated_reference_frames(shared_root):
     noisy = ("noise=from_reference", "data.reference=true", "+data.noise.absolute=0.5")
     config = compose_config(*TINY, *noisy, f"output_root={shared_root}")
-    std = set_up(open_workspace(config, None)).problem.noise_std
+    std = set_up(config, open_cache(config), RunLog()).problem.noise_std
     assert np.median(std) == pytest.approx(0.5, rel=0.15)
 
 

@@ -57,7 +57,7 @@ def spoilt(data, folder, change, cases=("4_4",)):
     return overrides
 
 
-def rows(*numbers):
+def injection_mask(*numbers):
     return np.isin(np.arange(1, 17), numbers)[:, None]
 
 
@@ -67,9 +67,13 @@ BOTH = ("4_4", "1_0")
 @pytest.mark.parametrize(
     ("change", "cases", "cure"),
     [
-        (lambda u: u * ~rows(5), BOTH[:1], "data.dead_electrodes=[5]"),
-        (lambda u: u * ~rows(4, 5), BOTH, "data.dead_electrodes=[5]"),
-        (lambda u: np.where(rows(5), u.clip(-0.15, 0.15), u), BOTH, "data.dead_electrodes=[5]"),
+        (lambda u: u * ~injection_mask(5), BOTH[:1], "data.dead_electrodes=[5]"),
+        (lambda u: u * ~injection_mask(4, 5), BOTH, "data.dead_electrodes=[5]"),
+        (
+            lambda u: np.where(injection_mask(5), u.clip(-0.15, 0.15), u),
+            BOTH,
+            "data.dead_electrodes=[5]",
+        ),
         (lambda u: -u, BOTH, "data.polarity=-1"),
         (np.abs, BOTH, "data.magnitudes=true"),
         (lambda u: u.clip(-0.6, 0.6), BOTH, "data.use_driven=false"),
@@ -103,7 +107,7 @@ def test_doubts_are_not_quiet(run, data, tmp_path):
     _, workspace = run(*spoilt(data, tmp_path, lambda u: 1000 * u, BOTH), "solver=linear")
     assert "check the units" in workspace.warnings[0]
     _, workspace = run(
-        *spoilt(data, tmp_path, lambda u: u * ~rows(5)), "data.diagnosis=warn", files=True
+        *spoilt(data, tmp_path, lambda u: u * ~injection_mask(5)), "data.diagnosis=warn", files=True
     )
     assert (
         "looks dead" in workspace.warnings[0] and "electrode 5 drops out" in workspace.warnings[-1]

@@ -15,8 +15,8 @@ from eit_runner.errors import InputError
 from eit_runner.readers.paths import find_files
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.app import run_hydra
+from eit_runner.runner.composition.quoting import as_text, for_hydra, quote
 from eit_runner.runner.config.preflight import preflight
-from eit_runner.runner.config.quoting import as_text, for_hydra, quote
 from eit_runner.runner.config.text_keys import INPUTS, OUTPUTS, anchored
 from tests.support import TINY, cli
 

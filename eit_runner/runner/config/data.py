@@ -1,41 +1,39 @@
-"""The group ``data``."""
+"""The config group ``data``. conf/data/ explains the keys."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from eit_runner import limits
 from eit_runner.constraints.numbers import Count, NonNegative, Positive, Range, UnitInterval
 from eit_runner.constraints.problem import ImpedanceCalibration
 from eit_runner.errors import InputError
-from eit_runner.runner.config.custom import Custom
-from eit_runner.runner.config.fields import Kind
+from eit_runner.runner.config.base import GroupConfig
+from eit_runner.runner.config.user_function import UserFunction
 
-if TYPE_CHECKING:
-    from eit_runner.data.dataset import Dataset
-    from eit_runner.runner.config.schema import Config
-    from eit_runner.runner.workspace import Workspace
-
-Level = Annotated[int, Range(1, 7)]
+Level = Annotated[int, Range(1, 7)]  # the difficulty levels of KTC2023
 Paths = str | list[str] | None
 FrameChoice = Count | str | list[Count | str] | None
 Along = Literal["rows", "columns"] | list[Annotated[int, Range(1, 3)]] | None
 
 
 @dataclass(frozen=True)
-class DataConfig(Kind):
+class DataConfig(GroupConfig):
+    """The keys that simulated and measured data share."""
+
     calibrate_impedance: ImpedanceCalibration
     complex: bool
 
     measured: ClassVar[bool]
     """Whether the background is unknown, and so fitted even without a reference."""
 
-    def build(self, workspace: "Workspace") -> "Dataset":
-        raise NotImplementedError
-
 
 @dataclass(frozen=True)
 class SimulatedConfig(DataConfig):
-    target: Literal["case1", "case2", "case3", "prior_sample", "inclusions"] | list[Any] | Custom
+    """Voltages that are simulated on a finer mesh than the inversion's."""
+
+    target: (
+        Literal["case1", "case2", "case3", "prior_sample", "inclusions"] | list[Any] | UserFunction
+    )
     background: Positive | None
     frames: Annotated[int, Range(1, limits.FRAMES)]
     turn: float
@@ -54,20 +52,18 @@ class SimulatedConfig(DataConfig):
     level: Level | list[Level]
     export: list[Literal["csv", "mat"]]
 
-    option, measured = "simulated", False
+    option = "simulated"
+    measured = False
 
-    def check(self, config: "Config") -> None:
+    def check(self) -> None:
         if self.level == []:
             raise InputError("data.level is an empty list: give a level from 1 to 7")
-
-    def build(self, workspace: "Workspace") -> "Dataset":
-        from eit_runner.runner.simulated import simulated_dataset
-
-        return simulated_dataset(self, workspace)
 
 
 @dataclass(frozen=True)
 class TankConfig(DataConfig):
+    """Voltages that are read from an instrument's files."""
+
     calibrate_impedance: Literal["each", "common", "fixed"]
     path: Paths
     reference: Paths
@@ -106,48 +102,32 @@ class TankConfig(DataConfig):
     archive: str
     archive_md5: str
 
-    option, measured = "tank", True
+    option = "tank"
+    measured = True
 
-    def check(self, config: "Config") -> None:
+    def check(self) -> None:
         if (self.path is None) == (self.case is None):
             raise InputError(
                 "give either data.path=<your measurement> or data.case=<a KIT4 case, like 4_4>"
             )
         if self.frequency == []:
             raise InputError("data.frequency is an empty list: give frequencies in Hz, or all")
-        if self.several:
-            self._check_frequencies(config)
-        elif self.frequency_base is not None or self.frequency_region is not None:
+        if isinstance(self.frequency, list):
+            count = len(self.frequency)
+            limits.check(count, limits.FREQUENCIES, "frequencies", "data.frequency", "list fewer")
+        wants_spectrum = self.frequency_base is not None or self.frequency_region is not None
+        if wants_spectrum and not self.multiple_frequencies:
             raise InputError(
                 "data.frequency_base and data.frequency_region need several frequencies: set "
                 "data.frequency=all, or to a list"
             )
 
     @property
-    def several(self) -> tuple[float, ...] | Literal["all"] | None:
-        """The frequencies, unless just one is asked for."""
+    def multiple_frequencies(self) -> tuple[float, ...] | Literal["all"] | None:
+        """The frequencies to read, Hz, or ``None`` if just one is asked for."""
         if isinstance(self.frequency, list):
             return tuple(self.frequency) if len(self.frequency) > 1 else None
         return "all" if self.frequency == "all" else None
 
-    def _check_frequencies(self, config: "Config") -> None:
-        if isinstance(self.frequency, list):
-            count = len(self.frequency)
-            limits.check(count, limits.FREQUENCIES, "frequencies", "data.frequency", "list fewer")
-        solver = getattr(config.solver, "option", "")
-        refused = {
-            "solver=filter would take the frequencies for times": solver == "filter",
-            f"solver={solver} works at one frequency": solver in ("mcmc", "outline"),
-            "report.save_model saves one frequency's calibration": config.report.save_model,
-            "data.truth holds for one frequency": self.truth is not None,
-        }
-        for reason in (reason for reason, applies in refused.items() if applies):
-            raise InputError(f"{reason}: leave it out, or give one data.frequency")
 
-    def build(self, workspace: "Workspace") -> "Dataset":
-        from eit_runner.runner.tank import accept, open_tanks
-
-        return accept(open_tanks(self, workspace), self, workspace)
-
-
-KINDS: dict[str, type[Kind]] = {"simulated": SimulatedConfig, "tank": TankConfig}
+KINDS: dict[str, type[GroupConfig]] = {"simulated": SimulatedConfig, "tank": TankConfig}

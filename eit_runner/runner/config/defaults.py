@@ -13,6 +13,7 @@ GROUPS = ("mesh", "protocol", "prior", "pod", "noise", "data", "solver", "experi
 
 
 def options(group: str) -> list[str]:
+    """Return the names of a group's packaged options."""
     return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
@@ -20,14 +21,17 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Return ``base`` with ``changes`` laid over it, mapping by mapping."""
     result = dict(base)
     for key, value in changes.items():
-        both = isinstance(value, dict) and isinstance(base.get(key), dict)
-        result[key] = merged(base[key], value) if both else value
+        both_are_mappings = isinstance(value, dict) and isinstance(base.get(key), dict)
+        result[key] = merged(base[key], value) if both_are_mappings else value
     return result
 
 
 @cache
 def packaged(name: str) -> dict[str, Any]:
-    """Return the values of a file such as ``pod/paper``, with those that it inherits."""
+    """Return the values of a file such as ``pod/paper``, with those that it inherits.
+
+    The result is shared between callers, and must not be changed.
+    """
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     values = yaml.load((CONF / f"{name}.yaml").read_text(encoding="utf-8"), loader)
     parents = values.pop("defaults", [])

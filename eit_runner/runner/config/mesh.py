@@ -1,5 +1,6 @@
-"""The group ``mesh``."""
+"""The config group ``mesh``. conf/mesh/ explains the keys."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
@@ -9,16 +10,18 @@ from eit_runner.constraints.mesh import Electrodes, Elements, Height, Length, Ri
 from eit_runner.constraints.numbers import NonNegative, Positive, Range
 from eit_runner.errors import InputError
 from eit_runner.geometry.ring import ElectrodeRing, electrode_ring
-from eit_runner.runner.config.fields import Kind
+from eit_runner.runner.config.base import GroupConfig
 
 if TYPE_CHECKING:
     from eit_runner.geometry.mesh import Mesh
-    from eit_runner.runner.config.schema import Config
+
+# A multiple of 2π that was typed with two decimals may exceed it by this much, rad.
+_ANGLE_ROUNDING = 0.01
 
 
 @dataclass(frozen=True)
-class MeshConfig(Kind):
-    """A mesh that is generated, and so can be made in any size."""
+class MeshConfig(GroupConfig):
+    """The keys that all meshes share, and the building of the inversion's and the finer mesh."""
 
     contact_impedance: Positive | list[Positive]
     elements: Elements
@@ -28,27 +31,31 @@ class MeshConfig(Kind):
     dimension: ClassVar[int] = 2
 
     @property
-    def count(self) -> int | None:
-        """The number of electrodes, or ``None`` if it is open or only the built mesh tells."""
+    def electrode_count(self) -> int | None:
+        """The number of electrodes, or ``None`` if the data or a mesh file must give it."""
         return self.n_electrodes
 
     @property
-    def open_count(self) -> bool:
+    def count_is_open(self) -> bool:
         """Whether no key fixes the number of electrodes, so that the data may."""
-        return self.count is None
+        return self.electrode_count is None
 
     @property
     def rings(self) -> int:
+        """The number of rings of electrodes, in each of which a protocol repeats."""
         return 1
 
     @property
     def file(self) -> str | None:
+        """The path that the mesh is read from, if any."""
         return None
 
     def generate(self, elements: int) -> "Mesh":
+        """Return a mesh of about this many cells."""
         raise NotImplementedError
 
     def build(self) -> "Mesh":
+        """Return the inversion's mesh, unless the run would not fit in memory with it."""
         from eit_runner.memory import require_room_for_mesh
 
         require_room_for_mesh(self.dimension, self.elements, "lower mesh.elements")
@@ -66,6 +73,8 @@ class MeshConfig(Kind):
 
 @dataclass(frozen=True)
 class DiskConfig(MeshConfig):
+    """A round tank in 2D, with one ring of electrodes."""
+
     radius: Length
     height: Height
     n_electrodes: RingElectrodes | None
@@ -75,19 +84,24 @@ class DiskConfig(MeshConfig):
     electrode_angles: list[float] | None
 
     option = "disk"
-    usual_count: ClassVar[int] = 16
+    default_count: ClassVar[int] = 16
 
     @property
-    def count(self) -> int | None:
-        lists = [v for v in (self.electrode_angles, self.electrode_width) if isinstance(v, list)]
-        return self.n_electrodes or (self.rings * len(lists[0]) if lists else None)
+    def electrode_count(self) -> int | None:
+        if self.n_electrodes is not None:
+            return self.n_electrodes
+        for per_electrode in (self.electrode_angles, self.electrode_width):
+            if isinstance(per_electrode, list):
+                return self.rings * len(per_electrode)
+        return None
 
-    def check(self, config: "Config") -> None:
-        if not self.open_count:
-            self.ring()
+    def check(self) -> None:
+        if not self.count_is_open:
+            self.ring()  # refuses overlapping electrodes, and lists of the wrong length
 
     def ring(self) -> ElectrodeRing:
-        count = self.usual_count if self.count is None else self.count
+        """Return the electrodes of one ring."""
+        count = self.default_count if self.electrode_count is None else self.electrode_count
         limits.check(count, limits.ELECTRODES, "electrodes", "mesh", "list fewer")
         if self.rings == 0 or count % self.rings or count < 2 * self.rings:
             raise InputError(
@@ -103,29 +117,54 @@ class DiskConfig(MeshConfig):
             self.electrode_angles,
         )
 
+    def warning_of_degrees(self) -> str | None:
+        """Return a warning if an angle is so large that it was probably meant in degrees."""
+        if self.electrode_angles is None:
+            key, largest, limit = "first_angle", self.first_angle, math.tau
+        else:  # a list may start anywhere within one revolution, and go on for another
+            key, largest, limit = (
+                "electrode_angles",
+                max(self.electrode_angles, key=abs),
+                2 * math.tau,
+            )
+        if abs(largest) <= limit + _ANGLE_ROUNDING:
+            return None
+        return (
+            f"mesh.{key} holds {largest:g}, which looks like degrees and is taken as radians: "
+            f"write it as '${{deg:{largest:g}}}'"
+        )
+
     def generate(self, elements: int) -> "Mesh":
         return eit_runner.disk_mesh(self.ring(), self.height, elements)
 
 
 @dataclass(frozen=True)
 class CylinderConfig(DiskConfig):
+    """A round tank in 3D, with electrodes in rings or at listed positions."""
+
     ring_heights: list[NonNegative]
     electrode_height: Positive | list[Positive]
     electrode_positions: list[list[float]] | None
 
-    option, dimension, usual_count = "cylinder", 3, 32
+    option = "cylinder"
+    dimension = 3
+    default_count = 32
 
     @property
     def rings(self) -> int:
         return len(self.ring_heights) if self.electrode_positions is None else 1
 
     @property
-    def count(self) -> int | None:
-        return super().count if self.electrode_positions is None else len(self.electrode_positions)
+    def electrode_count(self) -> int | None:
+        return (
+            super().electrode_count
+            if self.electrode_positions is None
+            else len(self.electrode_positions)
+        )
 
-    def check(self, config: "Config") -> None:
+    def check(self) -> None:
         if self.electrode_positions is None:
-            super().check(config)
+            super().check()
         else:
             _require_same_count(self)
 
@@ -145,18 +184,21 @@ class CylinderConfig(DiskConfig):
 
 @dataclass(frozen=True)
 class BoxConfig(MeshConfig):
+    """A rectangular tank in 3D, with electrodes at listed positions."""
+
     size: list[Length]
     electrode_positions: list[list[float]]
     electrode_width: Positive | list[Positive]
     electrode_height: Positive | list[Positive]
 
-    option, dimension = "box", 3
+    option = "box"
+    dimension = 3
 
     @property
-    def count(self) -> int | None:
+    def electrode_count(self) -> int | None:
         return len(self.electrode_positions)
 
-    def check(self, config: "Config") -> None:
+    def check(self) -> None:
         _require_same_count(self)
 
     def generate(self, elements: int) -> "Mesh":
@@ -165,15 +207,17 @@ class BoxConfig(MeshConfig):
 
 
 def _require_same_count(mesh: MeshConfig) -> None:
-    if mesh.n_electrodes not in (None, mesh.count):
+    if mesh.n_electrodes not in (None, mesh.electrode_count):
         raise InputError(
-            f"mesh.electrode_positions lists {mesh.count} electrodes, not "
+            f"mesh.electrode_positions lists {mesh.electrode_count} electrodes, not "
             f"mesh.n_electrodes={mesh.n_electrodes}: set that to null"
         )
 
 
 @dataclass(frozen=True)
 class FileConfig(MeshConfig):
+    """A mesh that is read from a file, or generated inside an outline."""
+
     path: str | None
     outline: list[list[float]] | None
     scale: Positive
@@ -185,28 +229,29 @@ class FileConfig(MeshConfig):
     option = "file"
 
     @property
-    def count(self) -> int | None:
+    def electrode_count(self) -> int | None:
         if self.electrode_positions is not None:
             return len(self.electrode_positions)
-        if self._meshed_already and isinstance(self.electrodes, list):
+        if self._is_mesh_file and isinstance(self.electrodes, list):
             return len(self.electrodes)
         return self.n_electrodes
 
     @property
-    def open_count(self) -> bool:
-        return self.count is None and not self._meshed_already
+    def count_is_open(self) -> bool:
+        return self.electrode_count is None and not self._is_mesh_file
 
     @property
     def file(self) -> str | None:
         return self.path
 
     @property
-    def _meshed_already(self) -> bool:
+    def _is_mesh_file(self) -> bool:
+        """Whether ``path`` holds a finished mesh, and not an outline that is yet to be meshed."""
         from eit_runner.readers.meshes.loading import is_outline
 
         return self.path is not None and not is_outline(self.path)
 
-    def check(self, config: "Config") -> None:
+    def check(self) -> None:
         if (self.path is None) == (self.outline is None):
             raise InputError("mesh=file needs either mesh.path=<file> or mesh.outline=[[x,y],...]")
 
@@ -225,7 +270,7 @@ class FileConfig(MeshConfig):
     def build(self) -> "Mesh":
         from eit_runner.memory import require_room_for_mesh
 
-        if not self._meshed_already:
+        if not self._is_mesh_file:
             return super().build()
         mesh = self.generate(self.elements)
         require_room_for_mesh(mesh.dimension, len(mesh.cells), "use a coarser mesh in mesh.path")
@@ -235,14 +280,15 @@ class FileConfig(MeshConfig):
         from eit_runner.geometry.refinement import refine
         from eit_runner.memory import require_room_for_mesh
 
-        if not self._meshed_already:
+        if not self._is_mesh_file:
             return super().build_finer(mesh)
         cure = "use a coarser mesh in mesh.path, or measured data"
-        require_room_for_mesh(mesh.dimension, 2**mesh.dimension * len(mesh.cells), cure)
+        n_cells = 2**mesh.dimension * len(mesh.cells)  # every edge is halved
+        require_room_for_mesh(mesh.dimension, n_cells, cure)
         return refine(mesh)
 
 
-KINDS: dict[str, type[Kind]] = {
+KINDS: dict[str, type[GroupConfig]] = {
     "disk": DiskConfig,
     "cylinder": CylinderConfig,
     "file": FileConfig,

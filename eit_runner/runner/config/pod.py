@@ -1,4 +1,4 @@
-"""The group ``pod``."""
+"""The config group ``pod``. conf/pod/ explains the keys."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import eit_runner
 from eit_runner.constraints.numbers import Count, Samples, Share, Whole
 from eit_runner.constraints.pod import Patches, PotentialModes
-from eit_runner.runner.config.fields import Kind
+from eit_runner.runner.config.base import GroupConfig
 
 if TYPE_CHECKING:
     from eit_runner.reduction.pod import POD
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class AutomaticShares:
+    """What a null in ``n_sigma``, ``n_u`` or ``patches`` stands for."""
+
     n_sigma: Share
     n_u: Share
     log_n_sigma: Share
@@ -23,7 +25,9 @@ class AutomaticShares:
 
 
 @dataclass(frozen=True)
-class PodConfig(Kind):
+class PodConfig(GroupConfig):
+    """Proper orthogonal decomposition with one potential basis for all injections."""
+
     n_sigma: Count | Share | None
     n_u: PotentialModes | Share | None
     samples: Samples
@@ -34,18 +38,22 @@ class PodConfig(Kind):
     automatic: AutomaticShares
 
     option = "shared"
-    construction: ClassVar[str] = "SharedPOD"
+    class_name: ClassVar[str] = "SharedPOD"
+    """The public class that ``build`` makes."""
 
     def build(self) -> "POD":
         from eit_runner.reduction.pod import Shares
 
         settings = vars(self) | {"automatic": Shares(**vars(self.automatic))}
-        return getattr(eit_runner, self.construction)(**settings)
+        return getattr(eit_runner, self.class_name)(**settings)
 
 
 @dataclass(frozen=True)
 class PaperPodConfig(PodConfig):
-    option, construction = "paper", "PaperPOD"
+    """The paper's construction, with a potential basis for each injection."""
+
+    option = "paper"
+    class_name = "PaperPOD"
 
 
-KINDS: dict[str, type[Kind]] = {"shared": PodConfig, "paper": PaperPodConfig}
+KINDS: dict[str, type[GroupConfig]] = {"shared": PodConfig, "paper": PaperPodConfig}

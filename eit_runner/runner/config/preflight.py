@@ -11,74 +11,74 @@ from typing import Any
 from eit_runner.constraints.checking import check, hints, unknown_key
 from eit_runner.errors import InputError
 from eit_runner.runner.config import schema
-from eit_runner.runner.config.defaults import GROUPS, options, packaged
+from eit_runner.runner.config.defaults import GROUPS, options
 from eit_runner.runner.config.text_keys import text_key
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 
 
 def preflight(arguments: Sequence[str]) -> None:
-    if any(
-        argument.startswith("-") and argument not in ("-m", "--multirun") for argument in arguments
-    ):
-        return  # a flag may bring the user's own YAML
-    if any("_target_" in argument or "searchpath" in argument for argument in arguments):
+    """Refuse an unknown option or key, or a number out of range, among command-line arguments."""
+    if any(map(_may_bring_user_keys, arguments)):
         return
     for argument in arguments:
         key, equals, text = argument.partition("=")
-        if equals and re.fullmatch(r"[\w.]+", key) and not key.startswith("hydra"):
-            _check_override(key, text)
+        if not equals or not re.fullmatch(r"[\w.]+", key) or key.startswith("hydra"):
+            continue
+        if key in GROUPS:
+            _check_option(key, text)
+            continue
+        types = _possible_types(key)
+        if types and _NUMBER.fullmatch(text) and not text_key(key):
+            number = int(text) if text.lstrip("-").isdigit() else float(text)
+            _check_number(key, number, types)
 
 
-def _check_override(key: str, text: str) -> None:
-    head, *rest = key.split(".")
-    if head in GROUPS and not rest:
-        if re.fullmatch(r"\w+", text) and text not in [*options(head), "null"]:
-            raise InputError(
-                f"{key}={text} is not an option: use one of {', '.join(options(head))}"
-            )
-        return
+def _may_bring_user_keys(argument: str) -> bool:
+    """Whether the argument may add a user's YAML or function, whose keys the schema lacks."""
+    is_flag = argument.startswith("-") and argument not in ("-m", "--multirun")
+    return is_flag or "_target_" in argument or "searchpath" in argument
+
+
+def _check_option(group: str, text: str) -> None:
+    if re.fullmatch(r"\w+", text) and text not in [*options(group), "null"]:
+        raise InputError(f"{group}={text} is not an option: use one of {', '.join(options(group))}")
+
+
+def _possible_types(key: str) -> list[Any]:
+    """Return the types that a dotted key has in any kind of its group, or refuse an unknown key.
+
+    The list is empty if the key holds no single value of the schema.
+    """
     fields: dict[str, list[Any]] = {name: [hint] for name, hint in hints(schema.Config).items()}
     fields |= {group: list(kinds.values()) for group, kinds in schema.KINDS.items()}
-    for depth, name in enumerate([head, *rest]):
+    renamed_keys: dict[str, str] = {}
+    path = key.split(".")
+    for depth, name in enumerate(path, start=1):
         if name == "kind":
-            return
+            return []
+        name = renamed_keys.get(name, name)
         if name not in fields:
-            raise unknown_key(
-                ".".join([head, *rest[:depth]]), [*fields, *(GROUPS[-1:] if not depth else ())]
-            )
-        candidates, fields = fields[name], {}
-        if not all(map(dataclasses.is_dataclass, candidates)):
-            if depth == len(rest) and _NUMBER.fullmatch(text) and not text_key(key):
-                _check_number(
-                    key, int(text) if text.lstrip("-").isdigit() else float(text), candidates
-                )
-            return
-        for candidate in candidates:
-            for field, hint in hints(candidate).items():
+            known = [*fields, "experiment"] if depth == 1 else list(fields)
+            raise unknown_key(".".join(path[:depth]), known)
+        types = fields[name]
+        if not all(map(dataclasses.is_dataclass, types)):
+            return types if depth == len(path) else []
+        fields, renamed_keys = {}, {}
+        for section in types:
+            renamed_keys |= getattr(section, "renamed_keys", {})
+            for field, hint in hints(section).items():
                 fields.setdefault(field, []).append(hint)
+    return []
 
 
-def _check_number(key: str, number: float, candidates: list[Any]) -> None:
+def _check_number(key: str, number: float, types: list[Any]) -> None:
+    """Refuse a number that is valid for none of the ``types``."""
     errors = []
-    for hint in candidates:
+    for hint in types:
         try:
             check(number, hint, key)
         except InputError as error:
             errors.append(error)
-    if len(errors) == len(candidates):
+    if len(errors) == len(types):
         raise errors[0]
-
-
-def explain_missing_key(key: str) -> InputError:
-    """Word Hydra's refusal of an override whose key the chosen option lacks."""
-    group, _, name = key.partition(".")
-    if group not in schema.KINDS:
-        return InputError(f"unknown key {key}: check its spelling, or add it with +{key}=...")
-    basic = [kind.option for kind in schema.KINDS[group].values()]
-    owners = [option for option in basic if name in packaged(f"{group}/{option}")]
-    if owners:
-        return InputError(f"{key} does not belong to the chosen {group}: use {group}={owners[0]}")
-    if "." in name:
-        return InputError(f"{key} is not set yet: add it with +{key}=...")
-    return unknown_key(key, {f: 0 for kind in schema.KINDS[group].values() for f in hints(kind)})

@@ -1,4 +1,4 @@
-"""The group ``prior``."""
+"""The config group ``prior``. conf/prior/ explains the keys."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -15,17 +15,18 @@ from eit_runner.constraints.prior import (
     Smoothness,
 )
 from eit_runner.errors import InputError
-from eit_runner.runner.config.custom import Custom
-from eit_runner.runner.config.fields import Kind
+from eit_runner.runner.config.base import GroupConfig
+from eit_runner.runner.config.user_function import UserFunction
 
 if TYPE_CHECKING:
     from eit_runner.geometry.mesh import Mesh
     from eit_runner.priors.prior import Prior
-    from eit_runner.runner.config.schema import Config
     from eit_runner.stages import Store
 
 
-class PriorConfig(Kind):
+class PriorConfig(GroupConfig):
+    """What the runner asks of every prior's config."""
+
     @property
     def sharp(self) -> bool:
         """Whether the prior acts only through a nonlinear link or penalty."""
@@ -36,7 +37,9 @@ class PriorConfig(Kind):
 
 
 @dataclass(frozen=True)
-class _BuiltIn(PriorConfig):
+class _BuiltInPriorConfig(PriorConfig):
+    """The keys that the packaged priors share."""
+
     mean: Positive
     max_modes: MaxModes
     sharpening: Sharpening
@@ -48,7 +51,9 @@ class _BuiltIn(PriorConfig):
 
 
 @dataclass(frozen=True)
-class GaussianConfig(_BuiltIn):
+class GaussianConfig(_BuiltInPriorConfig):
+    """A Gaussian random field: the arguments of ``eit_runner.smooth_prior``."""
+
     logarithmic: bool
     std: Positive | None
     correlation_length: Positive | None
@@ -57,7 +62,7 @@ class GaussianConfig(_BuiltIn):
 
     option = "pr1"
 
-    def check(self, config: "Config") -> None:
+    def check(self) -> None:
         if not self.logarithmic and self.std is not None and self.std > self.mean / 2:
             raise InputError(
                 f"prior.std={self.std:g} S/m is over half of prior.mean={self.mean:g} S/m, so "
@@ -77,7 +82,9 @@ class GaussianConfig(_BuiltIn):
 
 
 @dataclass(frozen=True)
-class InclusionsConfig(_BuiltIn):
+class InclusionsConfig(_BuiltInPriorConfig):
+    """Random objects in a flat background: the arguments of ``eit_runner.inclusion_prior``."""
+
     max_count: ObjectCount
     min_size: Share
     max_size: Share
@@ -87,7 +94,7 @@ class InclusionsConfig(_BuiltIn):
 
     option = "inclusions"
 
-    def check(self, config: "Config") -> None:
+    def check(self) -> None:
         if self.min_size > self.max_size:
             raise InputError("prior.min_size is above prior.max_size: lower it")
 
@@ -95,7 +102,9 @@ class InclusionsConfig(_BuiltIn):
         return eit_runner.inclusion_prior(mesh, **vars(self), store=store)
 
 
-class OwnPrior(Custom, PriorConfig):
+class UserPrior(UserFunction, PriorConfig):
+    """The prior that ``prior._target_`` names."""
+
     def build(self, mesh: "Mesh", store: "Store") -> "Prior":
         from eit_runner.priors.prior import Prior
 
@@ -105,4 +114,4 @@ class OwnPrior(Custom, PriorConfig):
         return prior
 
 
-KINDS: dict[str, type[Kind]] = {"gaussian": GaussianConfig, "inclusions": InclusionsConfig}
+KINDS: dict[str, type[GroupConfig]] = {"gaussian": GaussianConfig, "inclusions": InclusionsConfig}

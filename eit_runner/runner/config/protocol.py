@@ -1,4 +1,4 @@
-"""The group ``protocol``."""
+"""The config group ``protocol``. conf/protocol/ explains the keys."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -6,32 +6,37 @@ from typing import TYPE_CHECKING, Any
 import eit_runner
 from eit_runner.constraints.numbers import Count, Positive, Whole
 from eit_runner.errors import InputError
-from eit_runner.runner.config.fields import Kind
+from eit_runner.runner.config.base import GroupConfig
 
 if TYPE_CHECKING:
     from eit_runner.forward.protocol import Protocol
 
 
 @dataclass(frozen=True)
-class ProtocolConfig(Kind):
+class ProtocolConfig(GroupConfig):
+    """A pattern of currents and readings: to simulate with, or to expect in a tank's files."""
+
     current: Positive
 
-    def build(self, n_electrodes: int, rings: int, complete: bool = False) -> "Protocol":
-        """Return the protocol; with ``complete``, the driven electrodes' readings too."""
+    def build(self, n_electrodes: int, rings: int, with_driven: bool = False) -> "Protocol":
+        """Return the protocol; ``with_driven`` keeps the readings on driven electrodes."""
         raise NotImplementedError
 
     def suits_any_count(self, rings: int) -> bool:
         """Whether the layout search can try it on any number of electrodes."""
         return True
 
-    def expectation(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
-        """Return the ``TankOptions`` that say what a tank's bare values are."""
+    def tank_options(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
+        """Return the ``TankOptions`` that give the protocol of voltages stored without one."""
         assert n_electrodes is not None
-        return {"protocol": self.build(n_electrodes, rings, True), "current": self.current}
+        protocol = self.build(n_electrodes, rings, with_driven=True)
+        return {"protocol": protocol, "current": self.current}
 
 
 @dataclass(frozen=True)
 class OppositeConfig(ProtocolConfig):
+    """Current between opposite electrodes. Its subclasses are the other standard protocols."""
+
     measure_skip: Whole
     measure_driven: bool
     rings: Count | None
@@ -39,9 +44,9 @@ class OppositeConfig(ProtocolConfig):
 
     option = "opposite"
 
-    def build(self, n_electrodes: int, rings: int, complete: bool = False) -> "Protocol":
+    def build(self, n_electrodes: int, rings: int, with_driven: bool = False) -> "Protocol":
         settings = vars(self) | {
-            "measure_driven": complete or self.measure_driven,
+            "measure_driven": with_driven or self.measure_driven,
             "rings": self.rings or rings,
         }
         return eit_runner.standard_protocol(self.option, n_electrodes, **settings)
@@ -49,16 +54,19 @@ class OppositeConfig(ProtocolConfig):
     def suits_any_count(self, rings: int) -> bool:
         return (self.rings or rings) == 1
 
-    def expectation(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
+    def tank_options(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
         if not self.suits_any_count(rings):
-            given = super().expectation(n_electrodes, rings)
+            given = super().tank_options(n_electrodes, rings)
             return given | {"measure_skip": self.measure_skip}
         keys = ("current", "skip", "measure_skip", "origin")
-        return {"protocol": self.option} | {k: v for k, v in vars(self).items() if k in keys}
+        settings = {key: value for key, value in vars(self).items() if key in keys}
+        return {"protocol": self.option, **settings}
 
 
 @dataclass(frozen=True)
 class TrigonometricConfig(OppositeConfig):
+    """Cosine and sine currents on all electrodes at once."""
+
     origin: Count
 
     option = "trigonometric"
@@ -66,6 +74,8 @@ class TrigonometricConfig(OppositeConfig):
 
 @dataclass(frozen=True)
 class SkipConfig(OppositeConfig):
+    """Current between electrodes a fixed distance apart; ``skip=0`` is the adjacent protocol."""
+
     skip: Whole
 
     option = "skip"
@@ -73,12 +83,14 @@ class SkipConfig(OppositeConfig):
 
 @dataclass(frozen=True)
 class KtcProtocolConfig(ProtocolConfig):
+    """The protocol of the Kuopio Tomography Challenge 2023."""
+
     option = "ktc2023"
 
     def suits_any_count(self, rings: int) -> bool:
         return False
 
-    def build(self, n_electrodes: int, rings: int, complete: bool = False) -> "Protocol":
+    def build(self, n_electrodes: int, rings: int, with_driven: bool = False) -> "Protocol":
         from eit_runner.forward.protocol import ktc2023_protocol
 
         return ktc2023_protocol(n_electrodes, self.current)
@@ -86,32 +98,36 @@ class KtcProtocolConfig(ProtocolConfig):
 
 @dataclass(frozen=True)
 class TwoTerminalConfig(ProtocolConfig):
+    """The voltage across each pair of electrodes that carries the current."""
+
     option = "two_terminal"
 
-    def build(self, n_electrodes: int, rings: int, complete: bool = False) -> "Protocol":
+    def build(self, n_electrodes: int, rings: int, with_driven: bool = False) -> "Protocol":
         from eit_runner.readers.layouts.layout import Layout
 
         return Layout(n_electrodes, self.option).wiring.protocol(self.current)
 
-    def expectation(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
+    def tank_options(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
         return {"protocol": self.option, "current": self.current}
 
 
 @dataclass(frozen=True)
 class AutoProtocolConfig(ProtocolConfig):
+    """A protocol that the layout search finds from a tank's data."""
+
     skip: Whole | None
     measure_skip: Whole | None
 
     option = "auto"
 
-    def build(self, n_electrodes: int, rings: int, complete: bool = False) -> "Protocol":
+    def build(self, n_electrodes: int, rings: int, with_driven: bool = False) -> "Protocol":
         raise InputError("protocol=auto is found from a tank's data: to simulate, choose another")
 
-    def expectation(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
+    def tank_options(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
         return dict(vars(self))
 
 
-KINDS: dict[str, type[Kind]] = {
+KINDS: dict[str, type[GroupConfig]] = {
     "opposite": OppositeConfig,
     "skip": SkipConfig,
     "trigonometric": TrigonometricConfig,

@@ -13,12 +13,14 @@ from eit_runner.constraints.numbers import (
 )
 from eit_runner.constraints.problem import ImpedanceStd, Sign, SusceptivityStd
 from eit_runner.runner.config import data, mesh, noise, pod, prior, protocol, solver
-from eit_runner.runner.config.custom import Custom
-from eit_runner.runner.config.fields import Kind
+from eit_runner.runner.config.base import GroupConfig
+from eit_runner.runner.config.user_function import UserFunction
 
 
 @dataclass(frozen=True)
 class ErrorModelConfig:
+    """Which errors of the forward model enter the likelihood, beyond that of the reduction."""
+
     discretisation: bool
     contact_impedance: bool
     correlation: bool
@@ -28,6 +30,8 @@ class ErrorModelConfig:
 
 @dataclass(frozen=True)
 class SusceptivityConfig:
+    """The prior and the sign convention of the imaginary part, for complex data."""
+
     std: SusceptivityStd | None
     correlation_length: Positive | None
     sign: Sign | None
@@ -35,6 +39,8 @@ class SusceptivityConfig:
 
 @dataclass(frozen=True)
 class SegmentationConfig:
+    """How an image is labelled as background, resistive and conductive."""
+
     enabled: bool
     resistive: Positive
     conductive: Positive
@@ -45,6 +51,8 @@ class SegmentationConfig:
 
 @dataclass(frozen=True)
 class ReportConfig:
+    """Which further files a run writes."""
+
     export: list[Literal["mat", "vtu", "pdf", "svg"]]
     save_model: bool
     bases: bool
@@ -53,12 +61,16 @@ class ReportConfig:
 
 @dataclass(frozen=True)
 class TrackingConfig:
+    """Where MLflow keeps the run."""
+
     uri: str | None
     experiment: str | int
 
 
 @dataclass(frozen=True)
 class Config:
+    """All settings of one run: the groups, and then the keys of conf/config.yaml."""
+
     mesh: mesh.MeshConfig
     protocol: protocol.ProtocolConfig
     prior: prior.PriorConfig
@@ -79,7 +91,7 @@ class Config:
     objective: str | None = None
 
 
-KINDS: dict[str, dict[str, type[Kind]]] = {
+KINDS: dict[str, dict[str, type[GroupConfig]]] = {
     "mesh": mesh.KINDS,
     "protocol": protocol.KINDS,
     "prior": prior.KINDS,
@@ -88,5 +100,7 @@ KINDS: dict[str, dict[str, type[Kind]]] = {
     "data": data.KINDS,
     "solver": solver.KINDS,
 }
-OWN: dict[str, type[Custom]] = {"prior": prior.OwnPrior, "solver": solver.OwnSolver}
-"""The groups that take a ``_target_``."""
+"""For each group, its config classes by the value of ``kind``."""
+
+USER_KINDS: dict[str, type[UserFunction]] = {"prior": prior.UserPrior, "solver": solver.UserSolver}
+"""The config class of each group that takes a ``_target_``."""

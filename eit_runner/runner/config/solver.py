@@ -1,9 +1,8 @@
-"""The group ``solver``."""
+"""The config group ``solver``. conf/solver/ explains the keys."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 import eit_runner
@@ -24,79 +23,73 @@ from eit_runner.constraints.solver import (
     Texture,
     Warmup,
 )
-from eit_runner.errors import InputError
-from eit_runner.runner import console
-from eit_runner.runner.config.custom import Custom
-from eit_runner.runner.config.fields import Kind
+from eit_runner.runner.config.base import GroupConfig
+from eit_runner.runner.config.user_function import UserFunction
 
 if TYPE_CHECKING:
     from eit_runner.priors.prior import Prior
     from eit_runner.problem import Problem
-    from eit_runner.report.scoring import Outcome
-    from eit_runner.runner.config.schema import Config
-    from eit_runner.solvers.base import Solver
+    from eit_runner.solvers.base import Progress, Solver
     from eit_runner.solvers.map_estimate import GaussNewton
 
 
-class SolverConfig(Kind):
+@dataclass(frozen=True)
+class SharedSettings:
+    """What a solver may need from outside of its config group.
+
+    Attributes:
+        seed: The top-level seed.
+        resistive: How far below the background an object lies, in log conductivity.
+        conductive: The same above it.
+        progress: Opens a progress bar.
+    """
+
+    seed: int
+    resistive: float
+    conductive: float
+    progress: "Progress"
+
+
+class SolverConfig(GroupConfig):
+    """What the runner asks of every solver's config."""
+
     title: ClassVar[str]
     """What the figure calls its image."""
     reduced: ClassVar[bool] = False
     """Whether it runs on the reduced posterior, or else on the full one."""
-    segments: ClassVar[bool] = False
-    """Whether it gives labels of its own."""
+    gives_labels: ClassVar[bool] = False
+    """Whether it segments the image itself."""
 
     @property
     def estimates_impedance(self) -> bool:
+        """Whether the contact impedances are unknowns in every frame."""
         return False
 
     @property
-    def saveable(self) -> bool:
-        """Whether a live model does the same."""
+    def has_live_model(self) -> bool:
+        """Whether a saved live model can do what this solver does."""
         return False
 
     @property
     def takes_complex(self) -> bool:
+        """Whether it can image the susceptivity from complex voltages."""
         return False
 
-    def check(self, config: "Config") -> None:
-        if config.data.complex and not self.takes_complex:
-            raise InputError(
-                "this solver cannot image a susceptivity: use solver=pod (solver.full_steps=0), "
-                "fem or linear, or set data.complex=false"
-            )
-        if config.data.complex and self.reduced and config.pod.option != "shared":
-            raise InputError("data.complex=true needs pod=shared or solver=fem")
-        if (config.report.save_model or config.report.bases) and not self.reduced:
-            raise InputError(
-                "report.save_model and report.bases need a reduced model: use solver=pod"
-            )
-        if config.report.save_model and not self.saveable:
-            raise InputError(
-                "a saved model is the reduced one alone: use solver=pod solver.full_steps=0, or "
-                "solver=filter solver.smooth=false, with report.save_model"
-            )
-
-    def build(self, problem: "Problem") -> "Solver":
+    def build(self, problem: "Problem", shared: SharedSettings) -> "Solver":
         raise NotImplementedError
 
-    def build_for_run(self, problem: "Problem", config: "Config") -> "Solver":
-        """Build it with what it takes from other groups, such as the segmentation's thresholds."""
-        return self.build(problem)
-
-    def check_size(self, frames: int, prior: "Prior") -> None:
-        """Refuse a series whose findings would be too large, before any long work."""
-
-    def write(self, folder: Path, outcome: "Outcome", warnings: Sequence[str]) -> None:
-        """Write the solver's own files from ``outcome.findings``."""
-
-    def yardstick(self) -> "GaussNewton | None":
-        """Return the full model's solver for ``compare_to_fem``, unless that is this one."""
+    def comparison_solver(self) -> "GaussNewton | None":
+        """Return the solver that ``compare_to_fem`` runs on the full model, if that is of use."""
         return eit_runner.GaussNewton()
+
+    def check_output_size(self, n_frames: int, prior: "Prior") -> None:
+        """Refuse a series whose output would not fit in memory, before any long work."""
 
 
 @dataclass(frozen=True)
-class _Iterative(SolverConfig):
+class _GaussNewtonConfig(SolverConfig):
+    """The keys of the solvers that find the MAP estimate of each frame by Gauss-Newton."""
+
     max_iterations: Iterations
     tolerance: Share | None
     warm_start: bool
@@ -106,38 +99,50 @@ class _Iterative(SolverConfig):
     def estimates_impedance(self) -> bool:
         return self.estimate_impedance
 
-    def yardstick(self) -> "GaussNewton":
+    def gauss_newton(self) -> "GaussNewton":
         return eit_runner.GaussNewton(self.max_iterations, self.tolerance, self.warm_start)
+
+    def comparison_solver(self) -> "GaussNewton | None":
+        return self.gauss_newton()
 
 
 @dataclass(frozen=True)
-class FemSolverConfig(_Iterative):
-    option, title, takes_complex = "fem", "Full", True
+class FemSolverConfig(_GaussNewtonConfig):
+    """Gauss-Newton on the full finite element model."""
 
-    def build(self, problem: "Problem") -> "Solver":
-        return super().yardstick()
+    option = "fem"
+    title = "Full"
+    takes_complex = True
 
-    def yardstick(self) -> None:  # type: ignore[override]
+    def build(self, problem: "Problem", shared: SharedSettings) -> "Solver":
+        return self.gauss_newton()
+
+    def comparison_solver(self) -> None:
+        """It would be this very solver."""
         return None
 
 
 @dataclass(frozen=True)
-class PodSolverConfig(_Iterative):
+class PodSolverConfig(_GaussNewtonConfig):
+    """Gauss-Newton on the reduced model, and then ``full_steps`` steps on the full one."""
+
     reuse: UnitInterval | None
     full_steps: Whole
     compiled: bool
 
-    option, title, reduced = "pod", "Reduced", True
+    option = "pod"
+    title = "Reduced"
+    reduced = True
 
     @property
-    def saveable(self) -> bool:
+    def has_live_model(self) -> bool:
         return not self.full_steps
 
     @property
     def takes_complex(self) -> bool:
         return not self.full_steps
 
-    def build(self, problem: "Problem") -> "Solver":
+    def build(self, problem: "Problem", shared: SharedSettings) -> "Solver":
         from eit_runner.solvers.polished import Polished
 
         solver = eit_runner.GaussNewton(
@@ -148,48 +153,50 @@ class PodSolverConfig(_Iterative):
 
 @dataclass(frozen=True)
 class FilterSolverConfig(SolverConfig):
+    """An iterated extended Kalman filter, or its smoother, on the reduced model."""
+
     smooth: bool
     max_iterations: Iterations
     tolerance: Share | None
     estimate_impedance: bool
     compiled: bool
 
-    option, title, reduced = "filter", "Filtered", True
+    option = "filter"
+    title = "Filtered"
+    reduced = True
 
     @property
     def estimates_impedance(self) -> bool:
         return self.estimate_impedance
 
     @property
-    def saveable(self) -> bool:
+    def has_live_model(self) -> bool:
         return not self.smooth
 
-    def build(self, problem: "Problem") -> "Solver":
-        search = replace(self.yardstick(), compiled=self.compiled)
+    def build(self, problem: "Problem", shared: SharedSettings) -> "Solver":
+        search = eit_runner.GaussNewton(self.max_iterations, self.tolerance, compiled=self.compiled)
         return eit_runner.KalmanFilter(self.smooth, search)
 
-    def yardstick(self) -> "GaussNewton":
+    def comparison_solver(self) -> "GaussNewton":
         return eit_runner.GaussNewton(self.max_iterations, self.tolerance)
 
 
 @dataclass(frozen=True)
 class LinearSolverConfig(SolverConfig):
-    option, title, takes_complex = "linear", "Linear", True
+    """One-step difference imaging, linearised at the background."""
 
-    def check(self, config: "Config") -> None:
-        if config.prior.sharp:
-            raise InputError(
-                "solver=linear takes one step, which a sharp prior cannot act in: use "
-                "prior=log_smooth"
-            )
-        super().check(config)
+    option = "linear"
+    title = "Linear"
+    takes_complex = True
 
-    def build(self, problem: "Problem") -> "Solver":
+    def build(self, problem: "Problem", shared: SharedSettings) -> "Solver":
         return eit_runner.OneStep()
 
 
 @dataclass(frozen=True)
-class McmcSolverConfig(_Iterative):
+class McmcSolverConfig(_GaussNewtonConfig):
+    """Hamiltonian Monte Carlo on the reduced model. Gauss-Newton first finds the mode."""
+
     chains: Chains
     draws: Draws
     warmup: Warmup
@@ -199,98 +206,96 @@ class McmcSolverConfig(_Iterative):
     credibility: Credibility
     saved_draws: Count
 
-    option, title, reduced = "mcmc", "Posterior mean", True
+    option = "mcmc"
+    title = "Posterior mean"
+    reduced = True
 
     @property
-    def thin(self) -> int:
+    def thinning(self) -> int:
+        """The step between the draws that samples.nc keeps."""
         return math.ceil(self.draws / self.saved_draws)
 
-    def check_size(self, frames: int, prior: "Prior") -> None:
-        nodes, modes = prior.modes.vectors.shape
-        for key, draws, size, what in (
-            ("saved_draws", math.ceil(self.draws / self.thin), nodes, "nodes"),
-            ("draws", self.draws, modes, "modes"),
+    def check_output_size(self, n_frames: int, prior: "Prior") -> None:
+        n_nodes, n_modes = prior.modes.vectors.shape
+        # A saved draw is a nodal image, and every draw is held as the coefficients of the modes.
+        for key, draws, size, unit in (
+            ("saved_draws", math.ceil(self.draws / self.thinning), n_nodes, "nodes"),
+            ("draws", self.draws, n_modes, "modes"),
         ):
             limits.check(
-                self.chains * draws * frames * size,
+                self.chains * draws * n_frames * size,
                 limits.VALUES,
-                f"values ({self.chains} chains, {draws} draws, {frames} frames, {size} {what})",
+                f"values ({self.chains} chains, {draws} draws, {n_frames} frames, {size} {unit})",
                 "solver=mcmc",
                 f"lower solver.{key}, or choose fewer frames with data.frames",
             )
 
-    def build(self, problem: "Problem") -> "eit_runner.HamiltonianMonteCarlo":
+    def build(self, problem: "Problem", shared: SharedSettings) -> "Solver":
         return eit_runner.HamiltonianMonteCarlo(
             chains=self.chains,
             draws=self.draws,
             warmup=self.warmup,
             target_acceptance=self.target_acceptance,
             max_steps=self.max_steps,
-            seed=self.seed or 0,
+            seed=shared.seed if self.seed is None else self.seed,
             credibility=self.credibility,
-            search=replace(self.yardstick(), compiled=False),
-            progress=console.progress,
+            resistive=shared.resistive,
+            conductive=shared.conductive,
+            search=replace(self.gauss_newton(), compiled=False),
+            progress=shared.progress,
         )
-
-    def build_for_run(self, problem: "Problem", config: "Config") -> "Solver":
-        return replace(
-            self.build(problem),
-            seed=config.seed if self.seed is None else self.seed,
-            resistive=config.segmentation.resistive,
-            conductive=config.segmentation.conductive,
-        )
-
-    def write(self, folder: Path, outcome: "Outcome", warnings: Sequence[str]) -> None:
-        from eit_runner.report.posterior_figure import draw_posterior
-        from eit_runner.report.sample_file import save_samples
-
-        save_samples(folder / "samples.nc", outcome, self.thin)
-        figure = folder / "posterior.png"
-        draw_posterior(figure, outcome.result, self.credibility, warnings, outcome.flags)
 
 
 @dataclass(frozen=True)
 class OutlineSolverConfig(SolverConfig):
+    """Objects with sharp outlines, fitted with the full model from the reduced estimate."""
+
     roughness: Roughness
     detail: Detail
     texture: Texture | None
-    pull: ContrastPriorExponent | None
-    price: ObjectPenalty | None
+    contrast_prior_exponent: ContrastPriorExponent | None
+    object_penalty: ObjectPenalty | None
     max_solves: ForwardSolves
     credibility: Credibility
 
-    option, title, reduced, segments = "outline", "Outlines", True, True
+    option = "outline"
+    title = "Outlines"
+    reduced = True
+    gives_labels = True
+    renamed_keys: ClassVar[Mapping[str, str]] = {
+        "price": "object_penalty",
+        "pull": "contrast_prior_exponent",
+    }
 
-    def check(self, config: "Config") -> None:
-        if config.error_model.correlation:
-            raise InputError(
-                "solver=outline has no modes to correlate: set error_model.correlation=false"
-            )
-        super().check(config)
+    def build(self, problem: "Problem", shared: SharedSettings) -> "Solver":
+        return eit_runner.Outlines(
+            problem.full(),
+            roughness=self.roughness,
+            detail=self.detail,
+            texture=self.texture,
+            pull=self.contrast_prior_exponent,
+            price=self.object_penalty,
+            max_solves=self.max_solves,
+            credibility=self.credibility,
+        )
 
-    def build(self, problem: "Problem") -> "Solver":
-        return eit_runner.Outlines(problem.full(), **vars(self))
-
-    def yardstick(self) -> None:
+    def comparison_solver(self) -> None:
         """The distance from a smooth image says nothing of sharp objects."""
         return None
 
-    def write(self, folder: Path, outcome: "Outcome", warnings: Sequence[str]) -> None:
-        from eit_runner.report.object_table import write_objects
 
-        write_objects(folder / "objects.csv", outcome)
+class UserSolver(UserFunction, SolverConfig):
+    """The solver that ``solver._target_`` names."""
 
-
-class OwnSolver(Custom, SolverConfig):
     title = "Own solver"
 
-    def build(self, problem: "Problem") -> "Solver":
+    def build(self, problem: "Problem", shared: SharedSettings) -> "Solver":
         from eit_runner.plugin_solver import ExternalSolver
 
         return ExternalSolver(self.bind("solver", 1), problem)
 
 
-KINDS: dict[str, type[Kind]] = {
+KINDS: dict[str, type[GroupConfig]] = {
     "pod": PodSolverConfig,
     "fem": FemSolverConfig,
     "filter": FilterSolverConfig,

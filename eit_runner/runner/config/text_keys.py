@@ -1,4 +1,7 @@
-"""Which keys hold text or paths, and how a path is completed."""
+"""Which config keys hold text or paths, and how a path is expanded.
+
+Hydra and YAML read ``2025_01`` as a number, so the values of these keys need protecting.
+"""
 
 import dataclasses
 import os
@@ -13,6 +16,7 @@ from eit_runner.constraints.checking import hints
 from eit_runner.readers.paths import expand_home
 from eit_runner.runner.config import schema
 
+# The keys that name files to read, and those that name places to write to.
 INPUTS = ("data.path", "data.reference", "data.truth", "data.pattern", "data.archive", "mesh.path")
 OUTPUTS = ("output_root", "tracking.uri", "hydra.run.dir", "hydra.sweep.dir")
 _SQLITE = "sqlite:///"
@@ -23,43 +27,44 @@ class TextKey:
     """A key that takes text.
 
     Attributes:
-        lists: Whether it also takes a list.
-        numbers: Whether it, or its list, also takes a whole number.
-        flags: Whether it also takes true and false, as ``data.reference`` does in a simulation.
+        name: The dotted key.
+        takes_list: Whether it also takes a list.
+        takes_number: Whether it, or its list, also takes a whole number.
+        takes_bool: Whether it also takes true and false, as a simulation's ``data.reference`` does.
     """
 
     name: str
-    lists: bool = False
-    numbers: bool = False
-    flags: bool = False
+    takes_list: bool = False
+    takes_number: bool = False
+    takes_bool: bool = False
 
     @property
-    def sweeps(self) -> bool:
+    def can_be_swept(self) -> bool:
         """Whether the jobs of a sweep may differ in it."""
         return not self.name.startswith(("output_root", "tracking.", "hydra."))
 
     def keeps_type(self, word: str) -> bool:
-        """Whether an unquoted ``word`` is null, a flag, or a number that prints as it was typed."""
-        number = self.numbers and re.fullmatch(r"0|-?[1-9][0-9]*", word)
-        flag = self.flags and word.lower() in ("true", "false")
-        return word.lower() in ("", "null") or flag or bool(number)
+        """Whether an unquoted ``word`` is null, a bool, or a number that prints as it was typed."""
+        is_number = self.takes_number and re.fullmatch(r"0|-?[1-9][0-9]*", word)
+        is_bool = self.takes_bool and word.lower() in ("true", "false")
+        return word.lower() in ("", "null") or is_bool or bool(is_number)
 
-    def completed(self, text: str, folder: Path | None = None) -> str:
+    def expanded(self, text: str, folder: Path | None = None) -> str:
         """Expand the ``~`` of a path, and start a relative one from ``folder`` if that is given."""
         if self.name not in INPUTS + OUTPUTS or not text:
             return text
         scheme = _SQLITE if text.startswith(_SQLITE) else ""
         path = text.removeprefix(scheme)
         # A scheme has two letters or more, and a drive has one.
-        if self.name in ("tracking.uri", "data.archive") and re.match(
-            r"[\w+]{2,}:|:memory:|databricks(-uc)?$", path
-        ):
+        is_uri = re.match(r"[\w+]{2,}:|:memory:|databricks(-uc)?$", path)
+        if is_uri and self.name in ("tracking.uri", "data.archive"):
             return text
         path = expand_home(path)
         return scheme + (path if folder is None else os.path.join(folder, path))  # noqa: PTH118
 
 
 def _alternatives(hint: Any) -> tuple[Any, ...]:
+    """Return the members of a union, or else the type itself."""
     union = typing.get_origin(hint) in (typing.Union, types.UnionType)
     return typing.get_args(hint) if union else (hint,)
 
@@ -69,25 +74,40 @@ def text_key(name: str) -> TextKey | None:
     """Look a dotted key up in the schema, and return ``None`` unless it takes text."""
     if name.startswith("hydra."):
         return TextKey(name) if name in (*OUTPUTS, "hydra.sweep.subdir") else None
+    types_of_value = [member for hint in _hints_of(name) for member in _alternatives(hint)]
+    types_of_items = [
+        member
+        for hint in types_of_value
+        if typing.get_origin(hint) is list
+        for member in _alternatives(typing.get_args(hint)[0])
+    ]
+    all_types = types_of_value + types_of_items
+    # Text beside a count, as in data.frames=21-100, is a notation for numbers.
+    takes_count = any(typing.get_origin(hint) is typing.Annotated for hint in all_types)
+    if str not in types_of_value or takes_count:
+        return None
+    return TextKey(
+        name,
+        takes_list=bool(types_of_items),
+        takes_number=int in all_types,
+        takes_bool=bool in all_types,
+    )
+
+
+def _hints_of(name: str) -> list[Any]:
+    """Return a dotted key's type hint in each kind of its group; ``None`` where it has none."""
     head, *rest = name.split(".")
     found: list[Any] = list(schema.KINDS.get(head, {}).values()) or [hints(schema.Config).get(head)]
     for part in rest:
-        found = [
-            hints(typing.cast(type, f)).get(part) for f in found if dataclasses.is_dataclass(f)
-        ]
-    single = [alternative for hint in found for alternative in _alternatives(hint)]
-    lists = [typing.get_args(hint)[0] for hint in single if typing.get_origin(hint) is list]
-    every = single + [alternative for hint in lists for alternative in _alternatives(hint)]
-    # Text beside a count, as in data.frames=21-100, is a notation for numbers.
-    if str not in single or any(typing.get_origin(hint) is typing.Annotated for hint in every):
-        return None
-    return TextKey(name, bool(lists), int in every, bool in every)
+        sections = [hint for hint in found if dataclasses.is_dataclass(hint)]
+        found = [hints(typing.cast(type, section)).get(part) for section in sections]
+    return found
 
 
 def anchored(value: Any, folder: Path, name: str = "") -> Any:
-    """Return a config's values with every relative path started from ``folder``."""
+    """Return a config's values with every relative path made to start from ``folder``."""
     if isinstance(value, dict):
         return {k: anchored(v, folder, f"{name}.{k}".lstrip(".")) for k, v in value.items()}
     if isinstance(value, list):
         return [anchored(item, folder, name) for item in value]
-    return TextKey(name).completed(value, folder) if isinstance(value, str) else value
+    return TextKey(name).expanded(value, folder) if isinstance(value, str) else value

@@ -1,4 +1,4 @@
-"""Hydra's flags and overrides, parsed and made ready for it."""
+"""Parsing the command line's flags and overrides into what Hydra expects."""
 
 import argparse
 from pathlib import Path
@@ -8,9 +8,9 @@ from hydra._internal.utils import get_args_parser
 
 from eit_runner.errors import InputError
 from eit_runner.readers.paths import expand_home
+from eit_runner.runner.composition.primary import PRIMARY_SUFFIX
+from eit_runner.runner.composition.quoting import for_hydra
 from eit_runner.runner.config.defaults import CONF
-from eit_runner.runner.config.primary import MARK
-from eit_runner.runner.config.quoting import for_hydra
 
 
 def hydra_parser() -> argparse.ArgumentParser:
@@ -18,10 +18,10 @@ def hydra_parser() -> argparse.ArgumentParser:
 
     From Python 3.14 on, ``add_argument`` refuses that, so each text is attached afterwards.
     """
-    add = argparse.ArgumentParser.add_argument
+    add_argument = argparse.ArgumentParser.add_argument
 
     def add_unchecked(parser: Any, *names: str, help: Any = None, **options: Any) -> Any:
-        action = add(parser, *names, **options)
+        action = add_argument(parser, *names, **options)
         action.help = help
         return action
 
@@ -29,11 +29,14 @@ def hydra_parser() -> argparse.ArgumentParser:
     try:
         return get_args_parser()
     finally:
-        del argparse.ArgumentParser.add_argument  # the inherited method shows again
+        del argparse.ArgumentParser.add_argument  # this uncovers the inherited method
 
 
 def config_folder(typed: str, flag: str) -> str:
-    """Return the folder that a flag names. Hydra would look in our package, and leave ``~``."""
+    """Return a flag's folder as an absolute path.
+
+    Hydra would start a relative one from our package, and would not expand ``~``.
+    """
     folder = Path(expand_home(typed)).absolute()
     if not folder.is_dir():
         raise InputError(f"{flag} {typed} is not a folder: give the folder that holds your YAML")
@@ -41,6 +44,7 @@ def config_folder(typed: str, flag: str) -> str:
 
 
 def parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:
+    """Parse ``arguments``, with the text of overrides quoted and the config's folders resolved."""
     parsed = parser.parse_intermixed_args(arguments)
     if parsed.experimental_rerun is not None:
         raise InputError("--experimental-rerun would load a pickle: use eit-runner repeat")
@@ -57,6 +61,7 @@ def parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Nam
 
 
 def _find_primary(parsed: argparse.Namespace) -> None:
+    """Locate the user's primary config, and mark its name so that it is completed when read."""
     name = expand_home(parsed.config_name or "config").removesuffix(".yaml")
     if name.lower().endswith((".yml", ".yaml")):
         raise InputError(f"Hydra reads only files that end in .yaml: rename {name}")
@@ -69,4 +74,4 @@ def _find_primary(parsed: argparse.Namespace) -> None:
                 "your primary config with --config-name, and its folder with --config-path"
             )
         parsed.config_path, name = str(file.absolute().parent), file.stem
-    parsed.config_name = name + MARK
+    parsed.config_name = name + PRIMARY_SUFFIX

@@ -1,0 +1,131 @@
+"""The estimates of all frames of a run, stacked into one object."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from eit_runner.arrays import Floats, Indices, Mask
+from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.solvers.solver_output import SolverOutput
+
+# Marks a field of ``Result`` that result.npz does not hold.
+_NOT_STORED = {"stored": False}
+
+
+@dataclass(frozen=True, eq=False)
+class FrameRecord:
+    """What a result keeps of one frame's ``Estimate`` beside the images. The names are the same."""
+
+    seconds: float
+    iterations: int
+    status: str
+    chi2_per_datum: float
+    log_evidence: float
+    flags: tuple[Flag, ...]
+    findings: SolverOutput | None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The images of one run, how each frame was solved, and the run's metrics.
+
+    The fields up to ``truth_susceptivity`` are the arrays of result.npz, whose shapes and units
+    are in docs/results.md. Images are (frames, nodes), in S/m. The fields after that are empty in
+    a result that was loaded from a file.
+
+    Attributes:
+        logarithmic: Whether the prior is of the log conductivity, so that errors are relative.
+        conductivity_fem, susceptivity_fem: The full model's images, for comparison.
+        extras: The arrays that only some runs give, by name, each with the frames first.
+        records: How each frame was solved.
+        history: The objective at each iteration of the first frame.
+        setup_seconds: The solver's time for what depends on no frame, which is offline work.
+        field_std: The posterior standard deviation of the prior's Gaussian field, (frames, nodes),
+            in single precision. It is kept only for segmenting.
+        metrics: One number each. That of a series is mostly the mean over its frames.
+        per_frame: Metrics with one value a frame, NaN where one does not apply.
+    """
+
+    mesh: Mesh
+    conductivity: Floats
+    background: float
+    logarithmic: bool
+    frame_names: tuple[str, ...]
+    converged: Mask
+    contact_impedance: Floats
+    conductivity_std: Floats | None = None
+    conductivity_fem: Floats | None = None
+    truth: Floats | None = None
+    labels: Indices | None = None
+    truth_labels: Indices | None = None
+    truth_slices: Floats | None = None
+    frame_times: Floats | None = None
+    extras: dict[str, Any] = field(default_factory=dict)
+    susceptivity: Floats | None = None
+    susceptivity_std: Floats | None = None
+    susceptivity_fem: Floats | None = None
+    truth_susceptivity: Floats | None = None
+
+    records: Sequence[FrameRecord] = field(default=(), metadata=_NOT_STORED)
+    history: Sequence[float] = field(default=(), metadata=_NOT_STORED)
+    setup_seconds: float = field(default=0.0, metadata=_NOT_STORED)
+    field_std: Floats | None = field(default=None, metadata=_NOT_STORED)
+    metrics: dict[str, float] = field(default_factory=dict, metadata=_NOT_STORED)
+    per_frame: dict[str, Floats] = field(default_factory=dict, metadata=_NOT_STORED)
+
+    @classmethod
+    def stored_fields(cls) -> list[str]:
+        """Return the names of the fields that result.npz holds under those names."""
+        names = [each.name for each in fields(cls) if each.metadata != _NOT_STORED]
+        return [name for name in names if name not in ("mesh", "extras")]
+
+    @property
+    def findings(self) -> list[SolverOutput]:
+        """What the solver found in each frame beyond the image; empty if it finds nothing else."""
+        return [record.findings for record in self.records if record.findings is not None]
+
+    @property
+    def flag_codes(self) -> list[str]:
+        """The codes of each frame's flags, separated by spaces; empty for a good frame."""
+        return [" ".join(flag.code for flag in record.flags) for record in self.records]
+
+    def arrays(self) -> dict[str, Any]:
+        """Return the mesh's arrays and the images under their stored names."""
+        of_mesh = {each.name: getattr(self.mesh, each.name) for each in fields(self.mesh)}
+        named = {name: getattr(self, name) for name in self.stored_fields()}
+        arrays = self.extras | of_mesh | named
+        return {name: value for name, value in arrays.items() if value is not None}
+
+    def strongest_frame(self) -> int:
+        """Return the frame that differs most from the background in the L1 norm, in either part."""
+        weights = self.mesh.node_weights
+        sizes = np.array([weights @ np.abs(frame - self.background) for frame in self.conductivity])
+        if self.susceptivity is not None:
+            imaginary = np.array([weights @ np.abs(frame) for frame in self.susceptivity])
+            sizes += self._susceptivity_weight() * imaginary
+        return int(np.argmax(sizes))
+
+    def _susceptivity_weight(self) -> float:
+        """Return the factor that makes each part count in its own standard deviations.
+
+        Otherwise the conductivity's noise would outweigh a clear object of small phase.
+        """
+        if self.conductivity_std is None or self.susceptivity_std is None:
+            return 1.0
+        real = _typical_std(self.conductivity_std)
+        imaginary = _typical_std(self.susceptivity_std)
+        return real / imaginary if real > 0 and imaginary > 0 else 1.0
+
+
+def _typical_std(std: Floats) -> float:
+    """Return the median over the frames of the mean over the nodes."""
+    return float(np.median(np.nan_to_num(std.mean(axis=1))))
+
+
+def stack_by_name(frames: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Turn each frame's named values into named arrays, with the frames first."""
+    names = frames[0] if frames else ()
+    return {name: np.array([frame[name] for frame in frames]) for name in names}

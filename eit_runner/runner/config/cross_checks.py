@@ -1,0 +1,69 @@
+"""Checks of keys from different config groups against each other."""
+
+from eit_runner.errors import InputError
+from eit_runner.runner.config.data import TankConfig
+from eit_runner.runner.config.schema import Config
+from eit_runner.runner.config.solver import (
+    FilterSolverConfig,
+    LinearSolverConfig,
+    McmcSolverConfig,
+    OutlineSolverConfig,
+)
+
+
+def check_across_groups(config: Config) -> None:
+    """Refuse groups that are valid alone, but not together."""
+    _check_multiple_frequencies(config)
+    _check_solver_against_model(config)
+    _check_complex_data(config)
+    _check_saved_models(config)
+
+
+def _check_multiple_frequencies(config: Config) -> None:
+    data, solver = config.data, config.solver
+    if not (isinstance(data, TankConfig) and data.multiple_frequencies):
+        return
+    if isinstance(solver, FilterSolverConfig):
+        reason = "solver=filter would take the frequencies for times"
+    elif isinstance(solver, McmcSolverConfig | OutlineSolverConfig):
+        reason = f"solver={solver.option} works at one frequency"
+    elif config.report.save_model:
+        reason = "report.save_model saves one frequency's calibration"
+    elif data.truth is not None:
+        reason = "data.truth holds for one frequency"
+    else:
+        return
+    raise InputError(f"{reason}: leave it out, or give one data.frequency")
+
+
+def _check_solver_against_model(config: Config) -> None:
+    if isinstance(config.solver, LinearSolverConfig) and config.prior.sharp:
+        raise InputError(
+            "solver=linear takes one step, which a sharp prior cannot act in: use prior=log_smooth"
+        )
+    if isinstance(config.solver, OutlineSolverConfig) and config.error_model.correlation:
+        raise InputError(
+            "solver=outline has no modes to correlate: set error_model.correlation=false"
+        )
+
+
+def _check_complex_data(config: Config) -> None:
+    if not config.data.complex:
+        return
+    if not config.solver.takes_complex:
+        raise InputError(
+            "this solver cannot image a susceptivity: use solver=pod (solver.full_steps=0), "
+            "fem or linear, or set data.complex=false"
+        )
+    if config.solver.reduced and config.pod.option != "shared":
+        raise InputError("data.complex=true needs pod=shared or solver=fem")
+
+
+def _check_saved_models(config: Config) -> None:
+    if (config.report.save_model or config.report.bases) and not config.solver.reduced:
+        raise InputError("report.save_model and report.bases need a reduced model: use solver=pod")
+    if config.report.save_model and not config.solver.has_live_model:
+        raise InputError(
+            "a saved model is the reduced one alone: use solver=pod solver.full_steps=0, or "
+            "solver=filter solver.smooth=false, with report.save_model"
+        )
