@@ -1,4 +1,4 @@
-# eit-runner
+# The default run. Each group below chooses a file from the folder of its name.
 defaults:
   - launch
   - _self_
@@ -11,7 +11,7 @@ defaults:
   - solver: pod
   - experiment: null
 
-seed: 0               # of the simulated target and noise; the snapshots have pod.seed
+seed: 0               # random seed of the simulated target and noise; the POD samples use pod.seed
 compare_to_fem: true  # also run the full model, and log speed-up and difference
 workers: null         # threads for offline sampling; null shares the cores among parallel jobs
 resume: false         # in a sweep: continue the latest sweep with the same overrides
@@ -26,14 +26,14 @@ error_model:
   samples: 200              # prior samples for discretisation and contact_impedance
 
 susceptivity:               # with data.complex=true
-  std: null                 # of its prior, as a share of the background conductivity; null learns it
+  std: null                 # prior standard deviation, as a share of the background conductivity; null learns it
   correlation_length: null  # m; null takes the shape of the conductivity's prior
   sign: null                # 1 if a capacitor's voltage has a negative phase, else -1; null finds it
 
 segmentation:
   enabled: false     # write labels: 0 background, 1 resistive, 2 conductive
   resistive: 1.3     # how far below the background an object lies, in log conductivity
-  conductive: 1.3    # the same above it
+  conductive: 1.3    # how far above the background an object lies, in log conductivity
   adaptation: 0.0    # 0 to 1: how much the thresholds fall where the posterior stays wide
   min_area: 0.003    # smaller pieces are dropped, as a share of the image
   significance: 0.0  # a piece must reach this many posterior standard deviations

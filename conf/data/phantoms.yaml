@@ -1,11 +1,11 @@
-# Random objects at all seven KTC2023 levels, measured by an instrument with that one's faults.
+# Random objects at all seven KTC2023 levels, measured with the faults of that challenge's instrument.
 defaults:
   - simulated
   - _self_
 target: inclusions  # one to four objects, resistive or conductive, convex or not
 background: 0.016  # S/m
-frames: 210  # phantoms
-level: [1, 2, 3, 4, 5, 6, 7]  # in turn
+frames: 210  # count; each frame has a new phantom
+level: [1, 2, 3, 4, 5, 6, 7]  # KTC2023 difficulty; successive frames cycle through these
 reference: true  # an empty tank is simulated too
 calibrate_impedance: common  # as for the real files
 impedance_std: 1.0  # standard deviation of the true log contact impedances

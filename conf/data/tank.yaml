@@ -1,4 +1,5 @@
 # Measured voltages: eit-runner data=tank data.path=... data.reference=...
+# Bare values are voltages that are stored without their injections and electrodes.
 defaults:
   - _self_
   - override /noise@_global_.noise: auto
@@ -17,17 +18,17 @@ magnitudes: false  # the values have lost their signs; a homogeneous model resto
 complex: false  # also image the susceptivity, from the voltages' phase
 order: fixed  # bare values: each injection starts at electrode 1 (fixed) or its source (rotating)
 potentials: null  # the values are the electrodes' potentials, not differences; null finds it
-values: null  # bare values: how many make a frame; null finds it, as for the next five
-along: null  # they follow one another along rows or columns; in 3D the axes, slowest first: [3,2,1]
+values: null  # bare values: how many make a frame; null finds it, here and in the next five keys
+along: null  # bare values: a frame runs along rows or columns; in 3D the axes, slowest first: [3,2,1]
 reference_along: null  # the same for the reference
 parts: null  # single, or pairs: real_imag, magnitude_degrees or magnitude_radians
-interleaved: null  # the two of a pair alternate, rather than filling a frame's halves
+interleaved: null  # whether the two numbers of each pair are adjacent, and not in the halves of a frame
 leading: null  # 1 if a number that is no voltage comes first
-pattern: null  # a file of a, b, m, n for each bare value, from 0 or 1; or of the currents
+pattern: null  # a file of each bare value's source, sink, plus and minus electrode, from 0 or 1; or of the currents
 channel_group: null  # Sciospec: differential pairs wrap round within this many channels; null finds it
 background: 1.0  # S/m; assumed for bare values in arbitrary units
 frequency: null  # Hz, a list, or all; for Sciospec frames and tables; null is the first
-frequency_base: null  # Hz; of several, the one that differences are taken from; null is the first
+frequency_base: null  # Hz; with several frequencies, the one that differences are taken from; null is the first
 frequency_region: null  # [x,y,radius] or [x,y,z,radius], m, for the spectrum; null finds an object
 variable: null  # the array of voltages in a .mat or .npz; null finds it
 reference_variable: null  # the same for the empty tank

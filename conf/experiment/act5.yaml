@@ -31,7 +31,7 @@ mesh:
   electrode_height: 0.08  # m
   elements: 6000  # about this many tetrahedra
 prior:
-  std: 0.5  # of the natural logarithm
+  std: 0.5  # standard deviation of the natural logarithm
   correlation_length: 0.035  # m
 pod:
   samples: 60  # each is a solve in 3D

@@ -7,10 +7,10 @@ mesh:
   contact_impedance: 2.0  # ohm m^2; large enough to matter in water this pure
 data:
   target: prior_sample  # a new one in each frame
-  frames: 40  # targets
-  impedance_std: 0.5  # the true impedances are this far off, in their logarithm
+  frames: 40  # count; each has a new target
+  impedance_std: 0.5  # standard deviation of the true log contact impedances
 error_model:
-  impedance_std: 0.5  # the inversion knows only that
+  impedance_std: 0.5  # the inversion knows this spread, and not the true impedances
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -14,11 +14,11 @@ pod:
   n_u: 208  # potential modes
   patches: 512  # groups of cells that share one conductivity
   automatic:
-    most_n_sigma: 176  # 250, with n_u 256 and 1,000 patches, scores the same in thrice the time
+    most_n_sigma: 176  # 250, with n_u 256 and 1,000 patches, scores the same in three times the time
 segmentation:
   enabled: true  # write labels
   resistive: 1.2  # log conductivity below the background
-  conductive: 1.2  # and above it
-  adaptation: 0.5  # how much they fall where the posterior stays wide
+  conductive: 1.2  # log conductivity above the background
+  adaptation: 0.5  # how much the thresholds fall where the posterior stays wide
   min_area: 0.007  # share of the image
   significance: 1.0  # posterior standard deviations

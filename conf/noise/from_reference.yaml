@@ -3,5 +3,5 @@ defaults:
   - paper
   - _self_
 relative: 0.002  # standard deviation as a share of each voltage
-of_range: 0.0  # the same as a share of the largest minus the smallest voltage
+of_range: 0.0  # standard deviation as a share of the largest minus the smallest voltage
 from_reference: true  # add the variance seen across the reference's frames

@@ -3,7 +3,7 @@ defaults:
   - paper
   - _self_
 relative: 0.02  # standard deviation as a share of each voltage
-of_range: 0.0015  # the same as a share of the largest minus the smallest voltage
+of_range: 0.0015  # standard deviation as a share of the largest minus the smallest voltage
 background_drift: 0.05  # standard deviation of the tank's conductance, as a share
-contact_drift: 0.005  # the same for each contact's resistance, as a share of largest voltage / current
-common_mode: 0.2  # the same for each injection's common mode, as a share of the reference's
+contact_drift: 0.005  # standard deviation of each contact's resistance, as a share of largest voltage / current
+common_mode: 0.2  # standard deviation of each injection's common mode, as a share of the reference's

@@ -2,5 +2,5 @@
 defaults:
   - log_smooth
   - _self_
-std: 0.4  # of the natural logarithm
+std: 0.4  # standard deviation of the natural logarithm
 correlation_length: 0.045  # m

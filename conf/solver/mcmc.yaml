@@ -4,10 +4,10 @@ defaults:
   - _self_
 kind: mcmc
 chains: 4  # count
-draws: 500  # of each chain
-warmup: 150  # draws of each chain before those, which tune the sampler
+draws: 500  # draws of each chain
+warmup: 150  # earlier draws of each chain, which only tune the sampler
 target_acceptance: 0.8  # higher takes shorter steps, which cures divergences
 max_steps: 64  # the most leapfrog steps for a draw
-seed: null  # of the chains; null is the top-level seed
+seed: null  # random seed of the chains; null is the top-level seed
 credibility: 0.95  # the probability within the credible intervals
 saved_draws: 100  # each chain is thinned to at most this many for samples.nc
