@@ -1,1 +1,1 @@
-"""The containers that readers and simulations fill: frames of voltages, and data sets."""
+"""Frames of voltages and data sets, the options for reading them, and steps that condition them."""

@@ -19,10 +19,14 @@ class Dataset:
         measurements: The frames to reconstruct.
         reference: Empty-tank frames under the same protocol, if there are any.
         source_protocol: The measurements as the source stores them, before any was dropped.
-        factors: What each of those is multiplied by before its real part is taken; 0 if dropped.
-        truth: As much as is known.
-        magnitudes: Whether the source's values lose their sign and phase before that.
-        subtracted: If the source stores potentials, the one that each is first taken against.
+        factors: The factor of each source value; 0 for one that is dropped.
+        truth: What was in the tank, as far as it is known.
+        magnitudes: Whether only the magnitudes of the source's values are used.
+        subtracted: If the source stores potentials, the index of the one subtracted from each.
+
+    The last fields let a live model treat a new frame x of the source as these were treated:
+    x - x[subtracted] if there are potentials, its magnitude if ``magnitudes``, and then the real
+    part of that times ``factors``.
     """
 
     measurements: Measurements
@@ -52,8 +56,8 @@ class SpectralDataset(Dataset):
 
     Attributes:
         frequencies: Hz.
-        base: The place of the one that the others are compared with. ``reference`` is its own.
-        references: The mean empty tank at each, if there is one, (frequencies, measurements), V.
+        base: The index of the frequency that the others are compared with, and of ``reference``.
+        references: The mean empty tank, if there is one, (frequencies, measurements), V.
     """
 
     frequencies: Floats

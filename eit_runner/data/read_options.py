@@ -4,16 +4,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 Several = tuple[float, ...] | Literal["all"]
+"""The frequencies to read from a file that has several: some, Hz, or all."""
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The ``data.*`` and ``protocol.*`` keys of the same names.
+    """Options for reading one file. Those not listed are the config keys of the same names.
 
     Attributes:
         n_electrodes: The mesh's electrode count; ``None`` takes the file's.
         as_reference: Whether the empty tank is wanted from a file that holds it beside the data.
-        several: The frequencies of a ``Sweep``, which is then read in place of one ``frequency``.
+        several: If given, a ``Sweep`` of these frequencies is read in place of one ``frequency``.
+        decimal: The decimal mark itself, ``,`` or ``.``.
     """
 
     n_electrodes: int | None = None

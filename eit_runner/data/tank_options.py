@@ -1,72 +1,95 @@
 """What a user may say about a tank's files, and how that is written as overrides."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+from eit_runner.constraints.data import (
+    Along,
+    CurrentUnit,
+    DeadElectrodes,
+    DecimalMark,
+    Drive,
+    FrameChoice,
+    Leading,
+    Level,
+    OnFault,
+    Order,
+    Parts,
+    Paths,
+    Polarity,
+    VoltageUnit,
+)
+from eit_runner.constraints.numbers import Count, Positive, Whole
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.forward.protocol import Protocol
 
-Paths = str | Path | Sequence[str | Path] | None
-FrameChoice = int | str | Sequence[int | str] | None
 Settings = dict[str, Any]
 """Values for some fields of ``TankOptions``."""
 
-_KEYS = {"n_electrodes": "mesh.n_electrodes", "protocol": "protocol"}
-_KEYS |= {name: f"protocol.{name}" for name in ("skip", "measure_skip", "origin")}
+# The fields whose config key is not in the group ``data``.
+_KEYS_IN_OTHER_GROUPS = {
+    "n_electrodes": "mesh.n_electrodes",
+    "protocol": "protocol",
+    "skip": "protocol.skip",
+    "measure_skip": "protocol.measure_skip",
+    "origin": "protocol.origin",
+    "current": "protocol.current",
+}
 
 
 @dataclass(frozen=True)
 class TankOptions:
-    """The keys of conf/data/tank.yaml, after those of the mesh and the protocol that they need.
+    """How to read a tank's files. What is ``None`` is found from the data.
 
-    What is ``None`` is found from the data. ``protocol`` is a kind, or a whole ``Protocol``.
+    The first six fields come from the groups ``mesh`` and ``protocol``; ``protocol`` is a kind of
+    drive, or a whole ``Protocol``. The others are the keys that conf/data/tank.yaml explains.
     """
 
-    n_electrodes: int | None = None
-    protocol: str | Protocol | None = None
-    skip: int | None = None
-    measure_skip: int | None = None
-    origin: int | None = None
-    current: float = 1e-3
+    n_electrodes: Count | None = None
+    protocol: Drive | Protocol | None = None
+    skip: Whole | None = None
+    measure_skip: Whole | None = None
+    origin: Count | None = None
+    current: Positive = 1e-3
     path: Paths = None
     reference: Paths = None
     truth: Paths = None
     frames: FrameChoice = None
     reference_frames: FrameChoice = None
-    level: int = 1
-    dead_electrodes: Sequence[int] = ()
+    level: Level = 1
+    dead_electrodes: DeadElectrodes = field(default_factory=list)
     use_driven: bool | None = None
-    clip_level: float | None = None
-    polarity: int | None = None
+    clip_level: Positive | None = None
+    polarity: Polarity | None = None
     magnitudes: bool | None = None
     complex: bool = False
-    order: str | None = None
+    order: Order | None = None
     potentials: bool | None = None
-    values: int | None = None
-    along: str | Sequence[int] | None = None
-    reference_along: str | Sequence[int] | None = None
-    parts: str | None = None
+    values: Count | None = None
+    along: Along = None
+    reference_along: Along = None
+    parts: Parts | None = None
     interleaved: bool | None = None
-    leading: int | None = None
-    pattern: str | Path | None = None
-    channel_group: int | None = None
-    background: float = 1.0
-    frequency: float | None = None
+    leading: Leading | None = None
+    pattern: str | None = None
+    channel_group: Count | None = None
+    background: Positive = 1.0
+    frequency: Positive | None = None
     variable: str | None = None
     reference_variable: str | None = None
     currents_variable: str | None = None
     pattern_variable: str | None = None
-    current_unit: str | None = None
-    voltage_unit: str | None = None
-    decimal: str | None = None
-    diagnosis: str = "stop"
+    current_unit: CurrentUnit | None = None
+    voltage_unit: VoltageUnit | None = None
+    decimal: DecimalMark | None = None
+    diagnosis: OnFault = "stop"
     case: str | int | None = None
     archive: str = ""
     archive_md5: str = ""
 
     def read_options(self) -> ReadOptions:
+        """Return the part of the options that the reader of a single file needs."""
         return ReadOptions(
             n_electrodes=self.n_electrodes,
             frequency=self.frequency,
@@ -83,8 +106,17 @@ class TankOptions:
         )
 
 
+def config_key(name: str) -> str:
+    """Return the config key of a field of ``TankOptions``."""
+    return _KEYS_IN_OTHER_GROUPS.get(name, f"data.{name}")
+
+
 def as_overrides(settings: Mapping[str, Any]) -> str:
-    """Write ``settings`` as they are typed on the command line."""
+    """Write ``settings`` as they are typed on the command line.
+
+    >>> as_overrides({"skip": 2, "magnitudes": True, "dead_electrodes": [3, 5], "order": None})
+    'protocol.skip=2 data.magnitudes=true data.dead_electrodes=[3,5]'
+    """
     settings = {name: value for name, value in settings.items() if value is not None}
     if settings.get("protocol") == "skip" and settings.get("skip") == 0:
         settings["protocol"] = "adjacent"
@@ -93,5 +125,5 @@ def as_overrides(settings: Mapping[str, Any]) -> str:
         if isinstance(value, list | tuple):
             value = f"[{','.join(map(str, value))}]"
         text = str(value).lower() if isinstance(value, bool) else value
-        words.append(f"{_KEYS.get(name, f'data.{name}')}={text}")
+        words.append(f"{config_key(name)}={text}")
     return " ".join(words)

@@ -1,81 +1,98 @@
-"""The checks that every frame gets, from its voltages, its image and its misfit."""
+"""The checks that every frame gets after it is solved, from its voltages, its image and its misfit.
+
+Most look at the ``ratio`` of the frame's voltages to the empty tank's. The *local* measurements are
+those that are read nearest to their current. Objects change them least, so they show a gain or a
+changed background. This code runs online, so a good frame must pass it in a few NumPy calls.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from eit_runner.arrays import Floats, Indices, Mask
-from eit_runner.diagnostics.dropout import RAIL, Leads, clear_values, impossible, leads_of
+from eit_runner.data.leads import Leads
+from eit_runner.diagnostics.findings import Finding
+from eit_runner.diagnostics.findings import Flag as Flag
 from eit_runner.diagnostics.prior_mismatch import PriorMismatchCheck, prior_mismatch_check
+from eit_runner.diagnostics.value_checks import (
+    CLIPPED_FACTOR,
+    FEWEST_CLIPPED,
+    at_largest_size,
+    blamable_leads,
+    clipped_values,
+    dead_electrodes,
+    impossible_ratios,
+    large_values,
+)
 from eit_runner.forward.protocol import Protocol
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.priors.prior import Prior
 
 POOR_FIT = 10.0
 """A χ² per datum beyond which the image is shaped by what the model cannot explain."""
-# The scale is read from this share of the voltages: those that are measured nearest to their
-# current, where objects change least. Fewer values than _FEWEST give no scale.
-_LOCAL, _FEWEST = 0.25, 4
+# A quiet instrument also resolves an object's motion during a frame, which can raise χ² to 14. So
+# for a learned relative noise below this, the limit rises as the variance falls...
+_USUAL_NOISE = 0.01
+# ...by up to this factor.
+_MOTION_ALLOWANCE = 4.0
+
+# This share of the measurements counts as local.
+_LOCAL_SHARE = 0.25
 # Distances are compared in steps of this share of the diameter, so that rounding breaks no tie.
-_STEP = 0.05
-# A factor beyond the first is no drift: fresh water or salt in a tank has been seen to give 1.4.
-# Without a reference, the model's own errors call for the second.
-_OTHER_SCALE, _OTHER_SCALE_UNREFERENCED = 1.7, 3.0
+_DISTANCE_STEP = 0.05
+# Fewer values than this have no quartiles.
+_FEWEST_FOR_QUARTILES = 4
+
+# A factor beyond this is no drift: fresh water or salt in a tank has been seen to give 1.4.
+_SCALE_LIMIT = 1.7
+# Without a reference, the model's errors call for a wider limit.
+_SCALE_LIMIT_WITHOUT_REFERENCE = 3.0
 # A gain moves all values alike: their quartiles differ by at most this power of the factor.
 # Objects that move the median as far spread them more.
-_ALIKE = 0.55
-# A frame whose ratios to the empty tank all lie in this range has no broken lead.
-_ORDINARY = (0.1, 4.0)
-# An electrode is suspect with this share of its values wrong, since noise gets half of the signs
-# right. A metal that shorts two electrodes spoils up to _SHORTED of them, but is then fitted well.
-_SUSPECT, _SHORTED = 0.28, 0.7
-# A short leaves ratios below this size, and an electrode's noise or rail some far above it.
-_NEAR_ZERO = 0.15
-# A metal across several electrodes also moves over _RESTLESS of the other values by _CALM or more.
-_CALM, _RESTLESS = 2.0, 0.02
-# This many values on the rail are no accident, if the empty tank's differ from it by _OFF_RAIL.
-_STUCK, _OFF_RAIL = 3, 1.3
-# No object makes this share of the ratios impossible ones.
-_GARBLED = 0.35
-# A changed background moves both quartiles of the local voltages by _SHIFT, and keeps them within
-# a factor of _EVEN. A prior of a few objects then makes _MANY or more.
-_SHIFT, _EVEN, _MANY = 1.05, 1.5, 7
+_GAIN_SPREAD_EXPONENT = 0.55
+
+# A frame whose ratios all lie between these has no broken lead, and skips the search for one.
+_LEAST_ORDINARY_RATIO = 0.1
+_GREATEST_ORDINARY_RATIO = 4.0
+# Fewer wrong values than this say nothing about a lead.
+_FEWEST_WRONG = 3
+# An electrode drops out with this share of its values wrong, since noise gets half of the signs
+# right.
+_DROPOUT_SHARE = 0.28
+# A metal that shorts two electrodes spoils up to this share of their values, but is fitted well.
+_SHORTED_SHARE = 0.7
+# Such a short leaves ratios below this size. A lead's noise or saturation gives some far above it.
+_SHORTED_RATIO = 0.15
+# A metal across several electrodes also changes the other electrodes' values by this factor...
+_METAL_FACTOR = 2.0
+# ...for more than this share of them. A broken lead leaves them alone.
+_METAL_SHARE = 0.02
+# No object makes this share of all ratios impossible ones.
+_GARBLED_SHARE = 0.35
+
+# A changed background keeps the local ratios' quartiles within this factor of each other...
+_EVEN_SHIFT_SPREAD = 1.5
+# ...and moves both by more than this factor.
+_SMALL_SHIFT = 1.05
+# A prior of a few objects then makes at least this many.
+_MANY_OBJECTS = 7
 # A learned drift takes up most of such a change, and leaves fewer but larger false objects. So this
 # shift is enough by itself, if the quartiles differ by less than its square root.
 _LARGE_SHIFT = 1.2
 
-# A quiet instrument also resolves an object's motion during a frame, which can raise χ² to
-# 14. Below the usual noise, a learned level's limit therefore rises, by up to this factor.
-_USUAL_NOISE, _MOTION = 0.01, 4.0
-
-
-class Flag(NamedTuple):
-    """A reason to doubt one frame's image.
-
-    Attributes:
-        code: ``scale``, ``dropout_5`` for electrode 5, ``clipped``, ``prior``, ``misfit``, or a
-            solver's own.
-        text: One line with the likely cause and its cure.
-    """
-
-    code: str
-    text: str
-
-
-_CLIPPED = Flag(
+_CLIPPED = Finding(
     "clipped",
     "the largest values are clipped: lower the instrument's gain, or set data.clip_level",
 )
-_GARBAGE = Flag(
+_GARBLED = Finding(
     "misfit",
     "the model does not explain the data, for many values are zero, huge or of the wrong sign: "
     "check the instrument and the order of the values",
 )
-_WRONG_PRIOR = Flag(
+_WRONG_PRIOR = Finding(
     "prior",
     "the background has changed or the wall is lined, which a prior of separate objects may turn "
     "into false ones: use prior=log_smooth, or a fresh reference",
@@ -88,26 +105,33 @@ class FrameChecks:
 
     Attributes:
         expected: The empty tank's voltages, measured or else modelled, (measurements,), V.
-        clear: Those that are large enough to divide by.
-        local: Those of them that give the scale.
-        other_scale: The factor from which a frame counts as having another scale.
-        leads: The electrodes behind each measurement.
-        scatter: Only for a prior of separate objects.
+        large: Those that are large enough to divide by.
+        local: Those of ``large`` that are read nearest to their current.
+        scale_limit: The factor from which a frame counts as having another scale.
+        leads: The electrodes on which each measurement can be blamed.
+        prior_mismatch: The tests on the image; only for a prior of separate objects.
         poor_fit: The χ² per datum above which a frame is not explained.
     """
 
     expected: Floats
-    clear: Mask
+    large: Mask = field(metadata={"stored_as": "clear"})
     local: Mask
-    other_scale: float
+    scale_limit: float = field(metadata={"stored_as": "other_scale"})
     leads: Leads
-    scatter: PriorMismatchCheck | None = None
+    prior_mismatch: PriorMismatchCheck | None = field(
+        default=None, metadata={"stored_as": "scatter"}
+    )
     poor_fit: float = POOR_FIT
 
     def select(self, mask: Mask) -> "FrameChecks":
         """Return the checks for frames that hold only the measurements ``mask``."""
-        parts = {name: getattr(self, name)[mask] for name in ("expected", "clear", "local")}
-        return replace(self, leads=self.leads.select(mask), **parts)
+        return replace(
+            self,
+            expected=self.expected[mask],
+            large=self.large[mask],
+            local=self.local[mask],
+            leads=self.leads.select(mask),
+        )
 
     def flags(self, voltages: Floats, conductivity: Floats, chi2: float) -> tuple[Flag, ...]:
         """Return what is wrong with a frame; nothing for a good one.
@@ -117,73 +141,92 @@ class FrameChecks:
             conductivity: The frame's image, (nodes,), S/m.
             chi2: Its misfit per datum.
         """
-        ratio = voltages * self._inverse
-        low, middle, high = _quartiles(ratio[self._local])
-        found = []
-        if self._is_gain(ratio, low, middle, high):
-            found.append(_scale_flag(middle))
-            ratio /= middle
-        if np.fmin.reduce(ratio) < _ORDINARY[0] or np.fmax.reduce(ratio) > _ORDINARY[1]:
-            found += self._broken_leads(voltages, ratio, chi2)
-        if not found and self._clipped(voltages):
-            found.append(_CLIPPED)
-        if not found and self.scatter is not None:
-            shift = max(low, 1 / high) if 0 < high < _EVEN * low else 1.0
-            if (
-                (shift > _LARGE_SHIFT and (high / low) ** 2 < shift)
-                or self.scatter.lined(conductivity)
-                or (shift > _SHIFT and self.scatter.objects(conductivity) >= _MANY)
+        ratio = voltages * self._inverse_expected
+        low, median, high = _quartiles(ratio[self._local_indices])
+        findings = []
+        if self._is_gain(ratio, low, median, high):
+            findings.append(_scale_finding(median))
+            ratio /= median
+        if (
+            np.fmin.reduce(ratio) < _LEAST_ORDINARY_RATIO
+            or np.fmax.reduce(ratio) > _GREATEST_ORDINARY_RATIO
+        ):
+            findings += self._broken_leads(voltages, ratio, chi2)
+        if not findings:
+            if clipped_values(voltages, self.expected) is not None:
+                findings.append(_CLIPPED)
+            elif self.prior_mismatch and _beyond_prior(
+                self.prior_mismatch, conductivity, low, high
             ):
-                found.append(_WRONG_PRIOR)
-        return tuple(found) or misfit_flags(chi2, self.poor_fit)
+                findings.append(_WRONG_PRIOR)
+            else:
+                return misfit_flags(chi2, self.poor_fit)
+        return tuple(finding.as_flag() for finding in findings)
 
     @cached_property
-    def _inverse(self) -> Floats:
-        return 1 / np.where(self.clear, self.expected, np.nan)
+    def _inverse_expected(self) -> Floats:
+        return 1 / np.where(self.large, self.expected, np.nan)
 
     @cached_property
-    def _local(self) -> Indices:
+    def _local_indices(self) -> Indices:
         return np.flatnonzero(self.local)
 
-    def _is_gain(self, ratio: Floats, low: float, middle: float, high: float) -> bool:
+    def _is_gain(self, ratio: Floats, low: float, median: float, high: float) -> bool:
+        """Whether one factor has changed all values, given the local ratios' three quartiles."""
         if not low * high > 0:
             return False
-        size = abs(math.log(abs(middle)))
-        if size < math.log(self.other_scale) and middle > 0:
+        log_factor = abs(math.log(abs(median)))
+        flipped = median < 0
+        if log_factor < math.log(self.scale_limit) and not flipped:
             return False
-        if abs(math.log(high / low)) > _ALIKE * max(size, middle < 0):
+        # A flipped polarity is allowed the spread of a factor of e, even if its size is 1.
+        allowed_spread = _GAIN_SPREAD_EXPONENT * (max(log_factor, 1.0) if flipped else log_factor)
+        if abs(math.log(high / low)) > allowed_spread:
             return False
         # A lining moves the local values alike too, but the others less than half as far.
-        overall = _quartiles(ratio)[1] / middle
-        return overall > 0 and (middle < 0 or math.log(overall) / math.log(middle) > -0.5)
-
-    def _broken_leads(self, voltages: Floats, ratio: Floats, chi2: float) -> list[Flag]:
-        known = np.isfinite(ratio)
-        wrong = impossible(ratio)
-        railed = _on_rail(voltages) & (np.abs(ratio) > _OFF_RAIL)
-        if stuck := railed.sum() >= _STUCK:
-            wrong |= railed
-        if wrong.sum() < _STUCK:
-            return []
-        # No object gives exact zeros or a rail, and an image explains what objects do.
-        certain = chi2 > self.poor_fit or stuck or (ratio == 0)[wrong].mean() > 0.5
-        may_be_short = not certain and np.median(np.abs(ratio[wrong])) < _NEAR_ZERO
-        dead = self.leads.dead(wrong, known, _SHORTED if may_be_short else _SUSPECT)
-        if dead and not certain:
-            rest = ratio[known & ~self.leads.touching(dead)]
-            if np.mean((rest < 1 / _CALM) | (rest > _CALM)) > _RESTLESS:
-                return []
-        if dead:
-            return [_dropout_flag(electrode) for electrode in dead]
-        return [_GARBAGE] if wrong[known].mean() > _GARBLED and not may_be_short else []
-
-    def _clipped(self, voltages: Floats) -> bool:
-        stuck = _on_rail(voltages)
-        if np.count_nonzero(stuck) < _STUCK:
+        all_over_local = _quartiles(ratio)[1] / median
+        if not all_over_local > 0:
             return False
-        # Symmetry also repeats the largest value, but then where the empty tank has its largest.
-        expected = np.abs(self.expected[stuck])
-        return bool(expected.max() > _OFF_RAIL * max(expected.min(), abs(voltages[stuck][0])))
+        return flipped or math.log(all_over_local) / math.log(median) > -0.5
+
+    def _broken_leads(self, voltages: Floats, ratio: Floats, chi2: float) -> list[Finding]:
+        """Name the electrodes behind impossible values, unless a metal object can explain them."""
+        known = np.isfinite(ratio)
+        wrong = impossible_ratios(ratio)
+        # An open lead can drive its amplifier to the limit, far above the expected values.
+        at_limit = at_largest_size(voltages) & (np.abs(ratio) > CLIPPED_FACTOR)
+        saturated = at_limit.sum() >= FEWEST_CLIPPED
+        if saturated:
+            wrong |= at_limit
+        if wrong.sum() < _FEWEST_WRONG:
+            return []
+        # No object gives exact zeros or saturation, and an image explains what objects do.
+        mostly_zeros = (ratio == 0)[wrong].mean() > 0.5
+        is_no_object = chi2 > self.poor_fit or saturated or mostly_zeros
+        may_be_short = not is_no_object and np.median(np.abs(ratio[wrong])) < _SHORTED_RATIO
+        least_share = _SHORTED_SHARE if may_be_short else _DROPOUT_SHARE
+        dead = dead_electrodes(self.leads, wrong, known, least_share)
+        if not dead:
+            return [_GARBLED] if wrong[known].mean() > _GARBLED_SHARE and not may_be_short else []
+        if not is_no_object:
+            others = ratio[known & ~self.leads.touching(dead)]
+            if np.mean((others < 1 / _METAL_FACTOR) | (others > _METAL_FACTOR)) > _METAL_SHARE:
+                return []
+        return [_dropout_finding(electrode) for electrode in dead]
+
+
+def _beyond_prior(check: PriorMismatchCheck, conductivity: Floats, low: float, high: float) -> bool:
+    """Whether the background has changed or the wall is lined.
+
+    ``low`` and ``high`` are the outer quartiles of the local ratios. The shift is the factor by
+    which both have moved the same way.
+    """
+    shift = max(low, 1 / high) if 0 < high < _EVEN_SHIFT_SPREAD * low else 1.0
+    return (
+        (shift > _LARGE_SHIFT and (high / low) ** 2 < shift)
+        or check.wall_is_lined(conductivity)
+        or (shift > _SMALL_SHIFT and check.count_objects(conductivity) >= _MANY_OBJECTS)
+    )
 
 
 def misfit_flags(chi2: float, limit: float = POOR_FIT) -> tuple[Flag, ...]:
@@ -194,7 +237,7 @@ def misfit_flags(chi2: float, limit: float = POOR_FIT) -> tuple[Flag, ...]:
         f"the model does not explain the data (chi² per datum {chi2:.3g}, expected about 1): check "
         "the electrodes, the reference, the noise level and the prior"
     )
-    return (Flag("misfit", text),)
+    return (Finding("misfit", text).as_flag(),)
 
 
 def frame_checks(
@@ -215,48 +258,48 @@ def frame_checks(
         reference: The mean of the empty tank's frames, if there are any, likewise.
         learned_noise: The noise as a share of each voltage, if that level was learned.
     """
-    quietness = (_USUAL_NOISE / (learned_noise or _USUAL_NOISE)) ** 2
     expected = homogeneous_voltages if reference is None else reference
-    clear = clear_values(homogeneous_voltages) & clear_values(expected)
+    large = large_values(homogeneous_voltages) & large_values(expected)
+    separate_objects = prior.link.sharpening and prior.sampler
+    usual_over_learned_variance = (_USUAL_NOISE / (learned_noise or _USUAL_NOISE)) ** 2
     return FrameChecks(
-        expected,
-        clear,
-        _most_local(mesh, protocol, np.abs(homogeneous_voltages), clear),
-        _OTHER_SCALE_UNREFERENCED if reference is None else _OTHER_SCALE,
-        leads_of(protocol),
-        prior_mismatch_check(mesh, prior.background)
-        if prior.link.sharpening and prior.sampler
-        else None,
-        POOR_FIT * min(max(quietness, 1.0), _MOTION),
+        expected=expected,
+        large=large,
+        local=_most_local(mesh, protocol, np.abs(homogeneous_voltages), large),
+        scale_limit=_SCALE_LIMIT_WITHOUT_REFERENCE if reference is None else _SCALE_LIMIT,
+        leads=blamable_leads(protocol),
+        prior_mismatch=prior_mismatch_check(mesh, prior.background) if separate_objects else None,
+        poor_fit=POOR_FIT * min(max(usual_over_learned_variance, 1.0), _MOTION_ALLOWANCE),
     )
 
 
 def _most_local(mesh: Mesh, protocol: Protocol, sizes: Floats, among: Mask) -> Mask:
-    """Mark the measurements whose electrodes lie closest together; of equals, the largest."""
-    distances = cdist(mesh.electrode_centres, mesh.electrode_centres) / (_STEP * mesh.diameter)
+    """Mark the measurements whose electrodes lie closest together; of equals, the largest.
+
+    A measurement's extent is the greatest distance from a driven electrode to any that it uses.
+    """
+    centres = mesh.electrode_centres
+    distances = cdist(centres, centres) / (_DISTANCE_STEP * mesh.diameter)
     drives = protocol.currents != 0
-    farthest = np.array([distances[driven].max(axis=0, initial=0.0) for driven in drives])
-    involved = (protocol.weights != 0) | drives[protocol.injection]
-    extent = (farthest[protocol.injection] * involved).max(axis=1).round()
-    order = np.lexsort((-sizes, extent, ~among))
-    return among & (np.argsort(order) < _LOCAL * len(sizes))
+    to_farthest_driven = np.array([distances[driven].max(axis=0, initial=0.0) for driven in drives])
+    leads = Leads.of(protocol)
+    extent = (to_farthest_driven[protocol.injection] * (leads.reads | leads.drives)).max(axis=1)
+    ranks = np.argsort(np.lexsort((-sizes, extent.round(), ~among)))
+    return among & (ranks < _LOCAL_SHARE * len(sizes))
 
 
-def _quartiles(values: Floats) -> list[float]:
+def _quartiles(values: Floats) -> tuple[float, float, float]:
     """Return the quartiles of what is not NaN, much quicker than ``np.nanquantile``."""
     values = np.sort(values)
-    count = int(values.searchsorted(np.inf))
-    return [float(values[count * k // 4]) if count >= _FEWEST else 1.0 for k in (1, 2, 3)]
+    count = int(values.searchsorted(np.inf))  # NaN is sorted last
+    if count < _FEWEST_FOR_QUARTILES:
+        return 1.0, 1.0, 1.0
+    return values.item(count // 4), values.item(count // 2), values.item(3 * count // 4)
 
 
-def _on_rail(voltages: Floats) -> Mask:
-    sizes = np.abs(voltages)
-    return sizes > RAIL * np.fmax.reduce(sizes)
-
-
-def _scale_flag(factor: float) -> Flag:
+def _scale_finding(factor: float) -> Finding:
     cause = "the gain, the current, the unit or the water has changed"
-    return Flag(
+    return Finding(
         "scale",
         f"the voltages are {factor:.3g} times the empty tank's, so "
         f"{cause if factor > 0 else 'the polarity is flipped'}: divide them by that, or measure a "
@@ -264,8 +307,8 @@ def _scale_flag(factor: float) -> Flag:
     )
 
 
-def _dropout_flag(electrode: int) -> Flag:
-    return Flag(
+def _dropout_finding(electrode: int) -> Finding:
+    return Finding(
         f"dropout_{electrode}",
         f"electrode {electrode} drops out: check its lead, and leave out such frames with "
         f"data.frames or the electrode with data.dead_electrodes=[{electrode}]",

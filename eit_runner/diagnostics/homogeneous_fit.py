@@ -1,117 +1,171 @@
-"""How much some values look like a homogeneous body's, whatever its depth and the channels' gains.
+"""Fitting a homogeneous body's voltages m to measured ones v, in three ways for three questions.
 
-Values are compared by their signed logarithm, so that a gain is an offset and small values count as
-much as large ones.
+- ``fit_scale``: which values are wrong? It fits v ≈ s m robustly, and gives each value's error.
+- ``fit_logarithms``: are these a tank's values at all, in this order? It tolerates deep water and
+  unequal gains, and compares the fit with a constant's.
+- ``least_squares_misfit``: which of two geometries fits better? It needs values without faults.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eit_runner.arrays import Floats, Indices
-from eit_runner.data.conditioning import common_phase
+from eit_runner.arrays import Floats
+from eit_runner.diagnostics.value_checks import LARGE_SHARE, error_scale, large_values
+
+MISFIT_FLOOR = 0.02
+"""Logarithmic misfits below this, about 2 %, mean nothing: any simple model is that far off."""
+LARGEST_COST = 2.0
+"""One wrong value adds at most this to a misfit, a factor of e², so that the others outweigh it."""
 
 # The logarithm turns linear below this share of the median size, where noise decides the sign.
-_KNEE = 0.15
-# One wrong value costs at most this, a factor of e², so that a dead electrode is outvoted.
-_WORST = 2.0
+_LINEAR_BELOW = 0.15
 # Residuals are cut off here, a factor of 10⁸, so that absurd numbers cannot overflow their sums.
-_WILD = 20.0
-# Voltages fall off as a power of the 2D model's: faster in deep water, slower behind poor contacts.
-_DECAYS = (1.0, 0.75, 1.3, 1.6)
-_CONTACT_DECAYS = (1.0, 0.25, 0.5, 1.6)
-# A model explains values if it beats a constant by this factor, and by this log likelihood ratio,
-# which chance does not reach among some thousands of layouts.
-_BETTER, _EVIDENCE = 0.9, 12.0
-# Misfits below this, about 2 %, tell nothing more: any simple model is that far from a real tank.
-FLOOR = 0.02
+_LARGEST_RESIDUAL = 20.0
+# Real voltages fall off as a power of the 2D model's, which is above 1 in deep water.
+_EXPONENTS = (1.0, 0.75, 1.3, 1.6)
+# Voltages that include the drop across the contacts fall off much more slowly if those are poor.
+_EXPONENTS_WITH_CONTACTS = (1.0, 0.25, 0.5, 1.6)
+# A model beats a constant if it leaves less than this share of the constant's misfit.
+_BEATS_CONSTANT_SHARE = 0.9
+# Chance does not reach this log likelihood ratio, even among some thousands of layouts.
+_SIGNIFICANT_LOG_RATIO = 12.0
 # An electrode's width over its pitch, for a ring of which only the count is known.
-_COVERED = 0.25
+_TYPICAL_COVERAGE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class ScaleFit:
+    """The multiple s m of a homogeneous model's voltages that fits one frame v.
+
+    Attributes:
+        scale: s, which is negative if the polarity is flipped.
+        model: s m, (measurements,).
+        errors: (v - s m) / ``error_scale``(s m), cut off at ±1, (measurements,).
+    """
+
+    scale: float
+    model: Floats
+    errors: Floats
+
+    @property
+    def misfit(self) -> float:
+        """The mean size of the relative errors."""
+        return float(np.abs(self.errors).mean())
+
+
+def fit_scale(voltages: Floats, model: Floats) -> ScaleFit:
+    """Fit s = median(v / m), which a minority of wrong values cannot move."""
+    usable = large_values(model) & (voltages != 0)
+    scale = float(np.median(voltages[usable] / model[usable])) if usable.any() else 0.0
+    errors = (voltages - scale * model) / (abs(scale) * error_scale(model) + 1e-300)
+    return ScaleFit(scale, scale * model, np.clip(errors, -1, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class HomogeneousFit:
-    """The fit of one frame.
+    """The result of ``fit_logarithms`` for one frame.
 
     Attributes:
-        scale: Values over model; negative if the polarity is flipped.
-        residuals: Of the signed logarithms, NaN where a value is missing.
-        misfit: Their mean size.
-        flat_misfit: The same for a constant in place of the model.
-        unexplained: The misfit over a constant's, where the model is not near zero. Zeros are left
-            out, because a grounded electrode or a placeholder matches them too.
+        scale: s, which is negative if the polarity is flipped.
+        residuals: r, NaN where a value is missing.
+        misfit: The mean of min(|r|, ``LARGEST_COST``).
+        constant_misfit: The same for a constant in place of the model.
+        unexplained_share: The misfit over a constant's, both on the model's large values alone.
+            A grounded electrode or a placeholder would match its zeros too.
     """
 
     scale: float
     residuals: Floats
     misfit: float
-    flat_misfit: float
-    unexplained: float
+    constant_misfit: float
+    unexplained_share: float
 
     @property
-    def hinted(self) -> bool:
-        """Whether the model beats a constant, though perhaps on too few values to be sure."""
-        return self.misfit < _BETTER * self.flat_misfit
+    def beats_constant(self) -> bool:
+        """Whether the model fits better than a constant, if perhaps by chance."""
+        return self.misfit < _BEATS_CONSTANT_SHARE * self.constant_misfit
 
     @property
-    def explained(self) -> bool:
-        if not self.hinted:
+    def significant(self) -> bool:
+        """Whether the model beats a constant by more than chance allows.
+
+        For n residuals with a Laplace distribution, the log likelihood ratio of the two is
+        n log(constant_misfit / misfit).
+        """
+        if not self.beats_constant:
             return False
         count = np.isfinite(self.residuals).sum()
-        return bool(count * math.log(self.flat_misfit / max(self.misfit, 1e-12)) > _EVIDENCE)
+        log_ratio = count * math.log(self.constant_misfit / max(self.misfit, 1e-12))
+        return bool(log_ratio > _SIGNIFICANT_LOG_RATIO)
 
 
 def signed_log(values: Floats) -> Floats:
-    """Take ``values`` in units of their median size."""
-    return np.arcsinh(values / _KNEE)
+    """Return asinh(x / 0.15) for values x in units of their median size.
+
+    It grows as ±log |x|, so that a gain becomes an offset and small values count as much as large
+    ones. Near zero it is linear.
+    """
+    return np.arcsinh(values / _LINEAR_BELOW)
 
 
-def real_part(values: NDArray[Any]) -> Floats:
-    return (values * common_phase(values)).real if np.iscomplexobj(values) else values
+def fit_logarithms(values: Floats, model: Floats, with_contacts: bool = False) -> HomogeneousFit:
+    """Fit a power of the ``model`` m to one frame's ``values`` v, which may hold NaN.
 
+    For each of a few exponents p, the shape and the residuals are
 
-def likeness(values: Floats, model: Floats, contacts: bool = False) -> HomogeneousFit:
-    """Fit ``model`` to one frame's ``values``; ``contacts`` if they include the contacts' drops."""
+        g = sign(m) (|m| / median |m|)^p,    r = signed_log(v / s) - signed_log(g),
+
+    where |s| is the median of |v / g|, and s has the sign of most v g. The best exponent is kept.
+    The constant g = 1 is fitted alike. ``with_contacts`` says that v includes the voltage drop
+    across the electrodes' contacts.
+    """
     known = np.isfinite(values)
-    residuals, found, model = np.full(len(values), np.nan), values[known], model[known]
-    if len(found) < 2 or not found.any() or not model.any():
-        return HomogeneousFit(0.0, residuals, _WORST, _WORST, 1.0)
-    decays = np.array([*(_CONTACT_DECAYS if contacts else _DECAYS), 0.0])[:, None]
+    residuals = np.full(len(values), np.nan)
+    values, model = values[known], model[known]
+    if len(values) < 2 or not values.any() or not model.any():
+        return HomogeneousFit(0.0, residuals, LARGEST_COST, LARGEST_COST, unexplained_share=1.0)
+
+    # There is a row for each exponent, and a last one for the constant.
+    exponents = np.array([*(_EXPONENTS_WITH_CONTACTS if with_contacts else _EXPONENTS), 0.0])
+    exponents = exponents[:, None]
     sizes = np.abs(model) / max(np.median(np.abs(model)), 1e-6 * np.abs(model).max())
-    shapes = np.sign(model) ** (decays > 0) * sizes**decays
-    solid = sizes > 2 * _KNEE
-    scales = np.median(np.abs(found[solid] / shapes[:, solid]), axis=1).clip(1e-300)
-    scales *= np.where(np.sign(found * shapes).sum(axis=1) < 0, -1, 1)
-    errors = signed_log(found / scales[:, None]) - signed_log(shapes)
-    costs = np.minimum(np.abs(errors), _WORST)
+    shapes = np.sign(model) ** (exponents > 0) * sizes**exponents
+    large = sizes > LARGE_SHARE
+    scales = np.median(np.abs(values[large] / shapes[:, large]), axis=1).clip(1e-300)
+    scales *= np.where(np.sign(values * shapes).sum(axis=1) < 0, -1, 1)
+    errors = signed_log(values / scales[:, None]) - signed_log(shapes)
+    costs = np.minimum(np.abs(errors), LARGEST_COST)
     misfits = costs.mean(axis=1)
+
     best = int(np.argmin(misfits[:-1]))
-    residuals[known] = errors[best].clip(-_WILD, _WILD)
-    own, flat = costs[[best, -1]][:, solid].mean(axis=1) + FLOOR
+    residuals[known] = errors[best].clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+    model_cost, constant_cost = costs[[best, -1]][:, large].mean(axis=1) + MISFIT_FLOOR
     return HomogeneousFit(
-        float(scales[best]), residuals, float(misfits[best]), float(misfits[-1]), float(own / flat)
+        scale=float(scales[best]),
+        residuals=residuals,
+        misfit=float(misfits[best]),
+        constant_misfit=float(misfits[-1]),
+        unexplained_share=float(model_cost / constant_cost),
     )
 
 
-def reciprocity(residuals: Floats, keys: Indices) -> tuple[float, float]:
-    """Return the share of values that an earlier one predicts, and the mean error of that."""
-    known = np.isfinite(residuals)
-    order = np.argsort(keys[known], kind="stable")
-    repeats = np.diff(keys[known][order]) == 0
-    errors = np.minimum(np.abs(np.diff(residuals[known][order]))[repeats], _WORST)
-    return (len(errors) / len(order), float(errors.mean())) if len(errors) else (0.0, _WORST)
+def least_squares_misfit(voltages: Floats, model: Floats) -> float:
+    """Return the least ‖v - s m‖ / ‖v‖ over all scales s."""
+    residual = voltages - model * (model @ voltages) / (model @ model)
+    return float(np.linalg.norm(residual) / np.linalg.norm(voltages))
 
 
 def ring_resistance(count: int) -> Floats:
-    """Return the resistance matrix of an even ring on a disk of unit conductance.
+    """Return the resistance matrix of ``count`` evenly spaced electrodes on a unit disk.
 
-    It is the Neumann function of the disk between the electrodes' centres, and on the diagonal its
-    mean over one electrode (the gap model).
+    It is the homogeneous model where there is no mesh yet. For unit conductance, the disk's Neumann
+    function between two electrodes a chord d apart is R = -log(d) / π. The diagonal holds its mean
+    over one electrode of width w (the gap model), for which d = w exp(-3/2).
     """
     angles = math.tau * np.subtract.outer(np.arange(count), np.arange(count)) / count
     chords = 2 * np.abs(np.sin(angles / 2))
-    np.fill_diagonal(chords, _COVERED * math.tau / count * math.exp(-1.5))
+    width = _TYPICAL_COVERAGE * math.tau / count
+    np.fill_diagonal(chords, width * math.exp(-1.5))
     return np.asarray(-np.log(chords) / math.pi)

@@ -1,4 +1,8 @@
-"""Recognising the images that a prior of separate objects makes of anything else."""
+"""Tests on an image for the artefacts of a prior of separate objects.
+
+Such a prior cannot show a changed background or a lining of the wall. It turns them into a ring
+along the wall, or into many false objects.
+"""
 
 from dataclasses import dataclass
 
@@ -10,13 +14,17 @@ from scipy.spatial import KDTree
 from eit_runner.arrays import Floats, Indices
 from eit_runner.geometry.mesh import Mesh
 
-# The wall's zone is this share of the diameter deep.
+# Nodes within this share of the diameter are near the wall.
 _WALL_DEPTH = 0.1
-# A lining changes the mean log conductivity there by this much, one way, in front of this share of
-# the electrodes. Several large objects at the wall leave gaps, or differ in sign.
-_LINING, _ALL_ROUND = 0.12, 0.85
-# An object differs from the background by this logarithm, over this share of the body.
-_CONTRAST, _LEAST_AREA = 1.0, 0.002
+# A lining changes the mean log conductivity in front of an electrode by more than this...
+_LINING_CONTRAST = 0.12
+# ...in one direction, at this share of the electrodes. Several large objects at the wall leave
+# gaps, or differ in sign.
+_LINED_SHARE = 0.85
+# An object differs from the background by more than this logarithm...
+_OBJECT_CONTRAST = 1.0
+# ...over more than this share of the body.
+_LEAST_OBJECT_SHARE = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +35,7 @@ class PriorMismatchCheck:
         background: S/m.
         wall: The nodes near the wall.
         sector: The electrode nearest to each of them, renumbered without gaps.
-        wall_weights: Each one's share of its sector.
+        wall_weights: Each such node's share of its sector.
         edges: Pairs of neighbouring nodes, (2, edges).
         node_weights: Each node's share of the body.
     """
@@ -41,31 +49,43 @@ class PriorMismatchCheck:
 
     stored_as = "Scatter"
 
-    def lined(self, conductivity: Floats) -> bool:
+    def wall_is_lined(self, conductivity: Floats) -> bool:
         """Whether the image differs from the background in one direction all round the wall."""
-        logs = np.log(np.maximum(conductivity[self.wall] / self.background, 1e-9))
-        means = np.bincount(self.sector, self.wall_weights * logs)
-        most = max(np.count_nonzero(means > _LINING), np.count_nonzero(means < -_LINING))
-        return bool(most >= _ALL_ROUND * len(means))
+        contrasts = np.log(np.maximum(conductivity[self.wall] / self.background, 1e-9))
+        by_sector = np.bincount(self.sector, self.wall_weights * contrasts)
+        conductive = np.count_nonzero(by_sector > _LINING_CONTRAST)
+        resistive = np.count_nonzero(by_sector < -_LINING_CONTRAST)
+        return bool(max(conductive, resistive) >= _LINED_SHARE * len(by_sector))
 
-    def objects(self, conductivity: Floats) -> int:
+    def count_objects(self, conductivity: Floats) -> int:
         """Count the connected regions that are clearly more, or less, conductive."""
-        ratio, limit = conductivity / self.background, np.exp(_CONTRAST)
-        kinds = (ratio > limit).astype(int) - (ratio < 1 / limit)
-        first, second = kinds[self.edges]
-        joined = self.edges[:, (first == second) & (first != 0)]
-        graph = sparse.coo_array((np.ones(joined.shape[1]), tuple(joined)), shape=(len(kinds),) * 2)
+        ratio = conductivity / self.background
+        threshold = np.exp(_OBJECT_CONTRAST)
+        labels = (ratio > threshold).astype(int) - (ratio < 1 / threshold)  # 0 is the background
+        start, end = labels[self.edges]
+        inner_edges = self.edges[:, (start == end) & (start != 0)]
+        graph = sparse.coo_array(
+            (np.ones(inner_edges.shape[1]), tuple(inner_edges)), shape=(len(labels), len(labels))
+        )
         _, regions = connected_components(graph, directed=False)
-        return int(np.sum(np.bincount(regions, self.node_weights * (kinds != 0)) > _LEAST_AREA))
+        region_shares = np.bincount(regions, self.node_weights * (labels != 0))
+        return int(np.sum(region_shares > _LEAST_OBJECT_SHARE))
 
 
 def prior_mismatch_check(mesh: Mesh, background: float) -> PriorMismatchCheck:
-    depth, _ = KDTree(mesh.nodes[np.unique(mesh.boundary_facets)]).query(mesh.nodes)
-    wall = np.flatnonzero(depth < _WALL_DEPTH * mesh.diameter)
-    _, nearest = KDTree(mesh.electrode_centres).query(mesh.nodes[wall])
-    _, sector = np.unique(nearest, return_inverse=True)
+    """Prepare the tests for images on ``mesh`` with this ``background``, S/m."""
+    to_wall, _ = KDTree(mesh.nodes[np.unique(mesh.boundary_facets)]).query(mesh.nodes)
+    wall = np.flatnonzero(to_wall < _WALL_DEPTH * mesh.diameter)
+    _, nearest_electrode = KDTree(mesh.electrode_centres).query(mesh.nodes[wall])
+    _, sector = np.unique(nearest_electrode, return_inverse=True)
     weights = mesh.node_weights[wall]
-    ends = [mesh.cells[:, corners].ravel() for corners in np.triu_indices(mesh.dimension + 1, 1)]
-    edges = np.unique(np.sort(ends, axis=0), axis=1)
-    shares = weights / np.bincount(sector, weights)[sector]
-    return PriorMismatchCheck(background, wall, sector, shares, edges, mesh.node_weights)
+    corner_pairs = np.triu_indices(mesh.dimension + 1, 1)
+    edge_ends = [mesh.cells[:, corners].ravel() for corners in corner_pairs]
+    return PriorMismatchCheck(
+        background=background,
+        wall=wall,
+        sector=sector,
+        wall_weights=weights / np.bincount(sector, weights)[sector],
+        edges=np.unique(np.sort(edge_ends, axis=0), axis=1),
+        node_weights=mesh.node_weights,
+    )

@@ -1,56 +1,108 @@
-"""Doubts about a run's set-up, which no single frame's misfit shows."""
+"""The checks of a whole set-up: wrong units, a wrong geometry, or an object in the reference.
 
-from dataclasses import dataclass
+No single frame's misfit shows these, because the calibration absorbs much of them.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eit_runner.data.dataset import Dataset
-from eit_runner.diagnostics.geometry_checks import deep_water, other_width
-from eit_runner.diagnostics.reference_checks import spoilt_reference
-from eit_runner.diagnostics.value_checks import unit_warning
+from eit_runner.data.measurements import Measurements
+from eit_runner.diagnostics.findings import Finding
+from eit_runner.diagnostics.geometry_checks import check_depth, check_electrode_width
+from eit_runner.diagnostics.reference_checks import check_reference
 from eit_runner.forward.homogeneous import unit_response
 from eit_runner.forward.response import voltages_from
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.stages import Store
 
 # No tank or patient is this wide, m, and even a small dish is wider when its cm are taken for m.
-_WIDEST = 3.0
+_LARGEST_DIAMETER = 3.0
+# Every liquid or tissue that is imaged has a conductivity between these, S/m.
+_PURE_WATER = 5e-5
+_BRINE = 15.0
+
+
+def check_setup(
+    mesh: Mesh,
+    background: float,
+    frames: Measurements | None,
+    reference: Measurements | None,
+    store: Store | None = None,
+) -> list[Finding]:
+    """Return what is wrong with the set-up of measured data; nothing for a good one.
+
+    Args:
+        mesh: The inversion mesh.
+        background: The calibrated conductivity, S/m.
+        frames: The frames to be imaged, if there are any yet. Only their real part is judged.
+        reference: The empty tank under the same protocol, if there is one.
+        store: A ``Cache`` keeps the trial fits.
+    """
+    # A wrong size or width also spoils the background and the reference's fit, so it comes alone.
+    if wrong_size := _check_size(mesh):
+        return [wrong_size]
+    store = store or Store()
+    frames, reference = _real(frames), _real(reference)
+    most_homogeneous = reference or frames
+    if most_homogeneous is None:
+        return []
+    voltages = most_homogeneous.mean()
+    known = np.isfinite(voltages)
+    model = voltages_from(most_homogeneous.protocol, unit_response(mesh, store))[known]
+    protocol, voltages = most_homogeneous.protocol.select(known), voltages[known]
+    if wrong_width := check_electrode_width(mesh, protocol, voltages, model, store):
+        return [wrong_width]
+
+    findings = []
+    if wrong_unit := _check_background(background):
+        findings.append(wrong_unit)
+    if reference is not None and (not_empty := check_reference(mesh, frames, reference, store)):
+        findings.append(not_empty)
+    elif deep_water := check_depth(mesh, protocol, voltages, model, store):
+        # A reference takes out most of what a 2D model gets wrong. Without one, the image shows a
+        # false ring.
+        findings.append(replace(deep_water, advice=reference is not None))
+    return findings
+
+
+def _real(frames: Measurements | None) -> Measurements | None:
+    return frames.real() if frames is not None and np.iscomplexobj(frames.voltages) else frames
+
+
+def _check_size(mesh: Mesh) -> Finding | None:
+    if mesh.diameter <= _LARGEST_DIAMETER:
+        return None
+    return Finding(
+        "size",
+        f"the body is {mesh.diameter:.3g} m wide, so its radius may be in cm or mm: give "
+        "mesh.radius, mesh.height and mesh.electrode_width in metres, or set mesh.scale for a file",
+    )
+
+
+def _check_background(background: float) -> Finding | None:
+    if _PURE_WATER <= background <= _BRINE:
+        return None
+    return Finding(
+        "background",
+        f"the fitted background is {background:.3g} S/m, outside the range from pure water to "
+        "brine: check the units in data.current_unit, data.voltage_unit and mesh.height",
+    )
+
+
+# The former interface, until its callers use ``check_setup``.
 
 
 @dataclass(frozen=True)
 class Doubts:
-    """Lines that each name a likely cause and its cure.
-
-    Attributes:
-        warnings: Reasons to doubt the images.
-        notices: Advice on a recording that is good as it is.
-    """
-
     warnings: tuple[str, ...]
     notices: tuple[str, ...]
 
 
 def doubts(mesh: Mesh, background: float, dataset: Dataset, store: Store | None = None) -> Doubts:
-    """Judge the set-up of measured data. A ``Cache`` as ``store`` keeps the trial fits."""
-    store = store or Store()
-    voltages = (dataset.reference or dataset.measurements).mean()
-    known = np.isfinite(voltages)
-    model = voltages_from(dataset.protocol, unit_response(mesh, store))
-    tank = (mesh, dataset.protocol.select(known), voltages[known], model[known], store)
-    size = None
-    if mesh.diameter > _WIDEST:
-        size = (
-            f"the body is {mesh.diameter:.3g} m wide, so its radius may be in cm or mm: give "
-            "mesh.radius, mesh.height and mesh.electrode_width in metres, or set mesh.scale for a "
-            "file"
-        )
-    # A wrong geometry also spoils the background and the reference's fit, so it alone is named.
-    geometry = size or other_width(*tank)
-    if geometry is not None:
-        return Doubts((geometry,), ())
-    spoilt = spoilt_reference(mesh, dataset, store)
-    warnings = tuple(filter(None, (unit_warning(background), spoilt)))
-    if spoilt or (advice := deep_water(*tank)) is None:
-        return Doubts(warnings, ())
-    # A reference takes out most of what a 2D model gets wrong. Without one, it makes a ring.
-    return Doubts(warnings, (advice,)) if dataset.reference else Doubts((*warnings, advice), ())
+    findings = check_setup(mesh, background, dataset.measurements, dataset.reference, store)
+    return Doubts(
+        warnings=tuple(str(finding) for finding in findings if not finding.advice),
+        notices=tuple(str(finding) for finding in findings if finding.advice),
+    )

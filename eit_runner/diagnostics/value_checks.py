@@ -1,145 +1,153 @@
-"""Comparing data with a homogeneous model, to name what is wrong before any image is made."""
+"""Tests on one vector of voltages, which the checks of recordings, set-ups and frames share.
 
-from dataclasses import dataclass, field
+``expected`` is always the empty tank's voltages, measured or modelled, and a ``ratio`` is a frame's
+voltages over them. Electrodes count from 1.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from eit_runner.arrays import Floats
-from eit_runner.data.conditioning import touching
-from eit_runner.data.tank_options import Settings, as_overrides
-from eit_runner.diagnostics.dropout import RAIL, clear_values, impossible, leads_of
+from eit_runner.arrays import Floats, Indices, Mask
+from eit_runner.data.leads import Leads
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import measurement_operator
 
-# Misfits are mean errors relative to each value's size. The real empty tanks that we have lie below
-# 0.15, and large objects reach 0.35.
-SUSPECT, HOPELESS = 0.2, 0.55
-# An electrode is dead with this share of wrong values: one of its two differences is half of them.
-_DEAD = 0.45
+LARGE_SHARE = 0.3
+"""Below this share of the median size, noise or an object may decide a value's sign."""
+FEWEST_CLIPPED = 3
+"""Fewer values than this may share the largest size by accident."""
+CLIPPED_FACTOR = 1.3
+"""A value counts as altered by clipping if it is off the empty tank's by more than this factor."""
+FEWEST_PER_ELECTRODE = 4
+"""A statistic of fewer values than this says nothing about an electrode."""
+
+# An object beside an electrode changes its voltages too, but keeps their sign and keeps their ratio
+# to the empty tank's in this range. A broken lead gives zero, noise, or one large value.
+_LEAST_RATIO = 0.03
+_GREATEST_RATIO = 12.0
+# Values above this share of the largest size lie at the converter's limit, if it has been reached.
+_AT_LIMIT_SHARE = 0.9995
+# Dead electrodes explain a frame only if less than this share of the other values is wrong.
+_STRAY_SHARE = 0.1
+# If this share of the electrodes carries current at once, as under trigonometric drive, a wrong
+# value cannot be blamed on one of them.
+_ALL_DRIVEN_SHARE = 0.6
+# One spoilt difference accuses both of its electrodes alike. This extra weight on the positive one
+# breaks the tie, since a channel is named after it. An electrode whose potential is lost spoils
+# both of its differences, and so outweighs that.
+_POSITIVE_LEAD_WEIGHT = 0.2
 
 
-@dataclass(frozen=True)
-class Fault:
-    """What is wrong, and the settings that may mend it."""
-
-    text: str
-    cure: Settings = field(default_factory=dict)
-
-    def __str__(self) -> str:
-        return f"{self.text}: set {as_overrides(self.cure)}" if self.cure else self.text
+def large_values(expected: Floats, share: float = LARGE_SHARE) -> Mask:
+    """Mark the values that are large enough to divide by: above ``share`` of the median size."""
+    sizes = np.abs(expected)
+    return sizes > share * np.median(sizes)
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The best multiple of a homogeneous model's voltages.
+def error_scale(values: Floats) -> Floats:
+    """Return |v| + median |v| / 2, by which errors are made relative without favouring small v."""
+    sizes = np.abs(values)
+    return sizes + 0.5 * np.median(sizes)
 
-    Attributes:
-        scale: The multiple; negative if the polarity is flipped.
-        model: The scaled voltages, (measurements,).
-        errors: Data minus model relative to each value's size, at most 1, (measurements,).
+
+def impossible_ratios(ratio: Floats) -> Mask:
+    """Mark the ratios to the empty tank's voltages that no object gives."""
+    return (ratio < _LEAST_RATIO) | (ratio > _GREATEST_RATIO)
+
+
+def at_largest_size(voltages: Floats) -> Mask:
+    """Mark the values that share the largest size, as clipped ones do. NaN is not marked."""
+    sizes = np.abs(voltages)
+    return sizes > _AT_LIMIT_SHARE * np.fmax.reduce(sizes)
+
+
+def clipped_values(voltages: Floats, expected: Floats, unequal_only: bool = True) -> Mask | None:
+    """Mark the values that a saturated converter has cut off; ``None`` if there are none.
+
+    Several values must share the largest size, and at least one should have been clearly larger.
+    Symmetry also repeats the largest value, but then the empty tank's are equal there too.
+    ``unequal_only`` rules that out, for values that an object or a gain may have scaled.
     """
+    at_limit = at_largest_size(voltages)
+    if np.count_nonzero(at_limit) < FEWEST_CLIPPED:
+        return None
+    unclipped = np.abs(expected[at_limit])
+    bound = np.abs(voltages[at_limit]).max()
+    if unequal_only:
+        bound = max(bound, unclipped.min())
+    return at_limit if unclipped.max() > CLIPPED_FACTOR * bound else None
 
-    scale: float
-    model: Floats
-    errors: Floats
 
-    @property
-    def misfit(self) -> float:
-        return float(np.abs(self.errors).mean())
+def blamable_leads(protocol: Protocol) -> Leads:
+    """Return the electrodes on which a wrong value of each measurement can be blamed."""
+    leads = Leads.of(protocol)
+    if leads.drives.mean() < _ALL_DRIVEN_SHARE:
+        return leads
+    return replace(leads, drives=np.zeros_like(leads.drives))
 
 
-def fit_homogeneous(voltages: Floats, model: Floats) -> Fit:
-    """Scale ``model`` by the median ratio, which a minority of wrong values cannot move."""
-    sizes = np.abs(model)
-    solid = (sizes >= 0.3 * np.median(sizes)) & (sizes > 0) & (voltages != 0)
-    scale = float(np.median(voltages[solid] / model[solid])) if solid.any() else 0.0
-    reach = abs(scale) * (sizes + 0.5 * np.median(sizes)) + 1e-300
-    return Fit(scale, scale * model, np.clip((voltages - scale * model) / reach, -1, 1))
+def dead_electrodes(leads: Leads, wrong: Mask, judged: Mask, least_share: float) -> list[int]:
+    """Return the electrodes that account for the ``wrong`` values among the ``judged`` ones.
+
+    The search is greedy. It takes the electrode with the largest share of wrong values, among its
+    readings or under its injections, sets its measurements aside, and repeats while that share is
+    at least ``least_share``. The result is empty if many wrong values remain, or if more than a
+    quarter of the electrodes would be dead.
+    """
+    dead: list[int] = []
+    remaining = judged.copy()
+    while len(dead) <= leads.reads.shape[1] // 4 and remaining.any():
+        shares = np.maximum(
+            _wrong_shares(wrong, leads.reads, remaining),
+            _wrong_shares(wrong, leads.drives, remaining),
+        )
+        tie_break = _POSITIVE_LEAD_WEIGHT * _wrong_shares(wrong, leads.positive, remaining)
+        worst = int(np.argmax(shares + tie_break))
+        if shares[worst] < least_share:
+            return sorted(dead) if wrong[remaining].mean() < _STRAY_SHARE else []
+        dead.append(worst + 1)
+        remaining &= ~leads.touching(dead)
+    return []
+
+
+def _wrong_shares(wrong: Mask, uses_electrode: Mask, judged: Mask) -> Floats:
+    """Return for each electrode the share of its ``judged`` measurements that is ``wrong``."""
+    totals = uses_electrode[judged].sum(axis=0)
+    counts = uses_electrode[wrong & judged].sum(axis=0)
+    return np.where(totals >= FEWEST_PER_ELECTRODE, counts / totals.clip(1), 0.0)
 
 
 def reciprocity_errors(protocol: Protocol, voltages: Floats) -> Floats | None:
-    """Return by electrode the share of the voltages that no reciprocal body could give.
+    """Return for each electrode the share of its voltages that no reciprocal body could give.
 
+    Any body's voltages are v = M r, where r holds its symmetric resistance matrix. r is fitted by
+    weighted least squares, and the result is the root mean square of the relative residuals of the
+    measurements that touch the electrode. This works for any protocol, but solves a linear system.
     ``None`` means that the protocol has no redundant measurement to check.
     """
-    sizes = np.abs(voltages) + 0.5 * np.median(np.abs(voltages)) + 1e-300
-    operator = measurement_operator(protocol) / sizes[:, None]
-    values, vectors = np.linalg.eigh(operator.T @ operator)
-    keep = values > 1e-12 * values[-1]
-    if keep.sum() == len(voltages):
+    scale = error_scale(voltages) + 1e-300
+    operator = measurement_operator(protocol) / scale[:, None]
+    relative = voltages / scale
+    eigenvalues, eigenvectors = np.linalg.eigh(operator.T @ operator)
+    nonzero = eigenvalues > 1e-12 * eigenvalues[-1]
+    if nonzero.sum() == len(voltages):
         return None
-    solution = vectors[:, keep] @ (
-        vectors[:, keep].T @ (operator.T @ (voltages / sizes)) / values[keep]
-    )
-    squares = (voltages / sizes - operator @ solution) ** 2
-    masks = [touching(protocol, [electrode + 1]) for electrode in range(protocol.n_electrodes)]
+    basis = eigenvectors[:, nonzero]
+    response = basis @ (basis.T @ (operator.T @ relative) / eigenvalues[nonzero])
+    squares = (relative - operator @ response) ** 2
+    leads = Leads.of(protocol)
+    masks = [leads.touching([electrode + 1]) for electrode in range(protocol.n_electrodes)]
     return np.array([np.sqrt(squares[mask].mean()) if mask.any() else np.nan for mask in masks])
 
 
-def lost_signs(voltages: Floats, fit: Fit, model: Floats) -> bool:
-    """Recognise magnitudes: values of one sign, where the model has both."""
-    one_sign = voltages.min() >= 0 or voltages.max() <= 0
-    clear = np.abs(model) > 0.2 * np.median(np.abs(model))
-    if one_sign and model[clear].min() < 0 < model[clear].max():
-        rival = fit_homogeneous(np.abs(voltages), np.abs(model))
-        return rival.misfit < min(fit.misfit, 2 * SUSPECT)
-    return False
+def reciprocal_differences(values: Floats, reciprocity_keys: Indices) -> Floats:
+    """Return |a - b| for each value b that an earlier one a predicts by reciprocity.
 
-
-def dead_electrodes(protocol: Protocol, voltages: Floats, expected: Floats) -> list[int]:
-    """Return the electrodes, from 1, whose values are mostly wrong while the others' are not."""
-    clear = clear_values(expected)
-    wrong = impossible(voltages / np.where(clear, expected, 1.0))
-    return leads_of(protocol).dead(wrong, clear, _DEAD)
-
-
-def outlying_electrode(protocol: Protocol, fit: Fit) -> int | None:
-    """Return an electrode, from 1, that alone spoils an empty tank's fit."""
-    errors = np.abs(fit.errors)
-    reads = protocol.weights != 0
-    typical = [np.median(errors[column]) if column.sum() >= 4 else 0.0 for column in reads.T]
-    means = [errors[column].mean() if column.any() else 0.0 for column in reads.T]
-    worst = int(np.argmax(np.multiply(typical, means)))
-    rest = errors[~touching(protocol, [worst + 1])]
-    if len(rest) and typical[worst] > max(SUSPECT, 8 * rest.mean()):
-        return worst + 1
-    return None
-
-
-def clipping_fault(protocol: Protocol, voltages: Floats, fit: Fit) -> Fault | None:
-    """Recognise saturation: values stuck at the largest size, below the model's."""
-    sizes, expected = np.abs(voltages), np.abs(fit.model)
-    groups = [("", np.ones(len(sizes), dtype=bool))]
-    groups += [(str(e + 1), column) for e, column in enumerate((protocol.weights > 0).T)]
-    for electrode, group in groups:
-        if not group.any():
-            continue
-        rail = sizes[group].max()
-        stuck = group & (sizes > RAIL * rail)
-        # Symmetry also repeats values in a clean tank, but then the model repeats them too.
-        if (
-            stuck.sum() >= 3
-            and rail > 0
-            and expected[stuck].max() > 1.3 * max(rail, expected[stuck].min() * (electrode != ""))
-        ):
-            cure: Settings = {"clip_level": float(f"{0.999 * rail:.4g}")}
-            place = "several channels"
-            if electrode:
-                place, cure = (
-                    f"electrode {electrode}'s channel",
-                    {"dead_electrodes": [int(electrode)]},
-                )
-            elif protocol.on_driven[stuck].all() and not protocol.on_driven.all():
-                place, cure = "the driven electrodes", {"use_driven": False}
-            return Fault(f"{stuck.sum()} values are clipped at {rail:.4g} on {place}", cure)
-    return None
-
-
-def unit_warning(background: float) -> str | None:
-    """Warn of a conductivity beyond any liquid or tissue that is imaged, S/m."""
-    if 5e-5 <= background <= 15:
-        return None
-    return (
-        f"the fitted background is {background:.3g} S/m, outside the range from pure water to "
-        "brine: check the units in data.current_unit, data.voltage_unit and mesh.height"
-    )
+    Such values have the same key. Unlike ``reciprocity_errors``, this sees only measurements that
+    are each other's reciprocal, but it is quick enough for a search. NaN is left out.
+    """
+    known = np.isfinite(values)
+    order = np.argsort(reciprocity_keys[known], kind="stable")
+    repeats = np.diff(reciprocity_keys[known][order]) == 0
+    return np.abs(np.diff(values[known][order]))[repeats]

@@ -1,4 +1,4 @@
-"""Fetching a public file: under the product's name, verified, and again if the server falters."""
+"""Downloading a public file, with a checksum, and with retries after transient errors."""
 
 import logging
 import time
@@ -10,9 +10,9 @@ from pathlib import Path
 # The seconds before each further attempt, unless the server asks for more.
 PAUSES = (1.0, 4.0)
 # The longest that a server may keep us waiting, in silence or by its Retry-After header, s.
-_PATIENCE = 30
+_LONGEST_WAIT = 30
 # Timeout, too many requests, and the errors of a server or gateway that is overloaded.
-_PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
+_TRANSIENT_STATUSES = {408, 429, 500, 502, 503, 504}
 
 
 class DownloadError(Exception):
@@ -24,7 +24,7 @@ def download(url: str, md5: str, path: Path) -> Path:
     import pooch
 
     pooch.get_logger().setLevel(logging.WARNING)
-    downloader = pooch.HTTPDownloader(timeout=_PATIENCE, headers={"User-Agent": _user_agent()})
+    downloader = pooch.HTTPDownloader(timeout=_LONGEST_WAIT, headers={"User-Agent": _user_agent()})
     attempts = 0
     while True:
         attempts += 1
@@ -33,7 +33,7 @@ def download(url: str, md5: str, path: Path) -> Path:
             return path
         except OSError as error:  # as are all the errors of requests
             cause, wait = _diagnose(error)
-            if wait is None or wait > _PATIENCE or attempts > len(PAUSES):
+            if wait is None or wait > _LONGEST_WAIT or attempts > len(PAUSES):
                 tries = f", after {attempts} attempts" if attempts > 1 else ""
                 raise DownloadError(cause + tries) from error
             time.sleep(max(wait, PAUSES[attempts - 1]))
@@ -51,16 +51,17 @@ def _diagnose(error: OSError) -> tuple[str, int | None]:
     from requests import exceptions
 
     if isinstance(error, exceptions.HTTPError) and error.response is not None:
-        status, asked = error.response.status_code, error.response.headers.get("Retry-After", "")
+        status = error.response.status_code
+        retry_after = error.response.headers.get("Retry-After", "")
         cause = f"HTTP {status}"
         with suppress(ValueError):  # a status outside the standard
             cause += f" {HTTPStatus(status).phrase}"
-        wait = int(asked) if asked.isdecimal() else 0
-        return cause, wait if status in _PASSING_STATUSES else None
+        wait = int(retry_after) if retry_after.isdecimal() else 0
+        return cause, wait if status in _TRANSIENT_STATUSES else None
     if isinstance(error, exceptions.SSLError):
         return "no secure connection; behind a proxy, set REQUESTS_CA_BUNDLE", None
     if isinstance(error, exceptions.Timeout):
-        return f"no answer in {_PATIENCE} s", 0
+        return f"no answer in {_LONGEST_WAIT} s", 0
     if isinstance(error, exceptions.ChunkedEncodingError):
         return "the transfer broke off", 0
     if isinstance(error, exceptions.ConnectionError):

@@ -1,4 +1,4 @@
-"""``data.frames`` and ``data.reference_frames``, which count from 1."""
+"""Parsing ``data.frames`` and ``data.reference_frames``, which count from 1."""
 
 import re
 from collections.abc import Sequence
@@ -6,35 +6,43 @@ from collections.abc import Sequence
 import numpy as np
 
 from eit_runner.arrays import Indices
-from eit_runner.data.tank_options import FrameChoice
+from eit_runner.constraints.data import FrameChoice
 from eit_runner.errors import InputError
 
-_ITEM = re.compile(r"\s*(\d{1,9})\s*(?:(-|:|\.\.)\s*(\d{0,9})\s*)?")
+# A number, a range such as 3-8, 3:8 or 3..8, or a range without an end.
+_ITEM = re.compile(r"\s*(?P<first>\d{1,9})\s*(?:(?P<to>-|:|\.\.)\s*(?P<last>\d{0,9})\s*)?")
 
 
-def is_pair(choice: FrameChoice) -> bool:
-    """Whether ``choice`` is a list of two numbers, which are the ends of a range."""
-    if choice is None or isinstance(choice, int | str):
-        return False
-    return len(choice) == 2 and all(isinstance(item, int) for item in choice)
+def range_ends(choice: FrameChoice) -> tuple[int, int] | None:
+    """Return the numbers of a list of exactly two, which stands for the range between them."""
+    match choice:
+        case [int(first), int(last)]:
+            return first, last
+    return None
 
 
 def chosen_frames(choice: FrameChoice, positions: Sequence[int], key: str) -> Indices:
-    """Return which of the frames at ``positions``, from 0, are in ``choice``."""
+    """Return the indices of the frames that are in ``choice``; all if it is ``None``.
+
+    ``positions`` are those of the readable frames, from 0. ``key`` is for messages.
+    """
     if choice is None:
         return np.arange(len(positions))
-    items = [str(choice)] if isinstance(choice, int | str) else list(map(str, choice))
-    text = ("-" if is_pair(choice) else ",").join(items)
-    numbers, last = np.array(positions) + 1, positions[-1] + 1
+    items = [choice] if isinstance(choice, int | str) else choice
+    text = ("-" if range_ends(choice) else ",").join(map(str, items))
+    numbers = np.array(positions) + 1
+    final = positions[-1] + 1
     chosen = np.zeros(len(numbers), dtype=bool)
     for item in text.split(","):
-        if (match := _ITEM.fullmatch(item)) is None:
+        match = _ITEM.fullmatch(item)
+        if match is None:
             raise InputError(f"{key}={text} is not a range: write it like 3, 1-20 or [1,5,8-10]")
-        low, high = int(match[1]), int(match[3] or (last if match[2] else match[1]))
-        within = (numbers >= low) & (numbers <= high)
-        if not within.any() or low < 1 or high > last:
+        first = int(match["first"])
+        last = int(match["last"] or final) if match["to"] else first
+        within = (numbers >= first) & (numbers <= last)
+        if not within.any() or first < 1 or last > final:
             raise InputError(
-                f"{key}={text} lies outside the readable frames: use a range within 1-{last}"
+                f"{key}={text} lies outside the readable frames: use a range within 1-{final}"
             )
         chosen |= within
     return np.flatnonzero(chosen)

@@ -11,6 +11,8 @@ from eit_runner.files import atomic
 from eit_runner.readers.download import DownloadError, download
 
 EMPTY_TANK = "1_0"
+# No case is larger than this, so no more is unpacked from an archive that may be damaged.
+_LARGEST_CASE_BYTES = 2**24
 
 
 def case_name(case: str | int) -> str:
@@ -34,12 +36,13 @@ def case_file(case: str, archive: str, md5: str, downloads: Path) -> Path:
             with zipfile.ZipFile(source) as members:
                 found = {Path(member).name: member for member in members.namelist()}
                 if name not in found:
-                    cases = sorted(n[8:-4] for n in found if re.fullmatch(r"datamat_.+\.mat", n))
+                    named = (re.fullmatch(r"datamat_(.+)\.mat", member) for member in found)
+                    cases = sorted(match[1] for match in named if match)
                     raise InputError(
                         f"data.case={case} is not in the archive: use {', '.join(cases)}"
                     )
                 with atomic(folder / name) as temporary, members.open(found[name]) as member:
-                    temporary.write_bytes(member.read(2**24))
+                    temporary.write_bytes(member.read(_LARGEST_CASE_BYTES))
         except (OSError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"data.archive={archive} is no readable zip file or folder: check the path"

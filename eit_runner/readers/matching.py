@@ -12,18 +12,24 @@ from eit_runner.forward.protocol import Protocol
 
 # The share of the wanted measurements that a file must have to count as the same protocol.
 _LEAST_SHARE = 0.5
+# A row's sign is that of its first entry above this share of the largest, which noise cannot flip.
+_LEADING_SHARE = 0.3
+# Rows are compared in this many steps of their largest entry, since files round their currents.
+_STEPS = 200
 
 
 def _directions(rows: Floats) -> tuple[list[bytes], Floats]:
     """Return a key for each row that ignores its scale and sign, and that signed scale."""
     sizes = np.abs(rows)
-    leading = np.argmax(sizes > 0.3 * sizes.max(axis=1, keepdims=True), axis=1)
+    leading = np.argmax(sizes > _LEADING_SHARE * sizes.max(axis=1, keepdims=True), axis=1)
     scale = np.sign(rows[np.arange(len(rows)), leading]) * sizes.max(axis=1)
     scale[scale == 0] = 1.0
-    return [row.tobytes() for row in np.round(200 * rows / scale[:, None]).astype(np.int16)], scale
+    rounded = np.round(_STEPS * rows / scale[:, None]).astype(np.int16)
+    return [row.tobytes() for row in rounded], scale
 
 
 def _keys(protocol: Protocol) -> tuple[list[bytes], Floats]:
+    """Return a key for each measurement, and the factor of its value: current times gain."""
     drives, amplitude = _directions(protocol.currents)
     reads, gain = _directions(protocol.weights)
     keys = [drives[i] + read for i, read in zip(protocol.injection, reads, strict=True)]
@@ -35,26 +41,28 @@ def align(source: Measurements, wanted: Protocol) -> NDArray[Any] | None:
 
     ``None`` means that the protocols have too little in common.
     """
-    own = source.protocol
     parts = ("currents", "injection", "weights")
-    if all(np.array_equal(getattr(own, part), getattr(wanted, part)) for part in parts):
+    if all(np.array_equal(getattr(source.protocol, part), getattr(wanted, part)) for part in parts):
         return source.voltages
-    (own_keys, own_scale), (keys, scale) = _keys(own), _keys(wanted)
+    source_keys, source_scale = _keys(source.protocol)
+    keys, scale = _keys(wanted)
     columns = defaultdict(list)
-    for column, key in enumerate(own_keys):
+    for column, key in enumerate(source_keys):
         columns[key].append(column)
     seen: Counter[bytes] = Counter()
-    match = np.full(len(keys), -1)
+    match = np.full(len(keys), -1)  # the source's column for each wanted measurement
     for index, key in enumerate(keys):
         if key in columns:  # repeated measurements pair up in order
             match[index] = columns[key][seen[key] % len(columns[key])]
             seen[key] += 1
     if np.mean(match >= 0) < _LEAST_SHARE:
         return None
-    return source.voltages[:, match] * np.where(match >= 0, scale / own_scale[match], np.nan)
+    return source.voltages[:, match] * np.where(match >= 0, scale / source_scale[match], np.nan)
 
 
-def describe_mismatch(own: Protocol, wanted: Protocol) -> str:
+def describe_mismatch(found: Protocol, wanted: Protocol) -> str:
+    """Say how two protocols differ, for a message."""
+
     def describe(protocol: Protocol) -> str:
         first = protocol.currents[0]
         return (
@@ -62,4 +70,4 @@ def describe_mismatch(own: Protocol, wanted: Protocol) -> str:
             f"to {first.argmin() + 1}, and {protocol.n_measurements} values"
         )
 
-    return f"it has {describe(own)}, against {describe(wanted)}"
+    return f"it has {describe(found)}, against {describe(wanted)}"

@@ -10,6 +10,7 @@ from pathlib import Path
 from eit_runner import limits
 from eit_runner.errors import InputError
 
+# In a folder, only files with these suffixes are taken for measurements.
 _SUFFIXES = {
     ".mat",
     ".npz",
@@ -31,8 +32,8 @@ def natural_key(text: str) -> list[str | int]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
-def family(path: Path) -> tuple[str, str]:
-    """Return what the names of a series' files share: all but their digits."""
+def name_pattern(path: Path) -> tuple[str, str]:
+    """Return what the names of a series' files share: the stem's words, and the suffix."""
     return re.sub(r"[^a-z]+", " ", path.stem.lower()).strip(), path.suffix.lower()
 
 
@@ -46,27 +47,28 @@ def matches(pattern: str) -> list[Path]:
     """Return what ``pattern`` names. Brackets are part of a name where such a name exists."""
     path = Path(expand_home(pattern))
     # Unlike Path.exists, this takes a name that is too long for no file.
-    start = next((p for p in (path, *path.parents) if os.path.exists(p)), path)  # noqa: PTH110
-    if start == path:
-        return [path] if os.path.exists(path) else []  # noqa: PTH110
-    rest = str(path.relative_to(start))
-    for spelling in dict.fromkeys((rest, rest.replace("[", "[[]"))):
-        if found := glob.glob(spelling, root_dir=start):  # noqa: PTH207
-            return [start / name for name in found]
+    existing = next(filter(os.path.exists, (path, *path.parents)), None)
+    if existing is None:
+        return []
+    if existing == path:
+        return [path]
+    rest = str(path.relative_to(existing))
+    with_literal_brackets = rest.replace("[", "[[]")
+    for spelling in dict.fromkeys((rest, with_literal_brackets)):
+        if found := glob.glob(spelling, root_dir=existing):  # noqa: PTH207
+            return [existing / name for name in found]
     return []
 
 
 def find_files(patterns: str | Path | Sequence[str | Path], key: str) -> list[Path]:
-    """Expand files, folders and globs, each in natural order."""
+    """Expand files, folders and globs, each in natural order. ``key`` is for messages."""
     files: list[Path] = []
     for pattern in [patterns] if isinstance(patterns, str | Path) else patterns:
         path = Path(expand_home(str(pattern)))
         if path.is_file():
             found = [path]
         elif path.is_dir():
-            found = [p for p in path.iterdir() if p.suffix.lower() in _SUFFIXES and p.is_file()]
-            found = [p for p in found if not p.name.startswith((".", "~$"))]
-            found = [p for p in found if p.suffix.lower() == ".eit"] or found
+            found = _measurement_files(path)
         else:
             found = [p for p in matches(str(path)) if p.is_file()]
         if not found:
@@ -77,6 +79,18 @@ def find_files(patterns: str | Path | Sequence[str | Path], key: str) -> list[Pa
     for file in files:
         limits.check(file.stat().st_size, limits.FILE_BYTES, "bytes", file, "split the recording")
     return files
+
+
+def _measurement_files(folder: Path) -> list[Path]:
+    """Leave out hidden files and Office's lock files, and all else beside Sciospec's frames."""
+    files = [
+        path
+        for path in folder.iterdir()
+        if path.suffix.lower() in _SUFFIXES
+        and path.is_file()
+        and not path.name.startswith((".", "~$"))
+    ]
+    return [path for path in files if path.suffix.lower() == ".eit"] or files
 
 
 def content_hash(files: Sequence[Path]) -> str:

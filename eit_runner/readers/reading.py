@@ -1,10 +1,16 @@
-"""Reading measurement files of any supported format, recognised by content."""
+"""Reading measurement files of any supported format, one at a time or as a series.
+
+The format is recognised by a file's content. A file that names its electrodes gives
+``Measurements``, and any other a ``Block`` of bare values.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eit_runner import limits
 from eit_runner.data.measurements import Measurements
@@ -20,9 +26,10 @@ from eit_runner.readers.formats.sweep import Content, Sweep
 from eit_runner.readers.formats.text import read_lines
 from eit_runner.readers.formats.variables import container_kind, read_variables, zip_members
 from eit_runner.readers.matching import align, describe_mismatch
-from eit_runner.readers.paths import family
+from eit_runner.readers.paths import name_pattern
 
 Interpreter = Callable[[Path, Block], Measurements]
+"""Makes frames of a file's bare values, once their layout is known."""
 FileReader = Callable[[Path, ReadOptions], Content]
 
 # Files without a header can be known only by their suffix.
@@ -30,14 +37,20 @@ _HEADERLESS = {".get": "goe", ".raw": "sheffield"}
 _CONTAINERS = ("mat", "hdf5", "npy", "zip")
 # A frame cut off between two injections is readable, but smaller. The largest of this many
 # readable files therefore stands for the series.
-_OPENING = 3
+_OPENING_FILES = 3
+# This much of a file's start shows its format.
+_HEAD_BYTES = 4096
+# No .mat, .npy or .npz file is shorter than this.
+_SHORTEST_CONTAINER = 128
+# A frame with a larger value than this has overflowed.
+_LARGEST_VALUE = 1e30
 
 
 def file_kind(path: Path) -> str:
     """Return a key of ``READERS``; ``zip`` stands for .npz."""
     try:
         with path.open("rb") as file:
-            head = file.read(4096)
+            head = file.read(_HEAD_BYTES)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from error
     if path.suffix.lower() in _HEADERLESS and container_kind(head) is None:
@@ -46,7 +59,8 @@ def file_kind(path: Path) -> str:
     kind = container_kind(head)
     if kind == "zip" and any(name.startswith("xl/") for name in zip_members(path)):
         return "xlsx"
-    if kind is None and path.suffix.lower() in (".mat", ".npy", ".npz") and len(head) < 128:
+    named_as_container = path.suffix.lower() in (".mat", ".npy", ".npz")
+    if kind is None and named_as_container and len(head) < _SHORTEST_CONTAINER:
         raise InputError(f"{path} is truncated or empty: copy or export it again")
     return kind or "text"
 
@@ -81,12 +95,14 @@ def _read(path: Path, options: ReadOptions) -> Content | Sweep:
 
 
 def read_file(path: Path, options: ReadOptions) -> Content:
+    """Read one file, at one frequency."""
     content = _read(path, options)
     assert not isinstance(content, Sweep)
-    return _checked(path, content)
+    return _tidied(path, content)
 
 
-def _checked(path: Path, content: Content) -> Content:
+def _tidied(path: Path, content: Content) -> Content:
+    """Give bare values double precision and no axis of length 1, and refuse an unusable shape."""
     if isinstance(content, Measurements):
         return content
     values = np.atleast_1d(np.squeeze(content.values))
@@ -107,9 +123,9 @@ class Sweeps:
 
     def __init__(self, several: Several) -> None:
         self._several = several
-        self._files: dict[tuple[Path, ReadOptions], list[Content] | str] = {}
+        self._files: dict[tuple[Path, ReadOptions], list[Content] | str] = {}  # or an error
         self.frequencies: tuple[float, ...] = ()
-        self._values = 0
+        self._n_values = 0
 
     def read_file(self, path: Path, options: ReadOptions) -> Content:
         """Return the content at the frequency of ``options``, by default at the first."""
@@ -132,52 +148,61 @@ class Sweeps:
                 "or a table with a frequency column"
             )
         self.frequencies = self.frequencies or tuple(sweep.contents)
-        contents = [_checked(path, content) for content in sweep.contents.values()]
-        self._values += sum(
-            (c.values if isinstance(c, Block) else c.voltages).size for c in contents
-        )
+        contents = [_tidied(path, content) for content in sweep.contents.values()]
+        for content in contents:
+            values = content.values if isinstance(content, Block) else content.voltages
+            self._n_values += values.size
         return contents
 
     def check_size(self) -> None:
         """Refuse a recording that is too large. No further file of it is parsed."""
         cure = "list fewer, or split the recording"
-        limits.check(self._values, limits.VALUES, "values", "data.frequency", cure)
+        limits.check(self._n_values, limits.VALUES, "values", "data.frequency", cure)
+
+
+class Series(NamedTuple):
+    """The readable frames of a recording, and each one's position in it, from 0."""
+
+    frames: Measurements
+    positions: list[int]
 
 
 class Recording:
-    """Files that are one series. The opening ones are parsed only once."""
+    """Files that are one series. The opening ones are parsed at once, and only once.
+
+    Its private methods return the error's message for a file that cannot be read.
+
+    Attributes:
+        first_path: The opening file that stands for the series.
+        first: Its content.
+    """
 
     def __init__(
         self, paths: Sequence[Path], options: ReadOptions, read: FileReader = read_file
     ) -> None:
-        self.paths, self.options, self._read = paths, options, read
-        self._parsed: dict[Path, Content | str] = {}
-        readable: list[Path] = []
+        self.paths = paths
+        self.options = options
+        self._read = read
+        self._opening: dict[Path, Content | str] = {}
+        readable: dict[Path, Content] = {}
         for path in paths:
-            self._parsed[path] = self._parse(path)
-            readable += [] if isinstance(self._parsed[path], str) else [path]
-            if len(readable) == _OPENING:
+            content = self._opening[path] = self._parse(path)
+            if not isinstance(content, str):
+                readable[path] = content
+            if len(readable) == _OPENING_FILES:
                 break
         if not readable:
-            raise InputError(str(self._parsed[paths[0]]))
-        self.first_path = max(readable, key=self._size)
-        first = self._parsed[self.first_path]
-        assert not isinstance(first, str)
-        self.first: Content = first
+            raise InputError(str(self._opening[paths[0]]))
+        self.first_path = max(readable, key=lambda path: _size(readable[path]))
+        self.first = readable[self.first_path]
 
-    def at(self, frequency: float) -> "Recording":
-        """Return the same files at another frequency."""
+    def at_frequency(self, frequency: float) -> "Recording":
+        """Return the same files at another frequency, Hz."""
         return Recording(self.paths, replace(self.options, frequency=frequency), self._read)
-
-    def _size(self, path: Path) -> int:
-        content = self._parsed[path]
-        if isinstance(content, Measurements):
-            return content.protocol.n_measurements
-        return content.values.size if isinstance(content, Block) else 0
 
     def _parse(self, path: Path) -> Content | str:
         try:
-            return self._parsed.get(path) or self._read(path, self.options)
+            return self._opening.get(path) or self._read(path, self.options)
         except InputError as error:
             return str(error)
 
@@ -188,54 +213,84 @@ class Recording:
         except InputError as error:
             return str(error)
 
-    def read(self, interpret: Interpreter) -> tuple[Measurements, list[int]]:
-        """Return the series, and each frame's position in the recording, from 0.
+    def read(self, interpret: Interpreter) -> Series:
+        """Read every file, and join the frames in the protocol of ``first``.
 
-        What cannot be read is skipped and reported, unless it is all. Such a file holds one place,
-        unless it is named unlike the frames: then it is a note that lies among them.
+        What cannot be read is skipped and reported, unless it is all. Such a file takes up one
+        position, unless it is named unlike the frames: then it is a note that lies among them.
         """
         first = self._frames(self.first_path, interpret)
         if isinstance(first, str):
             raise InputError(first)
-        blocks, names, positions, skipped = [], [], [], []
-        times: list[float] = []
-        position, ignored = 0, dict.fromkeys(first.ignored)
+        builder = _SeriesBuilder(first)
         for path in self.paths:
-            part = first if path == self.first_path else self._frames(path, interpret)
-            aligned = None if isinstance(part, str) else align(part, first.protocol)
-            if isinstance(part, str) or aligned is None:
-                if isinstance(part, str) and family(path) != family(self.first_path):
-                    ignored[f"the file {path.name}, which is no frame: {part}"] = None
-                    continue
-                skipped.append(part if isinstance(part, str) else _mismatch(path, part, first))
-                position += 1
-                continue
-            with np.errstate(invalid="ignore"):
-                sizes = np.abs(aligned)
-            usable = (sizes > 0).any(axis=1) & ~(sizes > 1e30).any(axis=1)
-            for name in np.array(part.names)[~usable]:
-                skipped.append(f"frame {name} is all zero, all NaN or infinite: measure it again")
-            blocks.append(aligned if usable.all() else aligned[usable])
-            names += [name for name, good in zip(part.names, usable, strict=True) if good]
-            positions += (position + np.flatnonzero(usable)).tolist()
-            times += [] if part.times is None else part.times[usable].tolist()
-            position += part.n_frames
-            limits.check(len(names), limits.FRAMES, "frames", path, "split the recording")
-            values = len(names) * aligned.shape[1]
-            limits.check(values, limits.VALUES, "values", path, "split the recording")
-        if not names:
-            raise InputError(skipped[0])
-        series = replace(
-            first,
-            voltages=blocks[0] if len(blocks) == 1 else np.vstack(blocks),
-            names=tuple(names),
-            skipped=tuple(skipped),
-            times=np.array(times) if len(times) == len(names) else None,
-            ignored=tuple(ignored),
+            frames = first if path == self.first_path else self._frames(path, interpret)
+            if not isinstance(frames, str):
+                builder.add(path, frames)
+            elif name_pattern(path) == name_pattern(self.first_path):
+                builder.skip_file(frames)
+            else:
+                builder.ignore(f"the file {path.name}, which is no frame: {frames}")
+        return builder.series()
+
+
+def _size(content: Content) -> int:
+    return content.values.size if isinstance(content, Block) else content.protocol.n_measurements
+
+
+class _SeriesBuilder:
+    """Collects the frames of one file after another, in the protocol of ``first``."""
+
+    def __init__(self, first: Measurements) -> None:
+        self._first = first
+        self._voltages: list[NDArray[Any]] = []
+        self._names: list[str] = []
+        self._times: list[float] = []
+        self._positions: list[int] = []
+        self._next_position = 0
+        self._skipped: list[str] = []
+        self._ignored = list(first.ignored)
+
+    def ignore(self, description: str) -> None:
+        self._ignored.append(description)
+
+    def skip_file(self, reason: str) -> None:
+        self._skipped.append(reason)
+        self._next_position += 1
+
+    def add(self, path: Path, frames: Measurements) -> None:
+        voltages = align(frames, self._first.protocol)
+        if voltages is None:
+            difference = describe_mismatch(frames.protocol, self._first.protocol)
+            self.skip_file(f"{path} has another protocol than {self._first.names[0]}: {difference}")
+            return
+        with np.errstate(invalid="ignore"):
+            sizes = np.abs(voltages)
+        usable = (sizes > 0).any(axis=1) & ~(sizes > _LARGEST_VALUE).any(axis=1)
+        for name, is_usable in zip(frames.names, usable, strict=True):
+            if is_usable:
+                self._names.append(name)
+            else:
+                reason = f"frame {name} is all zero, all NaN or infinite: measure it again"
+                self._skipped.append(reason)
+        self._voltages.append(voltages if usable.all() else voltages[usable])
+        self._positions += (self._next_position + np.flatnonzero(usable)).tolist()
+        self._next_position += frames.n_frames
+        if frames.times is not None:
+            self._times += frames.times[usable].tolist()
+        count, cure = len(self._names), "split the recording"
+        limits.check(count, limits.FRAMES, "frames", path, cure)
+        limits.check(count * voltages.shape[1], limits.VALUES, "values", path, cure)
+
+    def series(self) -> Series:
+        if not self._names:
+            raise InputError(self._skipped[0])
+        frames = replace(
+            self._first,
+            voltages=self._voltages[0] if len(self._voltages) == 1 else np.vstack(self._voltages),
+            names=tuple(self._names),
+            skipped=tuple(self._skipped),
+            times=np.array(self._times) if len(self._times) == len(self._names) else None,
+            ignored=tuple(dict.fromkeys(self._ignored)),
         )
-        return series, positions
-
-
-def _mismatch(path: Path, part: Measurements, first: Measurements) -> str:
-    difference = describe_mismatch(part.protocol, first.protocol)
-    return f"{path} has another protocol than {first.names[0]}: {difference}"
+        return Series(frames, self._positions)

@@ -13,10 +13,11 @@ from eit_runner.readers.formats.variables import read_variables
 from eit_runner.readers.reading import file_kind
 
 LABEL_SHAPE = (256, 256)
+"""The pixels of a KTC2023 label image."""
 
 
-def read_truth(paths: Sequence[Path], mesh: Mesh, chosen: Indices, total: int) -> Truth:
-    """Read one truth for each of ``total`` frames, or one for all; keep ``chosen``.
+def read_truth(paths: Sequence[Path], mesh: Mesh, positions: Indices, n_frames: int) -> Truth:
+    """Read a truth for each of ``n_frames``, or one for all; keep those at ``positions``.
 
     The susceptivity is known only if every file gives it.
     """
@@ -24,32 +25,34 @@ def read_truth(paths: Sequence[Path], mesh: Mesh, chosen: Indices, total: int) -
     if len({block.shape[1:] for block in blocks}) > 1:
         raise InputError("data.truth mixes label images and conductivities: give one kind")
     values = np.concatenate(blocks)
-    if len(values) not in (1, total):
+    if len(values) not in (1, n_frames):
         raise InputError(
-            f"data.truth gives {len(values)} truths for {total} frames: give one for each, in the "
-            "same natural order, or one for all"
+            f"data.truth gives {len(values)} truths for {n_frames} frames: give one for each, in "
+            "the same natural order, or one for all"
         )
-    rows = chosen if len(values) > 1 else 0 * chosen
+    rows = positions if len(values) > 1 else np.zeros_like(positions)
     values = values[rows]
     if values.ndim == 3:
         return Truth(labels=values.astype(np.uint8))
     known = all(block is not None for block in susceptivities)
     susceptivity = np.concatenate(susceptivities)[rows].astype(float) if known else None
-    return Truth(values.astype(float), float(np.median(values)), susceptivity=susceptivity)
+    return Truth(
+        conductivity=values.astype(float),
+        background=float(np.median(values)),
+        susceptivity=susceptivity,
+    )
 
 
 def _read(path: Path, mesh: Mesh) -> tuple[np.ndarray, np.ndarray | None]:
     """Return a file's labels or conductivities, and its susceptivities if it has any."""
     kind = file_kind(path)
     variables = {} if kind in ("text", "xlsx") else read_variables(path, kind)
-    values = variables.get(
-        "truth", next(iter(variables.values()), None) if len(variables) == 1 else None
-    )
+    values = next(iter(variables.values())) if len(variables) == 1 else variables.get("truth")
     if values is not None and values.dtype.kind != "c":
         if values.shape[-2:] == LABEL_SHAPE and np.isin(values, (0, 1, 2)).all():
             return values.reshape(-1, *LABEL_SHAPE), None
-        own_nodes = variables.get("nodes", mesh.nodes)
-        same_mesh = own_nodes.shape == mesh.nodes.shape and np.allclose(own_nodes, mesh.nodes)
+        file_nodes = variables.get("nodes", mesh.nodes)
+        same_mesh = file_nodes.shape == mesh.nodes.shape and np.allclose(file_nodes, mesh.nodes)
         if same_mesh and values.shape[-1:] == (mesh.n_nodes,) and (values > 0).all():
             values = values.reshape(-1, mesh.n_nodes)
             return values, _susceptivity(path, variables.get("truth_susceptivity"), values.shape)

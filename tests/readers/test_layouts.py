@@ -11,7 +11,7 @@ from eit_runner.data.tank_options import TankOptions
 from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.response import resistance_matrix
 from eit_runner.readers.sources import input_files
-from eit_runner.readers.tank import TankReader
+from eit_runner.readers.tank_reader import TankReader
 from eit_runner.stages import Store
 
 CENTRE = np.array([0.04, 0.03])
@@ -162,7 +162,7 @@ def test_any_layout_gives_the_same_image_or_a_refusal_that_names_both_readings(t
         assert "set either" in str(error) or "too faintly" in str(error)
         return
     assert_same_image(tank, way)
-    assert tank.checkup.fault is None
+    assert tank.diagnosis.fault is None
     assert_same_image(read(tmp_path, way, **tank.chosen), way)
 
 
@@ -182,14 +182,14 @@ def test_these_layouts_are_not_refused(tmp_path, changes):
     way = SimpleNamespace(**PLAIN | changes)
     tank = read(tmp_path, way)
     assert_same_image(tank, way)
-    assert tank.checkup.fault is None and tank.dataset.measurements.n_frames == way.frames
+    assert tank.diagnosis.fault is None and tank.dataset.measurements.n_frames == way.frames
 
 
 def test_a_given_setting_wins_and_a_better_one_is_named(tmp_path):
     way = SimpleNamespace(**PLAIN | {"rotating": True})
     tank = read(tmp_path, way, order="fixed", protocol="skip", skip=0, measure_skip=0)
     assert tank.options.order == "fixed" and "order" not in tank.chosen
-    assert str(tank.checkup.fault).endswith("set data.order=rotating")
+    assert str(tank.diagnosis.fault).endswith("set data.order=rotating")
 
 
 def test_two_readings_that_fit_alike_are_both_named(tmp_path):

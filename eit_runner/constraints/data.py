@@ -1,0 +1,23 @@
+"""Constraints on how a tank's files are read. conf/data/tank.yaml explains each setting."""
+
+from typing import Annotated, Literal
+
+from eit_runner.constraints.numbers import Count, Range
+
+Paths = str | list[str] | None
+FrameChoice = Count | str | list[Count | str] | None
+Level = Annotated[int, Range(1, 7)]
+DeadElectrodes = list[Count]
+Polarity = Literal[1, -1]
+CurrentUnit = Literal["A", "mA", "uA", "nA"]
+VoltageUnit = Literal["V", "mV", "uV", "nV"]
+DecimalMark = Literal["comma", "point"]
+OnFault = Literal["stop", "warn"]
+
+# The layout of bare values.
+Drive = Literal["skip", "opposite", "trigonometric", "two_terminal"]
+Order = Literal["fixed", "rotating"]
+Axis = Annotated[int, Range(1, 3)]
+Along = Literal["rows", "columns"] | list[Axis] | None
+Parts = Literal["single", "real_imag", "magnitude_degrees", "magnitude_radians"]
+Leading = Literal[0, 1]

@@ -1,0 +1,277 @@
+"""Reading a tank's files into a checked dataset, and trying each cure before it is named."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from eit_runner.arrays import Floats
+from eit_runner.data.dataset import Dataset
+from eit_runner.data.measurements import Measurements
+from eit_runner.data.read_options import ReadOptions
+from eit_runner.data.tank_options import Settings, TankOptions, as_overrides
+from eit_runner.diagnostics.findings import Finding
+from eit_runner.diagnostics.homogeneous_fit import ring_resistance
+from eit_runner.diagnostics.recording_checks import Diagnosis
+from eit_runner.errors import InputError
+from eit_runner.forward.homogeneous import unit_response
+from eit_runner.forward.response import resistance_matrix
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.readers.formats.block import Block
+from eit_runner.readers.formats.pattern import pattern_wiring
+from eit_runner.readers.layout_finder import LayoutFinder, interpreter
+from eit_runner.readers.layout_verdict import choose_layout
+from eit_runner.readers.layouts.layout import Wiring
+from eit_runner.readers.preparing import prepare
+from eit_runner.readers.raw_frames import RawFrames, select_frames
+from eit_runner.readers.reading import (
+    FileReader,
+    Interpreter,
+    Recording,
+    has_own_reference,
+    read_file,
+)
+from eit_runner.readers.sources import Files
+from eit_runner.stages import Store
+
+# One fault can hide another. A cure is named only if the data passes after this many rounds.
+_CURE_ROUNDS = 3
+# If the user has left one of these options open, the recording checks' cure simply sets it.
+_SET_BY_CHECKS = ("polarity", "magnitudes")
+
+
+@dataclass(frozen=True, eq=False)
+class TankData:
+    """What was read from a tank's files, and how.
+
+    Attributes:
+        mesh: The tank, with as many electrodes as the data has.
+        dataset: The voltages.
+        diagnosis: The verdict of the recording checks.
+        options: As given, with ``chosen`` filled in.
+        raw: The frames as the files hold them.
+        chosen: The options that the user left open and the data decided.
+        layout: That of bare values, in words; empty if the files name their electrodes.
+        at_frequency: Reads the same files in the same way at another frequency, Hz.
+    """
+
+    mesh: Mesh
+    dataset: Dataset
+    diagnosis: Diagnosis
+    options: TankOptions
+    raw: RawFrames
+    chosen: Settings
+    layout: str
+    at_frequency: "Callable[[float], TankData]"
+
+    @property
+    def notices(self) -> list[str]:
+        """What a user should know of the choices made."""
+        read_as = [f"Read as: {as_overrides(self.chosen)}"] if self.chosen else []
+        ignored = [f"Ignored: {text}" for text in self.raw.frames.ignored]
+        return [*read_as, *ignored, *self.raw.notices]
+
+    def with_fault(self, fault: Finding) -> "TankData":
+        return replace(self, diagnosis=replace(self.diagnosis, fault=fault))
+
+    # The former names, until their callers have changed.
+
+    @property
+    def checkup(self) -> Diagnosis:
+        return self.diagnosis
+
+    @property
+    def stored(self) -> RawFrames:
+        return self.raw
+
+
+@dataclass(frozen=True, eq=False)
+class _Interpretation:
+    """How the files are understood. It is found once, and holds at every frequency.
+
+    Attributes:
+        data, reference: The files.
+        interpret_data, interpret_reference: Make frames of their bare values.
+        settings: The options that state all this.
+        layout: That of bare values, in words.
+        fault: Says that a layout which the options rule out is clearly better.
+    """
+
+    data: Recording
+    reference: Recording | None
+    interpret_data: Interpreter
+    interpret_reference: Interpreter
+    settings: Settings
+    layout: str = ""
+    fault: Finding | None = None
+
+
+class TankReader:
+    """Reads one set of files, under any options.
+
+    Args:
+        files: From ``sources.input_files``.
+        mesh_for: Builds the tank's mesh with a given number of electrodes, or refuses to.
+        store: Keeps the homogeneous models.
+        read: Parses one file.
+    """
+
+    def __init__(
+        self,
+        files: Files,
+        mesh_for: Callable[[int], Mesh],
+        store: Store,
+        read: FileReader = read_file,
+    ) -> None:
+        self._files = files
+        self._mesh_for = cache(mesh_for)
+        self._store = store
+        self._recording = cache(partial(Recording, read=read))
+
+    def read(self, options: TankOptions) -> TankData:
+        """Read the files. A fault is in the diagnosis, with a cure only if that has worked."""
+        tank = self._read_once(options, trying_cure=False)
+        fault = tank.diagnosis.fault
+        if fault is None:
+            return tank
+        return tank.with_fault(replace(fault, cure=self._verify_cure(options, fault.cure)))
+
+    def _verify_cure(self, options: TankOptions, cure: Settings) -> Settings:
+        """Return ``cure``, extended by those of any faults behind it; empty if a fault remains."""
+        if not cure:
+            return {}
+        for _ in range(_CURE_ROUNDS):
+            try:
+                fault = self._read_once(replace(options, **cure), trying_cure=True).diagnosis.fault
+            except InputError:
+                return {}
+            if fault is None:
+                return cure
+            if not fault.cure:
+                return {}
+            cure = cure | fault.cure
+        return {}
+
+    def _read_once(self, options: TankOptions, trying_cure: bool) -> TankData:
+        finder = self._layout_finder(options)
+        if isinstance(finder.data.first, Block):
+            interpretation = self._interpret_bare(finder, options, trying_cure)
+        else:
+            settings = finder.best_alternative()
+            n_electrodes = finder.data.first.protocol.n_electrodes
+            if settings:
+                finder = self._layout_finder(replace(options, **settings))
+            settings = {"n_electrodes": n_electrodes, **settings}
+            interpretation = _Interpretation(
+                finder.data, finder.reference, _refuse_bare, _refuse_bare, settings
+            )
+        return self._read_frames(options, interpretation, frequency=None)
+
+    def _interpret_bare(
+        self, finder: LayoutFinder, options: TankOptions, trying_cure: bool
+    ) -> _Interpretation:
+        verify_cure = None if trying_cure else partial(self._verify_cure, options)
+        best, fault = choose_layout(finder, options, verify_cure)
+        reference_arrangement = (best.reference or best.data).arrangement
+        return _Interpretation(
+            data=finder.data,
+            reference=finder.reference,
+            interpret_data=interpreter(best.layout, best.data.arrangement, options.current),
+            interpret_reference=interpreter(best.layout, reference_arrangement, options.current),
+            settings=finder.settings(best),
+            layout=best.layout.describe(),
+            fault=fault,
+        )
+
+    def _read_frames(
+        self, given: TankOptions, interpretation: _Interpretation, frequency: float | None
+    ) -> TankData:
+        """Read all frames, at another ``frequency`` than the options' if one is given."""
+        chosen = {
+            name: value
+            for name, value in interpretation.settings.items()
+            if getattr(given, name) is None
+        }
+        options = replace(given, **chosen)
+        mesh = self._mesh_for(interpretation.settings["n_electrodes"])
+        data, reference = interpretation.data, interpretation.reference
+        if frequency is not None:
+            data = data.at_frequency(frequency)
+            reference = reference and reference.at_frequency(frequency)
+        raw = select_frames(
+            options,
+            data.read(interpretation.interpret_data),
+            None if reference is None else reference.read(interpretation.interpret_reference),
+        )
+
+        dataset, diagnosis = prepare(options, raw, mesh, self._files["truth"], self._store)
+        if interpretation.fault is not None:  # it explains whatever else the checks have found
+            diagnosis = replace(diagnosis, fault=interpretation.fault)
+            chosen = {}
+        else:
+            while choice := _open_choice(options, diagnosis.fault):
+                chosen |= choice
+                options = replace(options, **choice)
+                dataset, diagnosis = prepare(options, raw, mesh, self._files["truth"], self._store)
+        return TankData(
+            mesh=mesh,
+            dataset=dataset,
+            diagnosis=diagnosis,
+            options=options,
+            raw=raw,
+            chosen=chosen,
+            layout=interpretation.layout,
+            at_frequency=partial(self._read_frames, given, interpretation),
+        )
+
+    def _layout_finder(self, options: TankOptions) -> LayoutFinder:
+        def resistance(count: int) -> Floats:
+            if count != options.n_electrodes:
+                return ring_resistance(count)
+            return resistance_matrix(unit_response(self._mesh_for(count), self._store), count)
+
+        data = self._recording(tuple(self._files["path"]), options.read_options())
+        return LayoutFinder(
+            data, self._reference(options, data), resistance, self._pattern(options)
+        )
+
+    def _reference(self, options: TankOptions, data: Recording) -> Recording | None:
+        """Return the files of ``data.reference``, or the empty tank that the data's file holds."""
+        paths = self._files["reference"]
+        if not paths and (options.reference_variable or has_own_reference(data.first_path)):
+            paths = [data.first_path]
+        if not paths:
+            return None
+        # A file of its own keeps the empty tank under the same name as the data's files.
+        in_data_files = set(paths) <= set(self._files["path"])
+        variable = options.reference_variable or (None if in_data_files else options.variable)
+        read_options = replace(data.options, as_reference=True, variable=variable)
+        if isinstance(data.first, Measurements):
+            read_options = replace(read_options, n_electrodes=data.first.protocol.n_electrodes)
+        return self._recording(tuple(paths), read_options)
+
+    def _pattern(self, options: TankOptions) -> Wiring | None:
+        """Return the measurements that the file ``data.pattern`` lists."""
+        if not self._files["pattern"]:
+            return None
+        path = self._files["pattern"][0]
+        content = read_file(path, ReadOptions())
+        if not isinstance(content, Block):
+            raise InputError(f"data.pattern={path} holds measurements: give it as data.path")
+        return pattern_wiring(path, np.asarray(content.values), options.n_electrodes)
+
+
+def _open_choice(options: TankOptions, fault: Finding | None) -> Settings:
+    """Return the cure of ``fault`` if it only sets options that the user has left open."""
+    cure = {} if fault is None else fault.cure
+    is_open = all(name in _SET_BY_CHECKS and getattr(options, name) is None for name in cure)
+    return cure if is_open else {}
+
+
+def _refuse_bare(path: Path, block: Block) -> Measurements:
+    raise InputError(
+        f"{path} has another protocol or format than the data, for it does not name its "
+        "electrodes: give files that were saved the same way"
+    )
