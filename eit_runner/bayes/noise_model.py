@@ -98,7 +98,7 @@ class ImaginaryChannel:
     phase_correction: Complexes = field(metadata={"stored_as": "turn"})
     weights: Floats
     empty_voltages: Floats = field(metadata={"stored_as": "empty"})
-    empty_response: Floats
+    empty_response: Floats = field(metadata={"stored_as": "response"})
     coupling: Floats
     noise_ratio: float = field(default=1.0, metadata={"stored_as": "noise"})
     model_error_ratio: float = field(default=1.0, metadata={"stored_as": "model_error"})
