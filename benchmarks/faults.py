@@ -13,7 +13,7 @@ from benchmarks.measuring import interleaved, table
 from eit_runner.arrays import Floats
 from eit_runner.data.conditioning import touching
 from eit_runner.data.dataset import Dataset
-from eit_runner.data.measurements import as_measurements
+from eit_runner.data.measurements import Measurements
 from eit_runner.diagnostics.setup_checks import doubts
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.protocol import Protocol, standard_protocol
@@ -99,7 +99,7 @@ def _setup_trials(tank: Tank, meshes: dict[str, Mesh], scratch: Path) -> Iterato
     protocol, store = tank.protocol, eit_runner.Cache(scratch)
 
     def judge(frame: Floats, empty: Floats, key: str = "right") -> list[str]:
-        frames, reference = (as_measurements(v, protocol, "frame") for v in (frame, empty))
+        frames, reference = (Measurements(protocol, v[None], ("frame",)) for v in (frame, empty))
         prior = eit_runner.smooth_prior(meshes[key], store=store)
         problem = eit_runner.Problem(meshes[key], prior, protocol, reference)
         dataset = Dataset(frames, reference, protocol, np.ones(len(frame)))

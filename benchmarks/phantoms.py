@@ -130,8 +130,8 @@ def measure(
     impedance = 1e-4 * np.exp(_CONTACTS * rng.standard_normal(count))
     instrument = replace(
         Instrument.ideal(protocol, fine, background),
-        currents=1 + _CURRENTS * rng.standard_normal(len(protocol.currents)),
-        gains=_GAINS * rng.standard_normal(count),
+        current_factors=1 + _CURRENTS * rng.standard_normal(len(protocol.currents)),
+        gain_errors=_GAINS * rng.standard_normal(count),
     )
     frames = []
     for index, items in enumerate([[], *tanks]):

@@ -1,8 +1,9 @@
 """Fitting a homogeneous body to measured voltages.
 
-The resistivity enters linearly, so it is eliminated by variable projection (Golub and Pereyra,
-1973), with Kaufman's (1975) approximation of the Jacobian. The log impedances are fitted by SciPy's
-trust-region reflective least squares.
+The voltages at (σ, z) are those at (1, σ z), divided by σ. So with the products p = σ z as
+unknowns, the model ``v = V(1, p) / σ`` is linear in the resistivity 1 / σ. That is eliminated by
+variable projection (Golub and Pereyra, 1973), with Kaufman's (1975) approximation of the Jacobian.
+The log products are fitted by SciPy's trust-region reflective least squares.
 """
 
 from dataclasses import dataclass
@@ -11,31 +12,40 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from eit_runner.arrays import Floats
+from eit_runner.bayes.noise import TYPICAL_RELATIVE_NOISE
+from eit_runner.caching import RecentValues
+from eit_runner.calibration.inputs import CalibrationInputs
+from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
-from eit_runner.forward.electrode_model import ElectrodeModel
+from eit_runner.forward.electrode_model import ElectrodeModel, electrode_model
+from eit_runner.forward.homogeneous import homogeneous_response
 from eit_runner.forward.protocol import Protocol
-from eit_runner.forward.response import measurement_operator
+from eit_runner.forward.response import measurement_operator, resistance_matrix, voltages_from
+from eit_runner.stages import Store
 
-# Bounds and starting value of σ z over the electrode's size. Unbounded, impedances run to zero,
-# where the voltages no longer depend on them.
-_LEAST, _START, _MOST = 1e-4, 0.02, 30.0
+# The starting value of σ z over the electrode's size, and its bounds. Unbounded, impedances run to
+# zero, where the voltages no longer depend on them.
+_START = 0.02
+_BOUNDS = (1e-4, 30.0)
 # Prior standard deviations of the common log impedance, and of each electrode's about it. They are
 # weak on purpose: factors of 20 and of 2.7.
-_COMMON_STD, _OWN_STD = 3.0, 1.0
-# The fit assumes this noise, as shares of each voltage and of the largest. It is a heuristic for a
-# typical instrument, whose second part keeps voltages near zero from deciding the fit.
-_RELATIVE_STD, _STD_OF_LARGEST = 0.01, 0.002
+_COMMON_STD = 3.0
+_ELECTRODE_STD = 1.0
+# A floor on the assumed noise, as a share of the largest voltage. It keeps voltages near zero from
+# deciding a fit.
+_STD_OF_LARGEST = 0.002
 # With z fixed, σ z is found by fixed-point iteration, which is quick while the contacts take a
 # small part of the voltage.
 _FIXED_POINT_ITERATIONS = 8
 # The fit stops at this relative decrease of its cost, or after this many finite element solves.
-# Both are heuristics that trade the last digits of weakly determined impedances for time.
-_COST_TOLERANCE, _MAX_EVALUATIONS = 1e-3, 20
+# Both trade the last digits of weakly determined impedances for time.
+_COST_TOLERANCE = 1e-3
+_MAX_EVALUATIONS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    """The best homogeneous body.
+class HomogeneousBody:
+    """A body of one conductivity, with its contacts.
 
     Attributes:
         background: S/m.
@@ -47,39 +57,73 @@ class Calibration:
     contact_impedance: Floats
     response: Floats
 
+    @property
+    def resistance(self) -> Floats:
+        """The matrix from the electrodes' currents to their potentials, ohm."""
+        return resistance_matrix(self.response, len(self.contact_impedance))
 
-def calibrate(
+    def scaled(self, factor: float) -> "HomogeneousBody":
+        """Return the body whose voltages are all ``factor`` times as large."""
+        return HomogeneousBody(
+            self.background / factor, self.contact_impedance * factor, self.response * factor
+        )
+
+
+def assumed_std(voltages: Floats) -> Floats:
+    """Return the noise of a typical instrument, for fits that come before any is learned, V."""
+    return np.hypot(TYPICAL_RELATIVE_NOISE * voltages, _STD_OF_LARGEST * np.abs(voltages).max())
+
+
+def fit_body(inputs: CalibrationInputs, store: Store) -> HomogeneousBody:
+    """Return the body that fits the reference, or else the frames; with neither, the stated one."""
+    mesh, impedance, mode = inputs.mesh, inputs.contact_impedance, inputs.calibrate_impedance
+    if (fitted := _fitted_frames(inputs)) is None:
+        background = inputs.prior.background
+        response = homogeneous_response(mesh, background, impedance, store)
+        return HomogeneousBody(background, impedance, response)
+    if mode == "each" and (inputs.reference is None or not fitted.protocol.on_driven.any()):
+        mode = "common"  # objects near the wall would pass for differences between the contacts
+    arguments = (fitted.protocol, fitted.mean(), mode, impedance if mode == "fixed" else None)
+
+    def fit() -> HomogeneousBody:
+        return fit_homogeneous_body(electrode_model(mesh), *arguments)
+
+    return store.get("calibration", (mesh, arguments), HomogeneousBody, fit)
+
+
+def body_misfit(inputs: CalibrationInputs, body: HomogeneousBody) -> float | None:
+    """Return ‖v - model‖ / ‖v‖ for the voltages that ``body`` was fitted to, if there are any."""
+    if (fitted := _fitted_frames(inputs)) is None:
+        return None
+    mean = fitted.mean()
+    residual = mean - voltages_from(fitted.protocol, body.response)
+    return float(np.linalg.norm(residual) / np.linalg.norm(mean))
+
+
+def _fitted_frames(inputs: CalibrationInputs) -> Measurements | None:
+    frames = inputs.nearest_to_empty
+    if frames is None or inputs.calibrate_impedance == "none":
+        return None
+    present = np.isfinite(frames.mean())
+    return frames if present.all() else frames.select(present)
+
+
+def fit_homogeneous_body(
     fem: ElectrodeModel,
     protocol: Protocol,
     voltages: Floats,
     impedances: str = "each",
     contact_impedance: Floats | None = None,
-) -> Calibration:
+) -> HomogeneousBody:
     """Fit the background and the contact impedances to one frame, (measurements,), V.
 
     ``impedances`` is ``each``, ``common``, or ``fixed`` at ``contact_impedance``. Measurements that
     all avoid the driven electrodes say almost nothing of them, and leave them near a small value.
     """
-    mesh, count = fem.mesh, fem.mesh.n_electrodes
-    operator = measurement_operator(protocol)
-    weights = 1 / np.hypot(_RELATIVE_STD * voltages, _STD_OF_LARGEST * np.abs(voltages).max())
-    size = float(np.mean(mesh.electrode_areas / mesh.height) ** (1 / (mesh.dimension - 1)))
-    ones = np.ones(mesh.n_nodes)
-    solved: dict[bytes, Floats] = {}
-
-    def fields(products: Floats) -> Floats:
-        """Solve at 1 S/m: the voltages at (σ, z) are those at (1, σ z), divided by σ."""
-        if products.tobytes() not in solved:
-            solved.clear()
-            solved[products.tobytes()] = fem.fields(ones, products)
-        return solved[products.tobytes()]
-
-    def resistivity(products: Floats) -> tuple[float, Floats]:
-        unit = weights * (operator @ fem.response(fields(products)))
-        return float(unit @ (weights * voltages) / (unit @ unit)), unit
-
-    products = np.full(count, _START * size)
-    if not resistivity(products)[0] > 0:
+    problem = _ProjectedProblem(fem, protocol, voltages)
+    count = fem.mesh.n_electrodes
+    products = np.full(count, _START * fem.mesh.electrode_size)
+    if not problem.resistivity(products) > 0:
         raise InputError(
             "the voltages have the wrong sign for their currents, so no positive conductivity fits "
             "them: check the polarity and the order of the measurements"
@@ -87,29 +131,65 @@ def calibrate(
     if impedances == "fixed":
         assert contact_impedance is not None
         for _ in range(_FIXED_POINT_ITERATIONS):
-            products = contact_impedance / abs(resistivity(products)[0])
+            products = contact_impedance / abs(problem.resistivity(products))
     else:
         to_electrodes = np.eye(count) if impedances == "each" else np.ones((count, 1))
-        mean = np.full((1, to_electrodes.shape[1]), 1 / to_electrodes.shape[1])
-        prior = np.vstack([mean / _COMMON_STD, (np.eye(to_electrodes.shape[1]) - mean) / _OWN_STD])
+        products = _fit_products(problem, products, to_electrodes)
+    resistivity = abs(problem.resistivity(products))
+    return HomogeneousBody(1.0, products, fem.response(problem.fields(products))).scaled(
+        resistivity
+    )
 
-        def residuals(logs: Floats) -> Floats:
-            scale, unit = resistivity(_START * size * np.exp(to_electrodes @ logs))
-            return np.concatenate([scale * unit - weights * voltages, prior @ logs])
 
-        def jacobian(logs: Floats) -> Floats:
-            trial = _START * size * np.exp(to_electrodes @ logs)
-            scale, unit = resistivity(trial)
-            slopes = operator @ (fem.impedance_jacobian(fields(trial), trial).T @ to_electrodes)
-            slopes *= scale * weights[:, None]
-            # The best σ follows the impedances, which removes the slopes' part along the voltages.
-            return np.vstack([slopes - np.outer(unit, unit @ slopes) / (unit @ unit), prior])
+class _ProjectedProblem:
+    """The weighted residual as a function of the products σ z, at the best σ for each."""
 
-        bounds = np.log(_LEAST / _START), np.log(_MOST / _START)
-        start = np.zeros(to_electrodes.shape[1])
-        fit = least_squares(
-            residuals, start, jacobian, bounds, ftol=_COST_TOLERANCE, max_nfev=_MAX_EVALUATIONS
-        )
-        products = _START * size * np.exp(to_electrodes @ fit.x)
-    scale = abs(resistivity(products)[0])
-    return Calibration(1 / scale, scale * products, scale * fem.response(fields(products)))
+    def __init__(self, fem: ElectrodeModel, protocol: Protocol, voltages: Floats) -> None:
+        self._fem, self._operator = fem, measurement_operator(protocol)
+        self._weights = 1 / assumed_std(voltages)
+        self._data = self._weights * voltages
+        self._latest_fields: RecentValues[Floats] = RecentValues(1)
+
+    def fields(self, products: Floats) -> Floats:
+        """Solve at 1 S/m."""
+        ones = np.ones(self._fem.mesh.n_nodes)
+        return self._latest_fields.get(products.tobytes(), lambda: self._fem.fields(ones, products))
+
+    def _unit_voltages(self, products: Floats) -> Floats:
+        return self._weights * (self._operator @ self._fem.response(self.fields(products)))
+
+    def resistivity(self, products: Floats) -> float:
+        unit = self._unit_voltages(products)
+        return float(unit @ self._data / (unit @ unit))
+
+    def residual(self, products: Floats) -> Floats:
+        return self.resistivity(products) * self._unit_voltages(products) - self._data
+
+    def jacobian(self, products: Floats, to_electrodes: Floats) -> Floats:
+        """Differentiate by x, where the log products change by ``to_electrodes @ x``."""
+        by_impedance = self._fem.impedance_jacobian(self.fields(products), products)
+        slopes = self._operator @ (by_impedance.T @ to_electrodes)
+        slopes *= self.resistivity(products) * self._weights[:, None]
+        # The best σ follows the impedances, which removes the slopes' part along the voltages.
+        unit = self._unit_voltages(products)
+        return np.asarray(slopes - np.outer(unit, unit @ slopes) / (unit @ unit))
+
+
+def _fit_products(problem: _ProjectedProblem, start: Floats, to_electrodes: Floats) -> Floats:
+    """Fit ``start · exp(to_electrodes @ x)``, with a weak Gaussian prior on x."""
+    count = to_electrodes.shape[1]
+    mean = np.full((1, count), 1 / count)
+    prior = np.vstack([mean / _COMMON_STD, (np.eye(count) - mean) / _ELECTRODE_STD])
+
+    def products(logs: Floats) -> Floats:
+        return start * np.exp(to_electrodes @ logs)
+
+    fit = least_squares(
+        lambda logs: np.concatenate([problem.residual(products(logs)), prior @ logs]),
+        np.zeros(count),
+        lambda logs: np.vstack([problem.jacobian(products(logs), to_electrodes), prior]),
+        bounds=tuple(np.log(bound / _START) for bound in _BOUNDS),
+        ftol=_COST_TOLERANCE,
+        max_nfev=_MAX_EVALUATIONS,
+    )
+    return products(fit.x)

@@ -1,5 +1,9 @@
 """The phase that an instrument adds, learned from frames of a body that has none.
 
+For small phases φ, a reading v becomes v + i φ v. So the imaginary readings are linear in the
+phases of the injections and the channels, with the same columns as their gains have in the real
+part.
+
 The water's own phase cannot be told from a delay that all channels share, so it counts as one.
 """
 
@@ -11,23 +15,31 @@ from scipy.linalg import orth
 
 from eit_runner.arrays import Complexes, Floats
 from eit_runner.bayes.instrument import Instrument
-from eit_runner.forward.response import measurement_operator
+from eit_runner.bayes.linear_gaussian import LinearGaussian
+from eit_runner.calibration.inputs import CalibrationInputs
+from eit_runner.calibration.instrument import COMMON_OVER_SINGLE
+from eit_runner.forward.homogeneous import unit_response
+from eit_runner.forward.response import measurement_operator, resistance_matrix
+from eit_runner.stages import Store
 
-# Prior standard deviations, rad: of the phase that all readings share, of each injection's, and of
-# each electrode's. Then a contact's reactance as a share of the largest voltage over the current.
-_COMMON, _INJECTION, _ELECTRODE, _CONTACT = 1.0, 0.1, 0.05, 0.05
-# Contacts are alike, so their common reactance may be this many times what each has alone.
-_ALIKE = 10.0
 # The fit trusts each reading to this share of its size, and of the median size.
-_RELATIVE = 0.005
+_RELATIVE_NOISE = 0.005
 # Objects in the tank turn a reading by about this much, rad.
-_OBJECTS = 0.3
-# If those terms leave a typical phase above this, rad, and above this share of what there was, each
-# reading has a delay of its own.
-_OWN_DELAYS, _UNEXPLAINED = 0.03, 0.4
+_OBJECT_PHASE = 0.3
+_PRIOR_STDS = {
+    "common": 1.0,  # the phase that all readings share, rad
+    "injections": 0.1,  # rad
+    "electrodes": 0.05,  # rad
+    "contacts": 0.05,  # a reactance, as a share of the largest voltage over the current
+    "bodies": _OBJECT_PHASE / _RELATIVE_NOISE,  # in units of the noise
+}
+# Each reading has a delay of its own if those terms leave a typical phase above this, rad,
+_LEAST_REMAINING_PHASE = 0.03
+# and above this share of what there was.
+_LEAST_REMAINING_SHARE = 0.4
 # A reading's own phase is trusted where it exceeds this share of the median size.
-_CLEAR = 0.1
-# The regression is linear in the phases, so it is repeated.
+_TRUSTED_SIZE = 0.1
+# The regression is only linear in the phases, so it is repeated.
 _ROUNDS = 3
 
 
@@ -45,65 +57,77 @@ class ImaginaryFit(NamedTuple):
     reactance: float
 
 
+def fit_phase_correction(inputs: CalibrationInputs, store: Store) -> Complexes:
+    """Return the unit factors that take the instrument's phase out of the readings.
+
+    A difference of two electrodes is turned by their mean phase. What their unequal phases make of
+    the common mode is no delay, and stays. Without a reference, all readings share one factor.
+    """
+    mesh, protocol, frames = inputs.mesh, inputs.protocol, inputs.nearest_to_empty
+    if frames is None or not inputs.phase_is_calibrated:
+        return np.ones(protocol.n_measurements, dtype=complex)
+    voltages = np.nan_to_num(frames.mean())
+    # Doubling the angles makes a reading and its negative agree.
+    common_phase = np.angle(np.sum(voltages * np.sign(voltages))) / 2
+    correction = np.full(len(voltages), np.exp(-1j * common_phase))
+    if inputs.reference is None:
+        return correction
+
+    ideal = Instrument.ideal(protocol, mesh, 1.0)
+    resistance = resistance_matrix(unit_response(mesh, store), mesh.n_electrodes)
+    model, stated = ideal.voltages(resistance), ideal.weights
+    resistance = (voltages * correction).real @ model / (model @ model) * resistance
+    for _ in range(_ROUNDS):
+        weights = fit_imaginary(ideal, resistance, voltages * correction, is_empty=True).weights
+        correction *= np.exp(-1j * np.arctan((weights * stated).sum(1) / (stated**2).sum(1)))
+
+    corrected = voltages * correction
+    explained = fit_imaginary(ideal, resistance, corrected, is_empty=True).readings
+    floor = (_TRUSTED_SIZE * np.median(np.abs(voltages))) ** 2
+    phases, remaining = (
+        np.angle(v**2 + floor) / 2 for v in (corrected, corrected - 1j * explained)
+    )
+    limit = max(_LEAST_REMAINING_PHASE, _LEAST_REMAINING_SHARE * np.median(np.abs(phases)))
+    if np.median(np.abs(remaining)) > limit:
+        correction *= np.exp(-1j * phases)
+    return np.asarray(correction)
+
+
 def fit_imaginary(
     instrument: Instrument,
     resistance: Floats,
     voltages: Complexes,
-    empty: bool,
+    is_empty: bool,
     noise: Floats | None = None,
 ) -> ImaginaryFit:
-    """Regress the imaginary part of ``voltages`` on the instrument's terms, with a ridge.
+    """Regress the imaginary part of ``voltages`` on the instrument's terms.
 
-    Unless the tank was ``empty``, what a body could cause counts for less. ``noise`` is each
-    reading's, V, once that is known.
+    Unless the tank ``is_empty``, whatever a body could cause is a further unknown. ``noise`` is
+    each reading's, V, once that is known.
     """
     protocol, columns = instrument.protocol, instrument.columns(resistance)
-    contacts, count = columns["contact_drift"], protocol.n_electrodes
-    blocks = [
-        (_COMMON, columns["background_drift"][:, :1]),
-        (_INJECTION, columns["current_error"]),
-        (_ELECTRODE, columns["gain_error"]),
-        (_CONTACT, np.column_stack([contacts, _ALIKE * contacts.sum(axis=1)])),
-    ]
-    known, design = np.isfinite(voltages), np.hstack([std * block for std, block in blocks])
+    contacts = columns["contact_drift"]
+    terms = {
+        "common": columns["background_drift"][:, :1],
+        "injections": columns["current_error"],
+        "electrodes": columns["gain_error"],
+        "contacts": np.column_stack([contacts, COMMON_OVER_SINGLE * contacts.sum(axis=1)]),
+    }
+    known = np.isfinite(voltages)
     sizes = np.abs(voltages[known])
-    std = _RELATIVE * np.hypot(sizes, np.median(sizes))
-    if noise is not None:
-        std = np.hypot(_RELATIVE * sizes, noise[known])
-    scaled = design[known] / std[:, None]
-    weighted = scaled
-    if not empty:
-        bodies = orth(measurement_operator(protocol)[known] / std[:, None])
-        weighted = scaled - bodies @ (bodies.T @ scaled) / (1 + (_RELATIVE / _OBJECTS) ** 2)
-    normal = scaled.T @ weighted + np.eye(design.shape[1])
-    solution = np.linalg.solve(normal, (voltages.imag[known] / std) @ weighted)
-    parts = np.split(solution, np.cumsum([block.shape[1] for _, block in blocks[:-1]]))
-    common, injections, gains, own = (std * p for (std, _), p in zip(blocks, parts, strict=True))
-    tilted = replace(instrument, gains=instrument.gains + gains[:count]).weights
-    weights = tilted + (common + injections[protocol.injection] - 1)[:, None] * instrument.weights
-    return ImaginaryFit(weights, design @ solution, float(own[:-1].mean() + _ALIKE * own[-1]))
+    floor = _RELATIVE_NOISE * np.median(sizes) if noise is None else noise[known]
+    std = np.hypot(_RELATIVE_NOISE * sizes, floor)
+    blocks = {name: block[known] for name, block in terms.items()}
+    if not is_empty:
+        blocks["bodies"] = std[:, None] * orth(measurement_operator(protocol)[known] / std[:, None])
+    fit = LinearGaussian(blocks, std).fit(voltages.imag[known], _PRIOR_STDS)
 
-
-def learn_turn(
-    ideal: Instrument, resistance: Floats, voltages: Complexes, empty: bool
-) -> Complexes:
-    """Return the unit factors that take the instrument's phase out of the readings.
-
-    A difference of two electrodes is turned by their mean phase. What their unequal phases make of
-    the common mode is no delay, and stays. Unless the tank was ``empty``, all share one factor.
-    """
-    values = np.nan_to_num(voltages)
-    turn = np.full(len(values), np.exp(-0.5j * np.angle(np.sum(values * np.sign(values)))))
-    if not empty:
-        return turn
-    model, stated = ideal.voltages(resistance), ideal.weights
-    scale = (values * turn).real @ model / (model @ model)
-    for _ in range(_ROUNDS):
-        fit = fit_imaginary(ideal, scale * resistance, voltages * turn, empty)
-        turn *= np.exp(-1j * np.arctan((fit.weights * stated).sum(1) / (stated**2).sum(1)))
-    turned, floor = values * turn, (_CLEAR * np.median(np.abs(values))) ** 2
-    rest = turned - 1j * fit_imaginary(ideal, scale * resistance, voltages * turn, empty).readings
-    whole, left = (np.angle(each**2 + floor) / 2 for each in (turned, rest))
-    if np.median(np.abs(left)) > max(_OWN_DELAYS, _UNEXPLAINED * np.median(np.abs(whole))):
-        turn *= np.exp(-1j * whole)
-    return np.asarray(turn)
+    gains = instrument.gain_errors + fit.mean("electrodes")[: protocol.n_electrodes]
+    of_channels = replace(instrument, gain_errors=gains).weights - instrument.weights
+    phases = fit.mean("common") + fit.mean("injections")[protocol.injection]
+    *single, common = fit.mean("contacts")
+    return ImaginaryFit(
+        weights=of_channels + phases[:, None] * instrument.weights,
+        readings=np.sum([block @ fit.mean(name) for name, block in terms.items()], axis=0),
+        reactance=float(np.mean(single) + COMMON_OVER_SINGLE * common),
+    )

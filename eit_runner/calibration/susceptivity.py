@@ -1,47 +1,55 @@
-"""Adding the susceptivity to a calibrated real problem: its prior's size, noise and sign."""
+"""Adding the susceptivity to a calibrated real problem: its prior's size, its noise and its sign.
+
+To first order in the phase, the imaginary part of a frame is linear in the susceptivity. So, about
+the real part's estimate, its evidence is that of a linear-Gaussian model. That is maximised over a
+grid of the prior's size and of the stray error.
+"""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from eit_runner.arrays import Complexes, Floats
 from eit_runner.bayes.instrument import Instrument
 from eit_runner.bayes.likelihood import Likelihood
+from eit_runner.bayes.linear_gaussian import LinearFit, LinearGaussian
 from eit_runner.bayes.noise_model import ImaginaryChannel
 from eit_runner.bayes.posterior import Posterior
-from eit_runner.calibration.baseline import Baseline
-from eit_runner.calibration.noise_shape import ENOUGH
-from eit_runner.calibration.phase import fit_imaginary
-from eit_runner.data.measurements import Measurements
+from eit_runner.calibration.calibrate import CalibratedSetup
+from eit_runner.calibration.learning.inputs import signal_of
+from eit_runner.calibration.learning.noise_shape import LEAST_FREEDOM
+from eit_runner.calibration.phase import ImaginaryFit, fit_imaginary
+from eit_runner.constraints.arguments import check_fields
+from eit_runner.constraints.numbers import Positive
+from eit_runner.constraints.problem import Sign, SusceptivityStd
 from eit_runner.errors import InputError
-from eit_runner.forward.response import resistance_matrix
 from eit_runner.priors.families import smooth_prior
 from eit_runner.solvers.map_estimate import GaussNewton
 
 # With no frame to learn from. Tissue and vegetables have phases of a few tenths of a radian.
-_USUAL_STD = 0.2
-# The standard deviations that are tried.
-_STDS = 2.0 ** np.arange(-13, 0.1, 0.5)
-# The likeliest is a mean over the tank, which a lone object far exceeds. So it is widened by this
-# factor, up to a size beyond which that costs more accuracy than it gains.
-_WIDENING, _WIDE = 3.0, 0.15
+_DEFAULT_STD = 0.2
+_TRIED_STDS = 2.0 ** np.arange(-13, 0.1, 0.5)
 # The variances of the stray error that are tried, over the noise's.
-_STRAYS = np.append(0.0, 2.0 ** np.arange(-1, 14))
-# The strongest object shows the sign if it exceeds the strongest of the other sign by this factor.
-_DOMINANT = 1.5
-# A signal must raise twice the log evidence by this much. One with no such frame is noise.
-_SIGNIFICANT = 20.0
+_TRIED_STRAYS = np.append(0.0, 2.0 ** np.arange(-1, 14))
+# The likeliest size is a mean over the tank, which a lone object far exceeds. So it is widened by
+# this factor,
+_WIDENING = 3.0
+# up to a size beyond which that costs more accuracy than it gains.
+_WIDEST = 0.15
+# A signal must raise twice the log evidence by this much. A frame that does not is noise.
+_SIGNIFICANT_GAIN = 20.0
 # The susceptivity keeps the modes that hold this share of its variance.
-_RETAINED = 0.99
+_RETAINED_SHARE = 0.99
 # Bounds on the model error's variance over the real part's; the lower is that of weak real frames.
-_MODEL_ERROR = (1 / 32, 32.0)
+_MODEL_ERROR_RATIOS = (1 / 32, 32.0)
 # The frame at this quantile of the imaginary signal is learned from. The strongest may be faulty.
-_STRONG = 0.9
+_STRONG_QUANTILE = 0.9
 # A reactance of the contacts above this share of the largest voltage over current shows the sign.
 _CLEAR_REACTANCE = 0.02
+# The strongest object shows the sign if it exceeds the strongest of the other sign by this factor.
+_DOMINANCE = 1.5
 
 
 @dataclass(frozen=True)
@@ -55,176 +63,189 @@ class Susceptivity:
             ``None`` finds it, taking contacts and objects to be capacitive.
     """
 
-    std: float | None = None
-    correlation_length: float | None = None
-    sign: Literal[1, -1] | None = 1
+    std: SusceptivityStd | None = None
+    correlation_length: Positive | None = None
+    sign: Sign | None = 1
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
 
-class Learned(NamedTuple):
-    """What the frames showed. ``sign_reason`` says in words how the sign was found, if it was."""
+class SusceptivityFit(NamedTuple):
+    """What the frames showed of their imaginary part.
+
+    Attributes:
+        std: The prior's, as a share of the background.
+        noise_ratio, stray_ratio: See ``ImaginaryChannel``.
+        only_noise: Whether it holds no signal.
+        sign: See ``Susceptivity``.
+        sign_reason: How the sign was found, in words; empty if it was given.
+    """
 
     std: float
-    noise: float = 1.0
-    stray: float = 0.0
+    noise_ratio: float = 1.0
+    stray_ratio: float = 0.0
     only_noise: bool = False
     sign: int = 1
     sign_reason: str = ""
 
 
-def with_imaginary_noise(real: Baseline, imaginary: Floats) -> Baseline:
-    """Let the relative noise follow each reading's modulus, not its real part alone."""
-    std = np.hypot(real.errors.std, real.errors.relative * np.nan_to_num(imaginary))
-    return replace(real, errors=replace(real.errors, std=std))
+class SusceptivityStep:
+    """Turns the real posteriors of ``setup`` into complex ones.
 
-
-class ImaginaryPart:
-    """Turns a real problem's posteriors into complex ones.
-
-    ``reference`` and ``frames`` are as measured, and ``turn`` takes out the instrument's phase. If
-    that is not ``calibrated``, the instrument is taken to have none.
+    Attributes:
+        fit: It is learned with the first posterior, and all later ones share it.
     """
 
-    def __init__(
-        self,
-        prior: Susceptivity,
-        turn: Complexes,
-        baseline: Baseline,
-        ideal: Instrument,
-        reference: Measurements | None,
-        frames: Measurements | None,
-        calibrated: bool,
-    ) -> None:
-        self.prior, self._baseline, self._frames = prior, baseline, frames
-        self.learned: Learned | None = None
-        empty: Floats = np.zeros(len(turn))
-        weights, self._reactance = 0 * ideal.weights, 0.0
-        if calibrated and (fitted := reference or frames) is not None:
-            resistance = resistance_matrix(baseline.body.response, ideal.protocol.n_electrodes)
-            weights, empty, self._reactance = fit_imaginary(
-                ideal, resistance, fitted.mean() * turn, bool(reference), baseline.errors.std
-            )
-        if reference is not None:
-            empty = (reference.mean() * turn).imag
-        self._quadrature = ImaginaryChannel(
-            turn, weights, empty, baseline.body.response, np.zeros((0, 0))
-        )
+    def __init__(self, setup: CalibratedSetup, prior: Susceptivity) -> None:
+        self.prior, self._setup = prior, setup
+        self.fit: SusceptivityFit | None = None
+        self._empty = _empty_tank(setup)
 
-    def added_to(self, real: Posterior) -> Posterior:
+    def add_to(self, real: Posterior) -> Posterior:
         if (error := real.noise_model.model_error) is not None and error.gain.any():
             raise InputError("data.complex=true needs error_model.correlation=false")
-        self.learned = self.learned or self._learn(real)  # once, so that all models share it
-        return self._posterior(real, self.learned)
+        self.fit = self.fit or self._learn(real)
+        return self._posterior(real, self.fit)
 
-    def _posterior(self, real: Posterior, learned: Learned) -> Posterior:
-        modes, count = real.prior.modes, real.n_sigma
-        if self.prior.correlation_length is None:
-            kept = min(count, int(np.searchsorted(modes.retained, _RETAINED)) + 1)
-            coupling: Floats = np.eye(count, kept) / math.sqrt(modes.total_variance)
-            variance = modes.nodal_variance / modes.total_variance
-        else:  # as far as the conductivity's modes can hold it
-            own = smooth_prior(real.mesh, correlation_length=self.prior.correlation_length).modes
-            coupling = real.prior.project(real.mesh, own.vectors.T)[:, :count].T
-            directions, sizes, _ = np.linalg.svd(coupling, full_matrices=False)
-            coupling, variance = directions * sizes, own.nodal_variance
-        quadrature = replace(
-            self._quadrature,
-            coupling=learned.std * coupling,
-            noise_ratio=learned.noise,
-            stray_ratio=learned.stray,
-            model_error_ratio=_model_error(real, learned.std),
+    def _posterior(self, real: Posterior, fit: SusceptivityFit) -> Posterior:
+        coupling, variance = _unit_prior(real, self.prior.correlation_length)
+        channel = ImaginaryChannel(
+            phase_correction=self._setup.phase_correction,
+            weights=self._empty.weights,
+            empty_voltages=self._empty.readings,
+            empty_response=self._setup.fit.body.response,
+            coupling=fit.std * coupling,
+            noise_ratio=fit.noise_ratio,
+            model_error_ratio=_model_error_ratio(real, fit.std),
+            stray_ratio=fit.stray_ratio,
         )
-        variance = learned.std**2 * variance
-        return real.with_susceptivity(quadrature, variance, learned.sign)
+        return real.with_susceptivity(channel, fit.std**2 * variance, fit.sign)
+
+    def _learn(self, real: Posterior) -> SusceptivityFit:
+        if (voltages := self._strong_frame()) is None:
+            return SusceptivityFit(self.prior.std or _DEFAULT_STD, sign=self.prior.sign or 1)
+        # At this size, the imaginary block has the same errors as the real one.
+        size = math.sqrt(real.prior.modes.total_variance)
+        linearised = _LinearisedImaginaryPart(
+            real, self._posterior(real, SusceptivityFit(size)), voltages, size
+        )
+        noise, strays = 1.0, _TRIED_STRAYS[:1]
+        if self._setup.fit.level_was_learned:
+            noise = linearised.noise_ratio()
+            strays = noise * _TRIED_STRAYS
+
+        std, stray, only_noise = _maximise_evidence(linearised, noise, strays)
+        image = None
+        if not only_noise:
+            image = linearised.image(linearised.fit(std, noise, stray))
+            std = max(std, min(_WIDENING * std, _WIDEST))
+        return SusceptivityFit(self.prior.std or std, noise, stray, only_noise, *self._sign(image))
 
     def _strong_frame(self) -> Complexes | None:
-        if self._frames is None:
+        if (frames := self._setup.inputs.frames) is None:
             return None
-        own, std = self._quadrature, self._baseline.errors.std
-        signals = [
-            np.nanmean((((each * own.phase_correction).imag - own.empty_voltages) / std) ** 2)
-            for each in self._frames
-        ]
-        return np.asarray(
-            self._frames.voltages[np.argsort(signals)[round(_STRONG * (len(signals) - 1))]]
-        )
-
-    def _learn(self, real: Posterior) -> Learned:
-        """Maximise the evidence to first order in the phase, about the real part's estimate."""
-        if (frame := self._strong_frame()) is None:
-            return Learned(self.prior.std or _USUAL_STD, sign=self.prior.sign or 1)
-        size = math.sqrt(real.prior.modes.total_variance)
-        unit, count = self._posterior(real, Learned(size)), real.n_parameters
-        voltages = unit.frame(frame).values
-        objective = unit.objective_of(unit.frame(frame))
-        both = objective.likelihood
-        a = (
-            GaussNewton()
-            .estimate(real, (frame * self._quadrature.phase_correction).real)
-            .parameters
-        )
-        assert a is not None and both.imaginary is not None
-        point = objective.point(np.pad(a, (0, unit.n_parameters - count)))
-        assert point is not None
-        noise, strays = 1.0, _STRAYS[:1]
-        if self._baseline.errors.growth is not None:  # the noise is not stated
-            noise = _noise_ratio(both, voltages, point.state.response)
-            strays = noise * _STRAYS
-        rows, inflation = slice(len(both.real.operator), None), both.imaginary.inflation
-        data = (both.whiten(voltages) - point.prediction)[rows]
-        slopes = objective.jacobian(point)[rows, count:] / size
-
-        def fit(std: float, stray: float) -> _Fit:
-            variances = (noise + stray + _model_error(real, std) * (inflation - 1)) / inflation
-            return _linear_fit(data, std * slopes, variances)
-
-        table = np.array([[fit(std, stray)[:2] for std in _STDS] for stray in strays])
-        costs, volumes = table[..., 0], table[..., 1]
-        row, best = np.unravel_index(np.argmin(costs), costs.shape)
-        only_noise = bool(costs.min() > costs[:, 0].min() - _SIGNIFICANT)
-        if only_noise:
-            row, best = np.argmin(costs[:, 0]), np.intp(0)
-        # A narrower prior than the noise can test would claim to know that there is nothing.
-        testable = min(int(np.searchsorted(volumes[row], _SIGNIFICANT)), len(_STDS) - 1)
-        std, stray, image = float(_STDS[max(int(best), testable)]), float(strays[row]), None
-        if not only_noise:
-            image = unit.susceptivity(np.append(a, fit(std, stray).mean))
-            std = max(std, min(_WIDENING * std, _WIDE))
-        std = self.prior.std or std
-        return Learned(std, noise, stray, only_noise, *self._sign(image))
+        correction, std = self._setup.phase_correction, self._setup.fit.noise_model.std
+        signals = [signal_of((v * correction).imag, self._empty.readings, std) for v in frames]
+        place = round(_STRONG_QUANTILE * (len(signals) - 1))
+        return np.asarray(frames.voltages[np.argsort(signals)[place]])
 
     def _sign(self, image: Floats | None) -> tuple[int, str]:
         if self.prior.sign is not None:
             return self.prior.sign, ""
-        if abs(self._reactance) > _CLEAR_REACTANCE:
-            return 1 if self._reactance < 0 else -1, "which makes the contacts capacitive"
+        if abs(self._empty.reactance) > _CLEAR_REACTANCE:
+            return 1 if self._empty.reactance < 0 else -1, "which makes the contacts capacitive"
         for sign in (1, -1):
-            if image is not None and (sign * image).max() > _DOMINANT * (-sign * image).max():
+            if image is not None and (sign * image).max() > _DOMINANCE * (-sign * image).max():
                 return sign, "which makes the strongest object capacitive"
         return 1, "which the data neither shows nor rules out"
 
 
-class _Fit(NamedTuple):
-    """Minus twice the log evidence, its log determinant, and the posterior mean."""
-
-    cost: float
-    volume: float
-    mean: Floats
-
-
-def _linear_fit(data: Floats, slopes: Floats, variances: Floats) -> _Fit:
-    weighted = slopes / variances[:, None]
-    factor = cho_factor(np.eye(slopes.shape[1]) + slopes.T @ weighted, check_finite=False)
-    mean, volume = cho_solve(factor, data @ weighted), 2 * np.log(factor[0].diagonal()).sum()
-    misfit = data @ (data / variances - weighted @ mean)
-    return _Fit(misfit + np.log(variances).sum() + volume, volume, mean)
+def _empty_tank(setup: CalibratedSetup) -> ImaginaryFit:
+    """Return the imaginary part of what the instrument reads on the homogeneous body."""
+    inputs, body, frames = setup.inputs, setup.fit.body, setup.inputs.nearest_to_empty
+    ideal = Instrument.ideal(inputs.protocol, inputs.mesh, body.background)
+    if frames is None or not inputs.phase_is_calibrated:
+        return ImaginaryFit(np.zeros_like(ideal.weights), np.zeros_like(ideal.offset), 0.0)
+    voltages, is_empty = frames.mean() * setup.phase_correction, inputs.reference is not None
+    fit = fit_imaginary(ideal, body.resistance, voltages, is_empty, setup.fit.noise_model.std)
+    return fit._replace(readings=voltages.imag) if is_empty else fit
 
 
-def _model_error(real: Posterior, std: float) -> float:
-    return float(np.clip(std**2 / real.prior.modes.total_variance, *_MODEL_ERROR))
+def _unit_prior(real: Posterior, correlation_length: float | None) -> tuple[Floats, Floats]:
+    """Return a field of unit size, in the conductivity's modes, and its nodal variance."""
+    modes, count = real.prior.modes, real.n_sigma
+    if correlation_length is None:
+        kept = min(count, int(np.searchsorted(modes.retained, _RETAINED_SHARE)) + 1)
+        coupling = np.eye(count, kept) / math.sqrt(modes.total_variance)
+        return coupling, modes.nodal_variance / modes.total_variance
+    wanted = smooth_prior(real.mesh, correlation_length=correlation_length).modes
+    projected = real.prior.project(real.mesh, wanted.vectors.T)[:, :count].T
+    directions, sizes, _ = np.linalg.svd(projected, full_matrices=False)
+    return directions * sizes, wanted.nodal_variance
 
 
-def _noise_ratio(both: Likelihood, values: Floats, response: Floats) -> float:
-    """Compare the parts' reciprocity errors, which no body can explain."""
-    real, imaginary = (block.chi2_outside(v) for block, v, _ in both.separate(values, response))
-    freedom = len(values) // 2 - len(both.real.operator)
-    return max(1.0, imaginary / max(real, freedom)) if freedom >= ENOUGH else 1.0
+def _model_error_ratio(real: Posterior, std: float) -> float:
+    return float(np.clip(std**2 / real.prior.modes.total_variance, *_MODEL_ERROR_RATIOS))
+
+
+class _LinearisedImaginaryPart:
+    """The imaginary part of ``voltages``, as a linear function of the susceptivity's parameters.
+
+    ``both`` is the complex posterior whose prior on the susceptivity has the standard deviation
+    ``size``.
+    """
+
+    def __init__(self, real: Posterior, both: Posterior, voltages: Complexes, size: float) -> None:
+        self._real, self._both = real, both
+        frame = both.frame(voltages)
+        objective = both.objective_of(frame)
+        parameters = GaussNewton().estimate(real, frame.real_with_gaps()).parameters
+        assert parameters is not None
+        point = objective.point(np.pad(parameters, (0, both.n_parameters - len(parameters))))
+        assert point is not None
+        self._parameters, self._response = parameters, point.state.response
+        self._values = frame.values
+        self._likelihood: Likelihood = objective.likelihood
+        rows = slice(len(self._likelihood.real.operator), None)
+        self._data = (self._likelihood.whiten(frame.values) - point.prediction)[rows]
+        self._slopes = objective.jacobian(point)[rows, len(parameters) :] / size
+
+    def noise_ratio(self) -> float:
+        """Compare the two parts' reciprocity errors, which no body can explain."""
+        freedom = len(self._values) // 2 - len(self._likelihood.real.operator)
+        if freedom < LEAST_FREEDOM:
+            return 1.0
+        parts = self._likelihood.separate(self._values, self._response)
+        real, imaginary = (block.chi2_outside(voltages) for block, voltages, _ in parts)
+        return max(1.0, imaginary / max(real, freedom))
+
+    def fit(self, std: float, noise_ratio: float, stray_ratio: float) -> LinearFit:
+        assert self._likelihood.imaginary is not None
+        inflation = self._likelihood.imaginary.inflation
+        model_error = _model_error_ratio(self._real, std) * (inflation - 1)
+        noise = np.sqrt((noise_ratio + stray_ratio + model_error) / inflation)
+        return LinearGaussian({"susceptivity": std * self._slopes}, noise).fit(self._data)
+
+    def image(self, fit: LinearFit) -> Floats | None:
+        """Return the susceptivity, up to a positive factor."""
+        return self._both.susceptivity(np.append(self._parameters, fit.amplitudes))
+
+
+def _maximise_evidence(
+    linearised: _LinearisedImaginaryPart, noise_ratio: float, strays: Floats
+) -> tuple[float, float, bool]:
+    """Return the best of ``_TRIED_STDS`` and of ``strays``, and whether there is only noise."""
+    log_evidence, log_volume = np.empty((2, len(strays), len(_TRIED_STDS)))
+    for row, column in np.ndindex(log_evidence.shape):
+        fit = linearised.fit(float(_TRIED_STDS[column]), noise_ratio, float(strays[row]))
+        log_evidence[row, column], log_volume[row, column] = fit.log_evidence, fit.log_volume
+    without_signal = log_evidence[:, 0]
+    only_noise = bool(2 * (log_evidence.max() - without_signal.max()) < _SIGNIFICANT_GAIN)
+    if only_noise:
+        row, column = int(np.argmax(without_signal)), 0
+    else:
+        row, column = divmod(int(np.argmax(log_evidence)), len(_TRIED_STDS))
+    # A narrower prior than the noise can test would claim to know that there is nothing.
+    testable = min(int(np.searchsorted(log_volume[row], _SIGNIFICANT_GAIN)), len(_TRIED_STDS) - 1)
+    return float(_TRIED_STDS[max(column, testable)]), float(strays[row]), only_noise

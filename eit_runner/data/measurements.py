@@ -100,12 +100,14 @@ def require_protocol(frames: Measurements, protocol: Protocol, name: str) -> Non
 
 
 def as_measurements(
-    frames: Measurements | ArrayLike, protocol: Protocol, name: str, is_complex: bool = False
-) -> Measurements:
+    frames: Measurements | ArrayLike | None, protocol: Protocol, name: str, is_complex: bool
+) -> Measurements | None:
     """Check the argument ``name``: one frame or several, in the order of ``protocol``.
 
     Infinities become NaN, which stands for a value that was not measured.
     """
+    if frames is None:
+        return None
     if isinstance(frames, Measurements):
         require_protocol(frames, protocol, name)
     else:

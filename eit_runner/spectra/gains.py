@@ -1,43 +1,45 @@
 """Making the voltages of one frequency comparable with those of another.
 
 Weighted frequency difference (Seo and others, 2008) divides out one factor, the change of the
-background. Here the instrument's changes are fitted beside it: each injection's current, each
-reading's gain, each electrode's gain and common mode, and each contact. A linearised image is
-fitted with them, so that an object is not taken for gains. The size of each group of unknowns is
-learned by MacKay's (1992) evidence updates, so a steady instrument is not corrected for nothing.
+background. Here the instrument's changes are fitted beside it. To first order,
+
+    v - base = base ⊙ (log gains) + offsets + J a + noise,
+
+with a gain for the background, each injection and each reading; offsets from each electrode's gain,
+common mode and contact; and a linearised image a, so that an object is not taken for gains. The
+size of each block of unknowns is learned by MacKay's (1992) evidence updates, so a steady
+instrument is not corrected for nothing.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import inv
 
 from eit_runner.arrays import Floats, weighted_medians
 from eit_runner.bayes.instrument import Instrument
+from eit_runner.bayes.linear_gaussian import LinearFit, LinearGaussian
+from eit_runner.calibration.instrument import regularised_ratio
 from eit_runner.forward.electrode_model import electrode_model
-from eit_runner.forward.homogeneous import unit_response
+from eit_runner.forward.homogeneous import small_contact_impedance, unit_response
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import measurement_operator, resistance_matrix
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.priors.prior import Prior
 from eit_runner.stages import Store
 
-# Values are divided only where they exceed this share of the median size.
-_CLEAR = 0.1
-# The noise follows each value down to this share of the median size.
+# The noise is proportional to each value down to this share of the median size.
 _NOISE_FLOOR = 0.5
 # The image has this many of the prior's modes: about what 16 electrodes can tell apart.
-_MODES = 120
+_IMAGE_MODES = 120
 # Updates of the sizes in each pass. A later pass takes up what was not linear.
-_UPDATES = (5, 2, 1)
-# Every size starts at this share, and stays above the second, which keeps the system regular.
-_START, _LEAST = 0.03, 1e-6
+_UPDATES_BY_PASS = (5, 2, 1)
+# Every standard deviation starts at this share,
+_START_STD = 0.03
+# and stays above this one, which keeps the system regular.
+_LEAST_STD = 1e-6
 
 
-def ratio(wanted: Floats, given: Floats) -> Floats:
-    """Return ``wanted / given`` for values of one scale, tending to 1 where ``given`` is small."""
-    floor = (_CLEAR * np.nanmedian(np.abs(given))) ** 2
-    return np.asarray((wanted * given.conj() + floor) / (np.abs(given) ** 2 + floor))
+ratio = regularised_ratio
 
 
 def _noise_shape(voltages: Floats) -> Floats:
@@ -75,76 +77,98 @@ class GainFit:
         self, mesh: Mesh, prior: Prior, protocol: Protocol, base: Floats, store: Store
     ) -> None:
         self._base, self._shape, self._driven = base, _noise_shape(base), protocol.on_driven
-        self._judged = self._driven if self._driven.all() else ~self._driven
+        self._node_weights = mesh.node_weights
+        self._modes = prior.modes.vectors[:, :_IMAGE_MODES] / np.sqrt(prior.modes.total_variance)
         resistance = resistance_matrix(unit_response(mesh, store), protocol.n_electrodes)
         ideal = Instrument.ideal(protocol, mesh, 1.0)
-        model, terms = ideal.voltages(resistance), ideal.columns(resistance)
+        model = ideal.voltages(resistance)
         size = weight(base, model)
+
+        self._gain_blocks = _gain_blocks(protocol)
+        offsets = _offset_blocks(ideal.columns(resistance))
+        self._offset_blocks = {name: size * block for name, block in offsets.items()}
         fem = electrode_model(mesh)
-        fields = fem.fields(np.ones(mesh.n_nodes), np.full(mesh.n_electrodes, 1e-3 * mesh.diameter))
-        modes = prior.modes.vectors[:, :_MODES] / np.sqrt(prior.modes.total_variance)
-        self._modes, self._weights = modes, mesh.node_weights
-        image = measurement_operator(protocol) @ fem.conductivity_jacobian(fields, modes).T
-        # A reading is the same channel whichever way round its electrodes are listed.
-        channel = np.unique(np.abs(protocol.weights), axis=0, return_inverse=True)[1].ravel()
-        factors = [np.eye(index.max() + 1)[index] for index in (protocol.injection, channel)]
-        self._factors = np.hstack([np.ones((len(base), 1)), *factors])
-        # A contact's impedance falls with frequency, and the electrode then shunts more wall.
-        contacts = [terms["contact_drift"], np.hsplit(terms["electrode_error"], 2)[1]]
-        alike = [each.sum(axis=1, keepdims=True) for each in contacts]
-        offsets = [*np.hsplit(terms["gain_error"], 2), *contacts, *alike]
-        self._offsets = size * np.hstack(offsets)
-        image = (size * ratio(base, size * model))[:, None] * image
-        columns = np.hstack([base[:, None] * self._factors, self._offsets, image])
-        self._design = columns / self._shape[:, None]
-        self._gram = self._design.conj().T @ self._design
-        widths = [1, *(block.shape[1] for block in (*factors, *offsets, image))]
-        self._group = np.repeat(np.arange(len(widths)), widths)
+        fields = fem.fields(np.ones(mesh.n_nodes), small_contact_impedance(mesh))
+        image = measurement_operator(protocol) @ fem.conductivity_jacobian(fields, self._modes).T
+        blocks: dict[str, Floats] = {
+            name: base[:, None] * block for name, block in self._gain_blocks.items()
+        }
+        blocks |= self._offset_blocks
+        blocks["image"] = (size * regularised_ratio(base, size * model))[:, None] * image
+        self._regression = LinearGaussian(blocks, self._shape)
 
     def between_bodies(self, voltages: Floats) -> Transfer:
         """Fit the same tank's ``voltages``, whose objects may have changed with the frequency."""
         common = 1 / weight(voltages, self._base)
-        gains: Floats = np.full(len(voltages), common)
+        log_gains: Floats = np.zeros(len(voltages))
         offset: Floats = np.zeros_like(voltages)
-        variances: Floats = np.full(self._group[-1] + 1, _START**2)
-        noise = _START**2
-        ends = np.cumsum([self._factors.shape[1], self._offsets.shape[1]])
-        taken: Floats = np.zeros(len(self._group), dtype=self._design.dtype)
-        for updates in _UPDATES:
+        stds, noise = dict.fromkeys(self._regression.columns, _START_STD), _START_STD**2
+        for updates in _UPDATES_BY_PASS:
             # What was taken out is put back as the linear model has it, so its prior still holds.
-            change = (gains * voltages + offset - self._base) / self._shape + self._design @ taken
-            taken, variances, noise = self._fit(change, variances, noise, updates)
-            logs, amplitudes, image = np.split(taken, ends)
-            field = self._modes @ image
-            gains, offset = common * np.exp(-self._factors @ logs), -self._offsets @ amplitudes
-            taken[ends[1] :] = 0.0
+            corrected = common * np.exp(-log_gains) * voltages + offset
+            change = corrected - self._base + (self._base * log_gains - offset)
+            for _ in range(updates):
+                stds["background"] = 1.0  # it is free
+                fit = self._regression.fit(change, stds, [noise])
+                stds, noise = _updated_sizes(fit, stds)
+            log_gains = _sum_of(fit, self._gain_blocks)
+            offset = -_sum_of(fit, self._offset_blocks)
+
         # A uniform image and the common factor are alike. The background is what most nodes have.
-        real, imaginary = weighted_medians(self._weights, (field.real, field.imag))
+        field = self._modes @ fit.mean("image")
+        real, imaginary = weighted_medians(self._node_weights, (field.real, field.imag))
         level = np.exp(real + 1j * imaginary if np.iscomplexobj(field) else real)
-        scale = float(abs(level * common * np.exp(-taken[0])))
-        distortion = float(np.sqrt(np.mean(np.abs(offset / self._shape)[self._judged] ** 2)))
-        return Transfer(level * gains, level * offset, scale, distortion)
+        judged = self._driven if self._driven.all() else ~self._driven
+        return Transfer(
+            gains=level * common * np.exp(-log_gains),
+            offset=level * offset,
+            scale=float(abs(level * common * np.exp(-fit.mean("background")[0]))),
+            distortion=float(np.sqrt(np.mean(np.abs(offset / self._shape)[judged] ** 2))),
+        )
 
     def between_references(self, voltages: Floats) -> Transfer:
         """Fit an empty tank's ``voltages``. All of their change is then the instrument's."""
         found = self.between_bodies(voltages)
-        rest = ratio(self._base, found.gains * voltages + found.offset)
+        rest = regularised_ratio(self._base, found.gains * voltages + found.offset)
         # What a driven electrode adds is the drop across its contact, which is no gain.
         gains = found.gains * np.where(self._driven, 1.0, rest)
         return replace(found, gains=gains, offset=self._base - gains * voltages)
 
-    def _fit(
-        self, change: Floats, variances: Floats, noise: float, updates: int
-    ) -> tuple[Floats, Floats, float]:
-        projected = self._design.conj().T @ change
-        for _ in range(updates):
-            variances[0] = 1.0  # the background is free
-            stds = np.sqrt(variances[self._group] / noise)
-            covariance = inv(stds[:, None] * self._gram * stds + np.eye(len(stds)))
-            mean = stds * (covariance @ (stds * projected))
-            determined = np.bincount(self._group, 1 - covariance.diagonal().real)
-            squares = np.bincount(self._group, np.abs(mean) ** 2)
-            variances = (squares / determined.clip(_LEAST)).clip(_LEAST**2, 1.0)
-            misfit = np.sum(np.abs(change - self._design @ mean) ** 2)
-            noise = max(float(misfit) / max(len(change) - determined.sum(), 1.0), _LEAST**2)
-        return mean, variances, noise
+
+def _gain_blocks(protocol: Protocol) -> dict[str, Floats]:
+    """Return which measurements each gain acts on, as columns of zeros and ones."""
+    # A reading is the same channel whichever way round its electrodes are listed.
+    channel = np.unique(np.abs(protocol.weights), axis=0, return_inverse=True)[1].ravel()
+    return {
+        "background": np.ones((protocol.n_measurements, 1)),
+        "injections": np.eye(protocol.injection.max() + 1)[protocol.injection],
+        "readings": np.eye(channel.max() + 1)[channel],
+    }
+
+
+def _offset_blocks(terms: dict[str, Floats]) -> dict[str, Floats]:
+    grounded, floating = np.hsplit(terms["gain_error"], 2)
+    # A contact's impedance falls with frequency, and the electrode then shunts more of the wall.
+    contacts, shunts = terms["contact_drift"], np.hsplit(terms["electrode_error"], 2)[1]
+    return {
+        "electrode gains": grounded,
+        "common mode": floating,
+        "contacts": contacts,
+        "shunts": shunts,
+        "all contacts": contacts.sum(axis=1, keepdims=True),
+        "all shunts": shunts.sum(axis=1, keepdims=True),
+    }
+
+
+def _sum_of(fit: LinearFit, blocks: dict[str, Floats]) -> Floats:
+    return np.asarray(sum(block @ fit.mean(name) for name, block in blocks.items()))
+
+
+def _updated_sizes(fit: LinearFit, stds: dict[str, float]) -> tuple[dict[str, float], float]:
+    """Return MacKay's update of the blocks' standard deviations, and of the noise's variance."""
+    updated = {}
+    for name, std in stds.items():
+        squares, freedom = fit.block_statistics(name)
+        updated[name] = float(np.clip(std * np.sqrt(squares / max(freedom, 1e-6)), _LEAST_STD, 1.0))
+    squares, freedom = fit.noise_statistics()
+    return updated, max(squares / max(freedom, 1.0), _LEAST_STD**2)

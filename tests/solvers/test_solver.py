@@ -10,7 +10,7 @@ from eit_runner.bayes.likelihood import Likelihood, build_block
 from eit_runner.bayes.noise import Noise
 from eit_runner.bayes.objective import Gaussian, Objective
 from eit_runner.bayes.positivity import Positivity
-from eit_runner.calibration.body import calibrate
+from eit_runner.calibration.body import fit_homogeneous_body
 from eit_runner.forward.full_model import FullModel
 from eit_runner.forward.link import Link
 from eit_runner.forward.protocol import standard_protocol
@@ -200,10 +200,10 @@ def test_the_kernel_takes_the_references_steps(fem, kind, reuse, monkeypatch):
 def test_calibration_recovers_a_known_tank(fem):
     impedance = 0.05 * np.exp(0.4 * np.sin(np.arange(8)))
     voltages = fem.voltages(np.full(fem.mesh.n_nodes, 0.03), impedance, PROTOCOL)
-    fitted = calibrate(fem, PROTOCOL, voltages)
+    fitted = fit_homogeneous_body(fem, PROTOCOL, voltages)
     assert fitted.background == pytest.approx(0.03, rel=0.01)
     assert fitted.contact_impedance == pytest.approx(impedance, rel=0.1)
-    fixed = calibrate(fem, PROTOCOL, voltages, "fixed", impedance)
+    fixed = fit_homogeneous_body(fem, PROTOCOL, voltages, "fixed", impedance)
     assert fixed.background == pytest.approx(0.03, rel=1e-4)
 
 

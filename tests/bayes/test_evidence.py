@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 import eit_runner
-from eit_runner.bayes.evidence import LinearFrame, split_frame
+from eit_runner.calibration.learning.reciprocal_split import FIELD, split_by_reciprocity
 
 
 @given(st.integers(0, 10**6))
@@ -17,15 +17,18 @@ def test_a_linear_frame_has_the_density_of_its_covariance(seed):
     columns, values = [rng.standard_normal((20, k)) for k in (2, 3)], rng.standard_normal(20)
     shape, stds = rng.uniform(0.5, 2, 20), rng.uniform(0.1, 2, 3)
     noise, model = rng.uniform(0.1, 2, 2)
-    frame = split_frame(operator, values, columns, shape)
-    fit = LinearFrame(frame, np.zeros(8), jacobian, np.zeros(5)).fit(stds, noise, model)
+    split = split_by_reciprocity(operator, values, dict(zip("ab", columns, strict=True)), shape)
+    linear, data = split.linearised(np.zeros(5), np.zeros(8), jacobian)
+    fit = linear.fit(data, dict(zip([FIELD, "a", "b"], stds, strict=True)), (noise + model, noise))
 
     roots = np.hstack([s * b for s, b in zip(stds, [operator @ jacobian, *columns], strict=True)])
     in_range = shape[:, None] * np.linalg.qr(operator / shape[:, None])[0]
     covariance = roots @ roots.T + model * in_range @ in_range.T + noise * np.diag(shape**2)
-    assert fit.log_evidence == pytest.approx(multivariate_normal(cov=covariance).logpdf(values))
+    assert fit.log_evidence - np.log(shape).sum() == pytest.approx(
+        multivariate_normal(cov=covariance).logpdf(values)
+    )
     mean = stds[0] * roots[:, :5].T @ np.linalg.solve(covariance, values)
-    np.testing.assert_allclose(fit.mean[:5], mean, atol=1e-9)
+    np.testing.assert_allclose(fit.mean(FIELD), mean, atol=1e-9)
 
 
 def test_an_estimate_has_that_density_where_the_model_is_linear(fem, rng):

@@ -1,0 +1,93 @@
+"""The calibration: everything that is fixed before the first frame is imaged."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eit_runner.arrays import Complexes, Mask
+from eit_runner.bayes.noise_model import NoiseModel
+from eit_runner.calibration.body import body_misfit, fit_body
+from eit_runner.calibration.inputs import CalibrationInputs
+from eit_runner.calibration.noise import find_noise
+from eit_runner.calibration.noise_fit import NoiseFit
+from eit_runner.calibration.phase import fit_phase_correction
+from eit_runner.calibration.screen import screen
+from eit_runner.diagnostics.frame_checks import FrameChecks, frame_checks
+from eit_runner.forward.protocol import Protocol
+from eit_runner.forward.response import voltages_from
+from eit_runner.priors.prior import Prior
+from eit_runner.stages import Store
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedSetup:
+    """The result of a calibration.
+
+    Attributes:
+        inputs: What it started from.
+        protocol: That of the frames.
+        phase_correction: The unit factors that take out the instrument's phase, (measurements,).
+        fit: The homogeneous body, the noise model, and what was learned with them.
+        misfit: The norm of the body's residual over that of the voltages, if it was fitted.
+        prior: At the calibrated background, and of the learned size.
+        checks: They flag faulty frames.
+    """
+
+    inputs: CalibrationInputs
+    protocol: Protocol
+    phase_correction: Complexes
+    fit: NoiseFit
+    misfit: float | None
+    prior: Prior
+    checks: FrameChecks
+
+    @property
+    def nominal_prior(self) -> Prior:
+        """The prior at the calibrated background, and of the size that it was given with."""
+        return replace(self.inputs.prior, background=self.prior.background)
+
+    def select(self, measured: Mask) -> "CalibratedSetup":
+        """Return the set-up of real frames that have only the values ``measured``."""
+        return replace(
+            self,
+            protocol=self.protocol.select(measured),
+            fit=self.fit.select(measured),
+            checks=self.checks.select(measured),
+        )
+
+
+def calibrate(inputs: CalibrationInputs, store: Store) -> CalibratedSetup:
+    """Fit the phase, a homogeneous body, the instrument and the noise, in this order."""
+    screen(inputs)
+    phase_correction = fit_phase_correction(inputs, store)
+    real = inputs.in_phase(phase_correction)
+    body = fit_body(real, store)
+    fit = find_noise(real, body, store)  # fits the instrument too, and may refine the body
+    if inputs.is_complex:
+        fit = replace(fit, noise_model=_for_moduli(fit.noise_model, inputs, phase_correction))
+    modes = inputs.prior.modes.scaled(fit.prior_scale)
+    prior = replace(inputs.prior, background=fit.body.background, modes=modes)
+    return CalibratedSetup(
+        inputs=inputs,
+        protocol=inputs.protocol,
+        phase_correction=phase_correction,
+        fit=fit,
+        misfit=body_misfit(real, body),
+        prior=prior,
+        checks=_frame_checks(real, fit, prior),
+    )
+
+
+def _for_moduli(model: NoiseModel, inputs: CalibrationInputs, correction: Complexes) -> NoiseModel:
+    """Make the relative noise proportional to each reading's modulus, not its real part alone."""
+    if inputs.nearest_to_empty is None:
+        return model
+    imaginary = np.nan_to_num((inputs.nearest_to_empty.mean() * correction).imag)
+    return replace(model, std=np.hypot(model.std, model.relative * imaginary))
+
+
+def _frame_checks(inputs: CalibrationInputs, fit: NoiseFit, prior: Prior) -> FrameChecks:
+    homogeneous = voltages_from(inputs.protocol, fit.body.response)
+    reference = None if inputs.reference is None else inputs.reference.mean()
+    learned_noise = fit.noise_model.relative if fit.level_was_learned else None
+    return frame_checks(inputs.mesh, prior, inputs.protocol, homogeneous, reference, learned_noise)

@@ -1,0 +1,52 @@
+"""What a calibration starts from."""
+
+from dataclasses import dataclass, replace
+
+from eit_runner.arrays import Complexes, Floats
+from eit_runner.bayes.noise import Noise
+from eit_runner.constraints.problem import ImpedanceCalibration
+from eit_runner.data.measurements import Measurements
+from eit_runner.forward.protocol import Protocol
+from eit_runner.geometry.mesh import Mesh
+from eit_runner.priors.prior import Prior
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CalibrationInputs:
+    """The arguments of ``Problem`` that bear on the calibration, which describes them.
+
+    Attributes:
+        contact_impedance: The nominal values, (electrodes,), ohm m².
+        is_complex: Whether the voltages are.
+    """
+
+    mesh: Mesh
+    prior: Prior
+    protocol: Protocol
+    reference: Measurements | None
+    frames: Measurements | None
+    noise: Noise
+    contact_impedance: Floats
+    calibrate_impedance: ImpedanceCalibration
+    is_complex: bool
+
+    @property
+    def nearest_to_empty(self) -> Measurements | None:
+        """The reference, or without one the frames, whose mean then stands for the empty tank."""
+        return self.reference or self.frames
+
+    @property
+    def phase_is_calibrated(self) -> bool:
+        """Whether the instrument's phase is fitted to the data, or else taken as zero."""
+        fits_frames = self.frames is not None and self.calibrate_impedance != "none"
+        return self.is_complex and (self.reference is not None or fits_frames)
+
+    def in_phase(self, phase_correction: Complexes) -> "CalibrationInputs":
+        """Return the inputs with the real part of the voltages, after ``phase_correction``."""
+        if not self.is_complex:
+            return self
+        reference, frames = (
+            None if part is None else part.real(phase_correction)
+            for part in (self.reference, self.frames)
+        )
+        return replace(self, reference=reference, frames=frames, is_complex=False)

@@ -1,0 +1,146 @@
+"""Joining a calibrated set-up to a forward model and that model's errors."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from eit_runner.bayes.linear_gaussian import inverse_root
+from eit_runner.bayes.posterior import Posterior, build_posterior
+from eit_runner.calibration.calibrate import CalibratedSetup
+from eit_runner.calibration.truncation import ByErrorScale, select_truncation
+from eit_runner.forward.electrode_model import electrode_model
+from eit_runner.forward.full_model import FullModel
+from eit_runner.forward.model import Model
+from eit_runner.forward.response import measurement_operator
+from eit_runner.reduction.approximation_error import ApproximationError, ErrorSamples
+from eit_runner.reduction.building import Reduced, Reduction
+from eit_runner.reduction.memory_estimate import require_room_for_run
+from eit_runner.reduction.model_errors import ModelErrors
+from eit_runner.reduction.pod import POD
+from eit_runner.reduction.shared_model import SharedModel
+from eit_runner.reduction.stiffness import PatchStiffness
+from eit_runner.reduction.training import TrainingSet
+from eit_runner.stages import Store
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorBuilder:
+    """Builds the posteriors of a real conductivity.
+
+    A forward model's error has up to three parts, which add: that of the reduction, those that
+    ``model_errors`` asks for, and the discrepancy that was learned from the frames.
+
+    Attributes:
+        impedance_std: That of the log contact impedances if they are parameters, and else 0.
+    """
+
+    setup: CalibratedSetup
+    model_errors: ModelErrors
+    impedance_std: float
+    store: Store
+    _samples_by_seed: dict[int, ErrorSamples | None] = field(default_factory=dict)
+
+    def full(self, pod: POD) -> Posterior:
+        """Return that of the finite element model. Of ``pod``, only the seed matters."""
+        prior = self.setup.prior
+        model = FullModel(
+            fem=electrode_model(self.setup.inputs.mesh),
+            modes=prior.modes.vectors,
+            background=prior.background,
+            link=prior.link,
+            contact_impedance=self.setup.fit.body.contact_impedance,
+            impedance_std=self.impedance_std,
+        )
+        return self._posterior(model, self._modelling_errors(pod, model), prior.modes.count, None)
+
+    def reduced(self, pod: POD) -> Posterior:
+        """Return that of a reduced model, whose truncation suits what was learned."""
+        return select_truncation(self.setup, pod, self._reduce)
+
+    def reduction(self, pod: POD) -> Reduction:
+        """Return the offline stages of ``pod``, none of them run yet."""
+        currents, calibrated = self.setup.protocol.currents, self.setup.misfit is not None
+        return Reduction(pod, self._training_set(pod), currents, self.store, calibrated)
+
+    def _reduce(self, pod: POD) -> ByErrorScale:
+        """Run the offline stages."""
+        setup = self.setup
+        require_room_for_run(setup.inputs.mesh, setup.prior, setup.protocol, pod)
+        reduction = self.reduction(pod)
+        reduced = _for_prior_scale(reduction.model(), setup.fit.prior_scale)
+        errors, others = reduced.errors, self._modelling_errors(pod, reduced.model)
+        # Further samples would have no coefficients for the errors to be correlated with.
+        if pod.approximation_error and not self.model_errors.correlation:
+            errors = pod.augmented(errors, reduction.training)
+
+        def posterior(error_scale: float) -> Posterior:
+            scaled = replace(errors, errors=error_scale * errors.errors)
+            samples = [scaled, *others] if pod.approximation_error else others
+            return self._posterior(reduced.model, samples, reduced.n_sigma, reduced.n_u)
+
+        return posterior
+
+    def _training_set(self, pod: POD) -> TrainingSet:
+        # Samples are drawn from the prior as it was given, so that resizing it costs no solves.
+        return TrainingSet(
+            mesh=self.setup.inputs.mesh,
+            prior=self.setup.nominal_prior,
+            contact_impedance=self.setup.fit.body.contact_impedance,
+            count=pod.samples,
+            seed=pod.seed,
+            impedance_std=self.impedance_std,
+        )
+
+    def _modelling_errors(self, pod: POD, model: Model) -> list[ErrorSamples]:
+        """Return samples of the errors that ``model_errors`` asks for, in ``model``'s response."""
+        if pod.seed not in self._samples_by_seed:
+            referenced = self.setup.inputs.reference is not None
+            drawn = self.model_errors.sample(self._training_set(pod), referenced, self.store)
+            self._samples_by_seed[pod.seed] = drawn
+        samples = self._samples_by_seed[pod.seed]
+        return [] if samples is None else [replace(samples, errors=model.translate(samples.errors))]
+
+    def _posterior(
+        self, model: Model, samples: list[ErrorSamples], n_sigma: int, n_u: int | None
+    ) -> Posterior:
+        setup = self.setup
+        # An error that grows with the signal has no mean to subtract, just as with a reference.
+        zero_when_empty = setup.inputs.reference is not None or setup.fit.level_was_learned
+        error = self.model_errors.fit(samples, model, n_sigma, zero_when_empty)
+        if setup.fit.model_discrepancy:
+            discrepancy = self._model_discrepancy(model)
+            error = discrepancy if error is None else error + discrepancy
+        return build_posterior(
+            mesh=setup.inputs.mesh,
+            prior=setup.prior,
+            protocol=setup.protocol,
+            model=model,
+            noise_model=replace(setup.fit.noise_model, model_error=error),
+            checks=setup.checks,
+            n_sigma=n_sigma,
+            n_u=n_u,
+        )
+
+    def _model_discrepancy(self, model: Model) -> ApproximationError:
+        """Return the electrode model's own error: white noise in the reciprocal voltages."""
+        fit = self.setup.fit
+        operator = measurement_operator(fit.noise_model.applied_to(self.setup.protocol))
+        root = inverse_root(operator / fit.noise_model.std[:, None])
+        directions = model.translate(fit.model_discrepancy * root.T)
+        size = directions.shape[1]
+        return ApproximationError(
+            mean=np.zeros(size),
+            covariance=directions.T @ directions,
+            gain=np.zeros((size, model.n_parameters)),
+        )
+
+
+def _for_prior_scale(reduced: Reduced, scale: float) -> Reduced:
+    """Return the model for ``scale`` times its prior's field. Its errors shrink with it."""
+    if scale == 1:
+        return reduced
+    model = reduced.model
+    assert isinstance(model, SharedModel) and isinstance(model.stiffness, PatchStiffness)
+    stiffness = replace(model.stiffness, modes=scale * model.stiffness.modes)
+    errors = replace(reduced.errors, errors=scale * reduced.errors.errors)
+    return replace(reduced, model=replace(model, stiffness=stiffness), errors=errors)
