@@ -88,6 +88,7 @@ def test_the_kind_and_a_nested_key_can_be_overridden(compose):
         ("mesh=bucket +mesh.radius=0.2", "An item is already at 'mesh.radius'"),
         ("solver=function solver.max_iterations=5", "solver.max_iterations does not belong"),
         ("solver.price=5", "solver.price does not belong .* use solver=outline"),
+        ("solver=outline solver.price=-1", "solver.object_penalty=-1 is not valid.*solver.price"),
         ("solver=both", "solver.price is the former name of solver.object_penalty"),
         ("solver=outline solver.pull=1 solver.contrast_prior_exponent=2", "solver.pull is the"),
     ],

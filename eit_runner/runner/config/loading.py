@@ -102,6 +102,11 @@ def _load_group(group: str, values: dict[str, Any]) -> Any:
         values["target"] = _load_user_function(UserFunction, target, "data.target")
     elif isinstance(target, dict):  # one shape stands for a list of one
         values["target"] = [target]
+    for old, new in kind.renamed_keys.items():  # the user may have typed either name
+        try:
+            check(values.get(new), hints(kind)[new], f"{group}.{new}")
+        except InputError as error:
+            raise InputError(f"{error} ({group}.{old} is the same key)") from None
     return check(values, kind, group)
 
 
