@@ -12,9 +12,8 @@ import eit_runner
 from benchmarks.measuring import interleaved, table
 from eit_runner.arrays import Floats
 from eit_runner.data.conditioning import touching
-from eit_runner.data.dataset import Dataset
 from eit_runner.data.measurements import Measurements
-from eit_runner.diagnostics.setup_checks import doubts
+from eit_runner.diagnostics.setup_checks import check_setup
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.protocol import Protocol, standard_protocol
 from eit_runner.geometry.mesh import Mesh
@@ -102,8 +101,8 @@ def _setup_trials(tank: Tank, meshes: dict[str, Mesh], scratch: Path) -> Iterato
         frames, reference = (Measurements(protocol, v[None], ("frame",)) for v in (frame, empty))
         prior = eit_runner.smooth_prior(meshes[key], store=store)
         problem = eit_runner.Problem(meshes[key], prior, protocol, reference)
-        dataset = Dataset(frames, reference, protocol, np.ones(len(frame)))
-        return list(doubts(problem.mesh, problem.background, dataset, store).warnings)
+        findings = check_setup(problem.mesh, problem.background, frames, reference, store)
+        return [str(finding) for finding in findings if not finding.advice]
 
     empty, frame, other = (tank.measure(ratio) for ratio in (1.0, tank.objects(), tank.objects(1)))
     yield "Good set-up", (), judge(frame, empty)

@@ -9,7 +9,7 @@ from benchmarks.measuring import interleaved, table
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.data.tank_options import TankOptions
 from eit_runner.diagnostics.homogeneous_fit import ring_resistance
-from eit_runner.readers.choosing import Chooser
+from eit_runner.readers.layout_finder import LayoutFinder
 from eit_runner.readers.layouts.layout import Layout
 from eit_runner.readers.reading import Recording
 
@@ -27,8 +27,8 @@ def run(scratch: Path) -> None:
             path = scratch / f"{count}.npy"
             np.save(path, frame * (1 + 0.01 * rng.standard_normal((count, len(frame)))))
             data, empty = (Recording([p], ReadOptions()) for p in (path, scratch / "1.npy"))
-            chooser = Chooser(data, empty)
-            assert chooser.readings(TankOptions())[0].layout == layout
-            searches[str(count)] = partial(chooser.readings, TankOptions())
+            finder = LayoutFinder(data, empty)
+            assert finder.candidates(TankOptions())[0].layout == layout
+            searches[str(count)] = partial(finder.candidates, TankOptions())
         rows.append([name, *interleaved(searches, rounds=3).values()])
     table(["Layout", "1 frame, s", "100 frames", "10,000 frames"], rows)

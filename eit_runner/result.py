@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eit_runner.arrays import Floats, Indices, Mask
-from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.diagnostics.findings import Flag
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.solvers.solver_output import SolverOutput
 

@@ -24,7 +24,8 @@ from eit_runner.bayes.noise_model import KEPT_SELECTIONS, FrameNoise, NoiseModel
 from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.positivity import Positivity
 from eit_runner.caching import PicklesWithoutCaches, RecentValues
-from eit_runner.diagnostics.frame_checks import Flag, FrameChecks, misfit_flags
+from eit_runner.diagnostics.findings import Flag
+from eit_runner.diagnostics.frame_checks import FrameChecks, misfit_flags
 from eit_runner.errors import InputError
 from eit_runner.forward.complex_model import ComplexModel
 from eit_runner.forward.model import Model

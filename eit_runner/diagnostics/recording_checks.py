@@ -250,7 +250,3 @@ def _same_gains(voltages: Floats, partner: Floats | None) -> bool:
         return False
     fit = fit_logarithms(voltages, np.nan_to_num(partner))
     return fit.misfit < fit.constant_misfit / 2
-
-
-# The former name, until its callers have changed.
-Checkup = Diagnosis

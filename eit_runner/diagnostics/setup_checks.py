@@ -3,11 +3,10 @@
 No single frame's misfit shows these, because the calibration absorbs much of them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from eit_runner.data.dataset import Dataset
 from eit_runner.data.measurements import Measurements
 from eit_runner.diagnostics.findings import Finding
 from eit_runner.diagnostics.geometry_checks import check_depth, check_electrode_width
@@ -88,21 +87,4 @@ def _check_background(background: float) -> Finding | None:
         "background",
         f"the fitted background is {background:.3g} S/m, outside the range from pure water to "
         "brine: check the units in data.current_unit, data.voltage_unit and mesh.height",
-    )
-
-
-# The former interface, until its callers use ``check_setup``.
-
-
-@dataclass(frozen=True)
-class Doubts:
-    warnings: tuple[str, ...]
-    notices: tuple[str, ...]
-
-
-def doubts(mesh: Mesh, background: float, dataset: Dataset, store: Store | None = None) -> Doubts:
-    findings = check_setup(mesh, background, dataset.measurements, dataset.reference, store)
-    return Doubts(
-        warnings=tuple(str(finding) for finding in findings if not finding.advice),
-        notices=tuple(str(finding) for finding in findings if finding.advice),
     )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from eit_runner.arrays import Floats, Indices, Phasors, as_array
 from eit_runner.constraints.arguments import checked
-from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.diagnostics.findings import Flag, warn_of
 from eit_runner.errors import InputError
 from eit_runner.live.model_file import FORMAT_VERSION, ModelFile
 from eit_runner.solvers.filtering.solver import FilterStepper
@@ -110,8 +110,7 @@ class ReducedModel:
         self.susceptivity_std = None if uncertainty is None else uncertainty.susceptivity
         if not self.converged:
             warnings.warn(f"the solver did not converge: it {estimate.status}", RuntimeWarning, 2)
-        for flag in self.flags:
-            warnings.warn(flag.text, RuntimeWarning, 2)
+        warn_of(self.flags, stacklevel=2)
         if uncertainty is None:
             return estimate.conductivity
         return estimate.conductivity, uncertainty.conductivity

@@ -37,11 +37,6 @@ class RawFrames:
     notices: list[str]
     skipped: list[Finding]
 
-    @property
-    def doubts(self) -> list[str]:
-        """The former name of ``skipped``, until its callers have changed."""
-        return [str(finding) for finding in self.skipped]
-
 
 def select_frames(options: TankOptions, data: Series, empty: Series | None) -> RawFrames:
     """Apply ``data.frames`` and ``data.reference_frames``.

@@ -12,10 +12,8 @@ from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.readers.sources import input_files
-from eit_runner.readers.spectral import read_frequencies as read_frequencies
 from eit_runner.readers.tank_arguments import checked_options, in_python
-from eit_runner.readers.tank_reader import TankData
-from eit_runner.readers.tank_reader import TankReader as TankReader
+from eit_runner.readers.tank_reader import TankReader
 from eit_runner.stages import Store
 
 FilePaths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
@@ -75,7 +73,3 @@ def read_tank(
         raise
     warn_of(filter(None, [*tank.raw.skipped, fault]), stacklevel=2, respell=in_python)
     return tank.dataset
-
-
-# The former name, until its callers have changed.
-Tank = TankData

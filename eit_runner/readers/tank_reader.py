@@ -76,16 +76,6 @@ class TankData:
     def with_fault(self, fault: Finding) -> "TankData":
         return replace(self, diagnosis=replace(self.diagnosis, fault=fault))
 
-    # The former names, until their callers have changed.
-
-    @property
-    def checkup(self) -> Diagnosis:
-        return self.diagnosis
-
-    @property
-    def stored(self) -> RawFrames:
-        return self.raw
-
 
 @dataclass(frozen=True, eq=False)
 class _Interpretation:

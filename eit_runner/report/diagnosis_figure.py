@@ -9,27 +9,27 @@ from matplotlib.figure import Figure
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.data.conditioning import touching
-from eit_runner.diagnostics.recording_checks import Checkup
+from eit_runner.diagnostics.recording_checks import Diagnosis
 from eit_runner.diagnostics.value_checks import reciprocity_errors
 
 _MAX_ELECTRODE_TICKS = 16
 
 
-def draw_diagnosis(path: Path, checkup: Checkup) -> None:
+def draw_diagnosis(path: Path, diagnosis: Diagnosis) -> None:
     """Draw the voltages with their fit, and below them each electrode's two kinds of error."""
-    frame = checkup.frame
+    frame = diagnosis.frame
     protocol = frame.protocol
     figure = Figure(figsize=(11, 6.5))
     figure.subplots_adjust(0.09, 0.08, 0.98, 0.85, wspace=0.2, hspace=0.4)
     axes = figure.subplot_mosaic([["voltages", "voltages"], ["misfit", "reciprocity"]])
-    fault = str(checkup.fault or "")
+    fault = str(diagnosis.fault or "")
     verdict = textwrap.fill(fault, 125) if fault else f"{frame.names[0]}: no fault found"
     figure.suptitle(verdict, color="firebrick" if fault else "black", fontsize=11, parse_math=False)
-    _plot_voltages(axes["voltages"], checkup)
+    _plot_voltages(axes["voltages"], diagnosis)
 
     electrodes = np.arange(1, protocol.n_electrodes + 1)
     masks = [touching(protocol, [electrode]) for electrode in electrodes.tolist()]
-    errors = np.abs(checkup.fit.errors)
+    errors = np.abs(diagnosis.fit.errors)
     misfits = np.array([errors[mask].mean() if mask.any() else np.nan for mask in masks])
     reciprocity = reciprocity_errors(protocol, frame.voltages[0])
     _plot_by_electrode(axes["misfit"], electrodes, misfits, "Misfit (%)")
@@ -38,8 +38,8 @@ def draw_diagnosis(path: Path, checkup: Checkup) -> None:
     figure.savefig(path, dpi=100, pil_kwargs={"compress_level": 1})
 
 
-def _plot_voltages(axes: Axes, checkup: Checkup) -> None:
-    frame, fit = checkup.frame, checkup.fit
+def _plot_voltages(axes: Axes, diagnosis: Diagnosis) -> None:
+    frame, fit = diagnosis.frame, diagnosis.fit
     voltages = frame.voltages[0]
     numbers = np.arange(1, len(voltages) + 1)
     axes.plot(numbers, fit.model, color="0.6", linewidth=0.7, label="Best homogeneous model")

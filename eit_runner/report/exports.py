@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eit_runner.report.result import FORMAT_VERSION, Result
+from eit_runner.report.result import FORMAT_VERSION
+from eit_runner.result import Result
 
 _INDEX_ARRAYS = ("cells", "electrode_facets", "electrode_of_facet")
 _NODAL_ARRAYS = (

@@ -18,7 +18,6 @@ from eit_runner.report.frame_selection import (
     trusted_frames,
 )
 from eit_runner.report.object_slices import object_views, strongest_object_views
-from eit_runner.report.result import Result
 from eit_runner.report.scales import (
     LABEL_SCALE,
     image_noise,
@@ -29,6 +28,7 @@ from eit_runner.report.scales import (
     susceptivity_scale,
 )
 from eit_runner.report.sheet import Sheet, duration
+from eit_runner.result import Result
 
 if TYPE_CHECKING:
     from eit_runner.report.vector_sheet import VectorSheet

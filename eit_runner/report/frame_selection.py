@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from eit_runner.arrays import Indices
-from eit_runner.report.result import Result
+from eit_runner.result import Result
 
 
 def trusted_frames(result: Result, flags: Sequence[str]) -> Indices:

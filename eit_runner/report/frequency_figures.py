@@ -13,9 +13,9 @@ from eit_runner.geometry.cuts import object_centres, views_through
 from eit_runner.geometry.slices import views
 from eit_runner.readers.spectral import hertz
 from eit_runner.report.frame_selection import evenly_spaced
-from eit_runner.report.result import Result
 from eit_runner.report.scales import std_scale
 from eit_runner.report.sheet import Sheet
+from eit_runner.result import Result
 from eit_runner.spectra.regions import SIGNIFICANT
 
 _MAX_ROWS = 4

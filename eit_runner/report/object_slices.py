@@ -14,7 +14,7 @@ from eit_runner.arrays import Floats
 from eit_runner.geometry.cuts import object_centres, views_through
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import View
-from eit_runner.report.result import Result
+from eit_runner.result import Result
 
 # A peak is an object if it stands this many standard deviations above the noise.
 _SIGNIFICANT_STDS = 4

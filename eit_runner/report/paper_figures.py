@@ -12,9 +12,10 @@ from eit_runner.geometry.interpolation import interpolation_matrix
 from eit_runner.geometry.slices import views
 from eit_runner.report.figures import compared_images
 from eit_runner.report.paper_priors import draw_priors
-from eit_runner.report.result import Result, load_result
+from eit_runner.report.result import load_result
 from eit_runner.report.sheet import Sheet, duration
 from eit_runner.report.sweep_rows import Row
+from eit_runner.result import Result
 
 # These figures hold every job's result in memory, and give each job a panel or a row.
 _MAX_JOBS = 100

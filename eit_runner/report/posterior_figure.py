@@ -13,9 +13,9 @@ from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.slices import View, views
 from eit_runner.report.frame_selection import shown_frame
 from eit_runner.report.object_slices import object_views
-from eit_runner.report.result import Result
 from eit_runner.report.segmentation import CONDUCTIVE, RESISTIVE
 from eit_runner.report.sheet import Sheet
+from eit_runner.result import Result
 from eit_runner.solvers.sampling.samples import width_ratio
 
 # The scale for the ratio of the intervals' widths spans at least this factor each way, so that a

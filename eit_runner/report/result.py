@@ -4,7 +4,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from eit_runner.geometry.mesh import Mesh
-from eit_runner.result import Result as Result
+from eit_runner.result import Result
 from eit_runner.storage import load_arrays, save_arrays
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eit_runner.arrays import Indices
-from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.diagnostics.findings import Flag
 from eit_runner.result import Result
 
 # A linear estimate this near zero, as a share of the background, rests on its positivity floor.

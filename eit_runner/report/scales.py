@@ -7,7 +7,7 @@ import numpy as np
 from eit_runner.arrays import Floats, Indices
 from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.slices import View
-from eit_runner.report.result import Result
+from eit_runner.result import Result
 
 # For ``label_image``. It ends beyond ±1, where the colours are still light.
 LABEL_SCALE = Scale(-1.3, 1.3, "")

@@ -15,7 +15,7 @@ from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import View, label_view, views
 from eit_runner.report.object_slices import strongest_object_views
-from eit_runner.report.result import Result, load_result
+from eit_runner.report.result import load_result
 from eit_runner.report.scales import (
     LABEL_SCALE,
     image_noise,
@@ -26,6 +26,7 @@ from eit_runner.report.scales import (
 from eit_runner.report.sheet import colour_bar, panel_image
 from eit_runner.report.sweep_ranking import distinct_values, group_by, is_seed, is_setting, label
 from eit_runner.report.sweep_rows import Row, varied_keys
+from eit_runner.result import Result
 
 # A browser and MLflow's viewer still open a page with this many images, of about 15 kB each.
 _MAX_IMAGES = 600

@@ -24,12 +24,12 @@ from eit_runner.runner.config.text_keys import anchored
 from eit_runner.runner.job import Job, run_job
 from eit_runner.runner.sweep import start as sweep
 from eit_runner.runner.tracking import background_upload
+from eit_runner.runner.tracking.credentials import without_password
 from eit_runner.runner.tracking.record import (
     FAILED,
     FINISHED,
     KILLED,
     load_record,
-    without_password,
 )
 
 

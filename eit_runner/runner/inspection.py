@@ -9,7 +9,7 @@ from eit_runner.constraints.spelling import config_spelling
 from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.sweep import listing
-from eit_runner.readers.tank import Tank
+from eit_runner.readers.tank_reader import TankData
 from eit_runner.runner import console
 from eit_runner.runner.api import compose_config
 from eit_runner.runner.config.data import TankConfig
@@ -39,8 +39,8 @@ def inspect(overrides: list[str], config_dir: str | None) -> int:
     return 0
 
 
-def _tank_rows(tank: Tank) -> list[tuple[str, str]]:
-    frames, reference = tank.stored.frames, tank.stored.reference
+def _tank_rows(tank: TankData) -> list[tuple[str, str]]:
+    frames, reference = tank.raw.frames, tank.raw.reference
     protocol = frames.protocol
     layout = tank.layout or (
         f"{len(protocol.currents)} injections on {protocol.n_electrodes} electrodes, as the file "
@@ -48,7 +48,7 @@ def _tank_rows(tank: Tank) -> list[tuple[str, str]]:
     )
     kind = "complex" if np.iscomplexobj(frames.voltages) else "real"
     n_used = tank.dataset.protocol.n_measurements
-    checkup = tank.checkup
+    diagnosis = tank.diagnosis
     return [
         ("Format", frames.format),
         ("Frames", _describe_frames(frames)),
@@ -56,12 +56,12 @@ def _tank_rows(tank: Tank) -> list[tuple[str, str]]:
         ("Values", f"{protocol.n_measurements} {kind} a frame, {n_used} of them used"),
         ("Units", _describe_units(tank)),
         ("Reference", "none" if reference is None else _describe_frames(reference)),
-        ("Misfit", f"{checkup.fit.misfit:.1%} from homogeneous, in {checkup.frame.names[0]}"),
+        ("Misfit", f"{diagnosis.fit.misfit:.1%} from homogeneous, in {diagnosis.frame.names[0]}"),
     ]
 
 
-def _describe_units(tank: Tank) -> str:
-    frames = tank.stored.frames
+def _describe_units(tank: TankData) -> str:
+    frames = tank.raw.frames
     if not frames.bare:  # the file gives its currents
         milliamperes = 1e3 * np.abs(frames.protocol.currents).max()
         return f"V, under currents of up to {milliamperes:.3g} mA"
@@ -72,7 +72,7 @@ def _describe_units(tank: Tank) -> str:
 
 
 def _frequency_rows(tanks: Tanks) -> list[tuple[str, str]]:
-    misfits = {frequency: tank.checkup.fit.misfit for frequency, tank in tanks.items()}
+    misfits = {frequency: tank.diagnosis.fit.misfit for frequency, tank in tanks.items()}
     worst = max(misfits, key=misfits.__getitem__)
     return [
         ("Frequencies", f"{len(tanks)}: {listing(np.array(list(tanks)))} Hz"),

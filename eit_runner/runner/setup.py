@@ -8,7 +8,7 @@ from eit_runner.bayes.posterior import Posterior
 from eit_runner.calibration.susceptivity import Susceptivity
 from eit_runner.constraints.spelling import config_spelling
 from eit_runner.data.dataset import Dataset, SpectralDataset
-from eit_runner.diagnostics.setup_checks import doubts
+from eit_runner.diagnostics.setup_checks import check_setup
 from eit_runner.priors.prior import Prior
 from eit_runner.problem import Problem
 from eit_runner.reduction.model_errors import ModelErrors
@@ -138,11 +138,9 @@ def _check_setup_against_data(
     problem: Problem, dataset: Dataset, cache: Cache, log: RunLog
 ) -> None:
     """Warn if the measurements suggest another tank than the configured one."""
-    found = doubts(problem.mesh, problem.background, dataset.real(), cache)
-    for warning in found.warnings:
-        log.warn(warning)
-    for notice in found.notices:
-        console.say(notice)
+    frames, reference = dataset.measurements, dataset.reference
+    for finding in check_setup(problem.mesh, problem.background, frames, reference, cache):
+        (console.say if finding.advice else log.warn)(str(finding))
 
 
 @config_spelling()

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from eit_runner.data.dataset import Dataset
 from eit_runner.data.tank_options import TankOptions, as_overrides
-from eit_runner.diagnostics.recording_checks import Checkup
+from eit_runner.diagnostics.recording_checks import Diagnosis
 from eit_runner.errors import InputError
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.readers.paths import content_hash
 from eit_runner.readers.sources import input_files
-from eit_runner.readers.spectral import hertz, join_frequencies
-from eit_runner.readers.tank import Tank, TankReader, read_frequencies
+from eit_runner.readers.spectral import hertz, join_frequencies, read_frequencies
+from eit_runner.readers.tank_reader import TankData, TankReader
 from eit_runner.runner import console
 from eit_runner.runner.cache import Cache
 from eit_runner.runner.config.data import TankConfig
@@ -35,7 +35,7 @@ from eit_runner.stages import Store
 # than this share of it.
 _MAX_DEFAULT_COVERAGE = 0.75
 
-Tanks = dict[float, Tank]
+Tanks = dict[float, TankData]
 """What was read, by frequency in Hz. The one key is 0 unless several frequencies are asked for."""
 
 
@@ -77,13 +77,13 @@ def read_tanks(
     if tank.chosen:
         log.tags["data.layout"] = as_overrides(tank.chosen)
     if folder is not None:
-        _write_diagnosis(folder / "diagnosis.png", tank.checkup, cache)
+        _write_diagnosis(folder / "diagnosis.png", tank.diagnosis, cache)
     return tanks, meshes
 
 
-def representative_tank(tanks: Tanks) -> Tank:
+def representative_tank(tanks: Tanks) -> TankData:
     """Return the tank to show to the user: the first with a fault, or else the first."""
-    return max(tanks.values(), key=lambda tank: tank.checkup.fault is not None)
+    return max(tanks.values(), key=lambda tank: tank.diagnosis.fault is not None)
 
 
 def accept_tanks(tanks: Tanks, data: TankConfig, log: RunLog, folder: Path | None) -> Dataset:
@@ -91,7 +91,9 @@ def accept_tanks(tanks: Tanks, data: TankConfig, log: RunLog, folder: Path | Non
     first_frequency, first = next(iter(tanks.items()))
     for notice in first.notices:
         console.say(notice)
-    for warning in dict.fromkeys(text for tank in tanks.values() for text in tank.stored.doubts):
+    for warning in dict.fromkeys(
+        text for tank in tanks.values() for text in map(str, tank.raw.skipped)
+    ):
         log.warn(warning)
     for tank in tanks.values():
         _stop_or_warn(tank, log, folder)
@@ -104,8 +106,8 @@ def accept_tanks(tanks: Tanks, data: TankConfig, log: RunLog, folder: Path | Non
     return join_frequencies(tanks, data.frequency_base)
 
 
-def _stop_or_warn(tank: Tank, log: RunLog, folder: Path | None) -> None:
-    fault = tank.checkup.fault
+def _stop_or_warn(tank: TankData, log: RunLog, folder: Path | None) -> None:
+    fault = tank.diagnosis.fault
     if fault is None:
         return
     if tank.options.diagnosis == "stop":
@@ -144,16 +146,16 @@ class _Picture:
     png: NDArray[np.uint8]
 
 
-def _write_diagnosis(path: Path, checkup: Checkup, store: Store) -> None:
+def _write_diagnosis(path: Path, diagnosis: Diagnosis, store: Store) -> None:
     """Draw the figure or copy it from the cache, since Matplotlib takes a third of a cached run."""
 
     def draw() -> _Picture:
         from eit_runner.report.diagnosis_figure import draw_diagnosis
 
-        draw_diagnosis(path, checkup)
+        draw_diagnosis(path, diagnosis)
         return _Picture(np.fromfile(path, np.uint8))
 
-    frame, fit = checkup.frame, checkup.fit
-    shown = (frame.protocol, frame.voltages, frame.names, frame.bare, fit, str(checkup.fault))
+    frame, fit = diagnosis.frame, diagnosis.fit
+    shown = (frame.protocol, frame.voltages, frame.names, frame.bare, fit, str(diagnosis.fault))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(store.get("diagnosis", shown, _Picture, draw).png.tobytes())

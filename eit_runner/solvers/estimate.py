@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.expansion import Uncertainty
-from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.diagnostics.findings import Flag
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.solvers.gauss_newton import CONVERGED
 from eit_runner.solvers.solver_output import SolverOutput

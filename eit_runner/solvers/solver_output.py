@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from eit_runner.arrays import Floats
-from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.diagnostics.findings import Flag
 
 
 class SolverOutput:

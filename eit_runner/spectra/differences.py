@@ -10,10 +10,11 @@ import numpy as np
 
 from eit_runner.arrays import Floats, weighted_medians
 from eit_runner.bayes.noise import Noise
+from eit_runner.calibration.instrument import regularised_ratio
 from eit_runner.data.measurements import Measurements
 from eit_runner.problem import Problem
 from eit_runner.result import Result
-from eit_runner.spectra.gains import ratio, weight
+from eit_runner.spectra.gains import weight
 from eit_runner.spectra.normalising import FrequencyNormalised
 
 # Keeps a division by the size of a change finite where nothing changes.
@@ -41,7 +42,7 @@ def difference_problem(
     new_voltages = []
     for frame in voltages:
         base = frame[dataset.base]
-        gains = ratio(mean_base, base)
+        gains = regularised_ratio(mean_base, base)
         for other in np.delete(frame, dataset.base, axis=0):
             new_voltages.append(mean_base + gains * (other / weight(other, base) - base))
     new_frames = frames.frames(np.flatnonzero(dataset.off_base))

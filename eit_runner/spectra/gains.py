@@ -39,9 +39,6 @@ _START_STD = 0.03
 _LEAST_STD = 1e-6
 
 
-ratio = regularised_ratio
-
-
 def _noise_shape(voltages: Floats) -> Floats:
     sizes = np.abs(voltages)
     return np.asarray(np.hypot(sizes, _NOISE_FLOOR * np.nanmedian(sizes)))

@@ -9,7 +9,7 @@ from eit_runner.data.measurements import Measurements
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.forward.protocol import pair_pattern, standard_protocol
 from eit_runner.readers import export
-from eit_runner.readers.choosing import interpreter
+from eit_runner.readers.layout_finder import interpreter
 from eit_runner.readers.layouts.arrangement import Arrangement
 from eit_runner.readers.layouts.layout import Layout
 from eit_runner.readers.reading import Recording

@@ -11,8 +11,8 @@ from eit_runner.colours import conductivity_scale
 from eit_runner.geometry.slices import slice_view, views
 from eit_runner.report.figures import draw_animation, draw_reconstruction
 from eit_runner.report.object_slices import object_views
-from eit_runner.report.result import Result
 from eit_runner.report.scales import image_noise
+from eit_runner.result import Result
 from tests.support import TINY
 
 BOX = box_mesh([0.2, 0.3, 0.2], [[0.1, 0, 0.07], [0.05, 0, -0.1]], 0.04, 0.04, 5000)

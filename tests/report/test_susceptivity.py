@@ -19,12 +19,12 @@ from eit_runner.report.exports import write_mat, write_vtu
 from eit_runner.report.figures import draw_animation, draw_reconstruction
 from eit_runner.report.frame_selection import shown_frame
 from eit_runner.report.object_slices import object_views
-from eit_runner.report.result import Result, load_result, save_result
+from eit_runner.report.result import load_result, save_result
 from eit_runner.report.scales import susceptivity_noise, susceptivity_scale
 from eit_runner.report.scoring import score
 from eit_runner.report.sweep_report import write_report
 from eit_runner.report.sweep_rows import Row
-from eit_runner.result import FrameRecord
+from eit_runner.result import FrameRecord, Result
 
 DISK = disk_mesh(electrode_ring(0.1, 8, 0.03), 0.05, 500)
 BOX = box_mesh([0.2, 0.3, 0.2], [[0.1, 0, 0.07], [0.05, 0, -0.1]], 0.04, 0.04, 5000)

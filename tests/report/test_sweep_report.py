@@ -11,11 +11,12 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eit_runner.report.result import Result, save_result
+from eit_runner.report.result import save_result
 from eit_runner.report.sweep_images import blocks
 from eit_runner.report.sweep_ranking import OBJECTIVES, default_objective, ranking
 from eit_runner.report.sweep_report import write_report
 from eit_runner.report.sweep_rows import Row
+from eit_runner.result import Result
 from eit_runner.runner.sweep.start import override_value
 
 ERROR = "error.contrast_l2"

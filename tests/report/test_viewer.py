@@ -15,10 +15,10 @@ from eit_runner import box_mesh
 from eit_runner.geometry.disk import disk_mesh
 from eit_runner.geometry.ring import electrode_ring
 from eit_runner.report.figures import draw_reconstruction
-from eit_runner.report.result import Result
 from eit_runner.report.viewer import page as viewer_page
 from eit_runner.report.viewer.packing import TOLERANCE
 from eit_runner.report.viewer.page import fields_of, write_viewer
+from eit_runner.result import Result
 from tests.support import TINY, missing
 
 DISK = disk_mesh(electrode_ring(0.1, 8, 0.03), 0.05, 500)

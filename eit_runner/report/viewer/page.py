@@ -13,7 +13,6 @@ from eit_runner.arrays import Floats
 from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.report.frame_selection import select_frames, shown_frame, trusted_frames
-from eit_runner.report.result import Result
 from eit_runner.report.scales import (
     image_noise,
     std_image,
@@ -22,6 +21,7 @@ from eit_runner.report.scales import (
     susceptivity_scale,
 )
 from eit_runner.report.viewer.packing import pack_images, pack_integers, pack_text
+from eit_runner.result import Result
 
 FORMAT_VERSION = 1
 # The page stays under 10 MB. This much of it is for the data, and the rest for scripts and markup.

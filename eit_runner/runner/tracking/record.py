@@ -10,7 +10,6 @@ from typing import Any
 
 from eit_runner.errors import InputError
 from eit_runner.files import atomic
-from eit_runner.runner.tracking.credentials import without_password as without_password
 
 FORMAT_VERSION = 1
 RECORD_FILE = "run.json"
