@@ -103,7 +103,7 @@ def require_indices_below(count: int, indices: Indices, name: str, counted: str)
     raise InputError(f"{name} has the index {wrong}, but there are {count} {counted}: {cure}")
 
 
-def nodal_values(values: Any, count: int, source: str, real: bool = True) -> Phasors:
+def checked_function_result(values: Any, count: int, source: str, real: bool = True) -> Phasors:
     """Check that a user's function, ``source``, returned ``count`` finite numbers."""
     array = np.asarray(values)
     if array.shape != (count,) or array.dtype.kind not in ("iuf" if real else "iufc"):

@@ -56,7 +56,7 @@ def require_memory(needs: dict[str, float], what: str) -> None:
         )
 
 
-def require_room_for_mesh(dimension: int, elements: int, cure: str) -> None:
+def require_memory_for_mesh(dimension: int, elements: int, cure: str) -> None:
     """Refuse a mesh with too many elements, or on which even one solve would not fit in memory."""
     limits.check(elements, limits.ELEMENTS, "elements", "the mesh", cure)
     require_memory({cure: solver_bytes(dimension, elements, 1)}, f"a mesh of {elements:,} elements")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eit_runner.arrays import Floats, Mask, nodal_values
+from eit_runner.arrays import Floats, Mask, checked_function_result
 from eit_runner.bayes.expansion import Uncertainty
 from eit_runner.bayes.frame import Frame
 from eit_runner.bayes.noise import PAPER_NOISE
@@ -58,10 +58,12 @@ class _PluginStepper(Stepper):
         problem, function = self._function_for(measured)
         answer = _as_mapping(function(voltages.copy()))
         count, source = problem.mesh.n_nodes, "solver._target_"
-        conductivity = nodal_values(answer["conductivity"], count, source)
+        conductivity = checked_function_result(answer["conductivity"], count, source)
         uncertainty = None
         if answer.get("std") is not None:
-            uncertainty = Uncertainty(nodal_values(answer["std"], count, f"{source}, as std,"))
+            uncertainty = Uncertainty(
+                checked_function_result(answer["std"], count, f"{source}, as std,")
+            )
         return Estimate(
             mesh=problem.mesh,
             background=problem.background,

@@ -14,7 +14,7 @@ from eit_runner.forward.model import Model
 from eit_runner.forward.response import measurement_operator
 from eit_runner.reduction.approximation_error import ApproximationError, ErrorSamples
 from eit_runner.reduction.building import Reduced, Reduction
-from eit_runner.reduction.memory_estimate import require_room_for_run
+from eit_runner.reduction.memory_estimate import require_memory_for_run
 from eit_runner.reduction.model_errors import ModelErrors
 from eit_runner.reduction.pod import POD
 from eit_runner.reduction.shared_model import SharedModel
@@ -65,13 +65,13 @@ class PosteriorBuilder:
     def _reduce(self, pod: POD) -> ByErrorScale:
         """Run the offline stages."""
         setup = self.setup
-        require_room_for_run(setup.inputs.mesh, setup.prior, setup.protocol, pod)
+        require_memory_for_run(setup.inputs.mesh, setup.prior, setup.protocol, pod)
         reduction = self.reduction(pod)
         reduced = _for_prior_scale(reduction.model(), setup.fit.prior_scale)
         errors, others = reduced.errors, self._modelling_errors(pod, reduced.model)
         # Further samples would have no coefficients for the errors to be correlated with.
         if pod.approximation_error and not self.model_errors.correlation:
-            errors = pod.augmented(errors, reduction.training)
+            errors = pod.with_rotated_errors(errors, reduction.training)
 
         def posterior(error_scale: float) -> Posterior:
             scaled = replace(errors, errors=error_scale * errors.errors)

@@ -4,14 +4,14 @@ import numpy as np
 
 from eit_runner.calibration.inputs import CalibrationInputs
 from eit_runner.errors import InputError
-from eit_runner.reduction.memory_estimate import require_room_for_run
+from eit_runner.reduction.memory_estimate import require_memory_for_run
 
 
 def screen(inputs: CalibrationInputs) -> None:
     mesh, reference, frames = inputs.mesh, inputs.reference, inputs.frames
     if len(inputs.prior.modes.vectors) != mesh.n_nodes:
         raise InputError("the prior belongs to another mesh: build it on this one")
-    require_room_for_run(mesh, inputs.prior, inputs.protocol)
+    require_memory_for_run(mesh, inputs.prior, inputs.protocol)
     if reference is not None and not np.isfinite(reference.mean()).all():
         raise InputError(
             "the reference lacks a value in every frame: leave that measurement out of the "

@@ -14,7 +14,8 @@ class ReadOptions:
     Attributes:
         n_electrodes: The mesh's electrode count; ``None`` takes the file's.
         as_reference: Whether the empty tank is wanted from a file that holds it beside the data.
-        several: If given, a ``Sweep`` of these frequencies is read in place of one ``frequency``.
+        several: If given, a ``FrequencySweep`` of these frequencies is read in place of one
+            ``frequency``.
         decimal: The decimal mark itself, ``,`` or ``.``.
     """
 

@@ -57,7 +57,9 @@ class _FineScaleSampler:
     std: Floats
 
     def __call__(self, rng: np.random.Generator) -> Floats:
-        return np.asarray(self.std * self.kernel.ripples(self.nodes, self.variance_share, rng))
+        return np.asarray(
+            self.std * self.kernel.draw_fine_scales(self.nodes, self.variance_share, rng)
+        )
 
 
 @dataclass(frozen=True, eq=False)

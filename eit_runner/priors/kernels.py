@@ -40,7 +40,7 @@ class Kernel:
         polynomial = _MATERN_POLYNOMIALS[self.smoothness]
         return np.asarray(self.std**2 * np.polyval(polynomial, distance) * np.exp(-distance))
 
-    def ripples(self, points: Floats, share: float, rng: np.random.Generator) -> Floats:
+    def draw_fine_scales(self, points: Floats, share: float, rng: np.random.Generator) -> Floats:
         """Draw a field of unit variance from the shortest waves, which hold ``share`` of it all.
 
         This is the randomised spectral method (Shinozuka, 1971). The spectrum is a normal

@@ -19,7 +19,7 @@ from eit_runner.data.measurements import Measurements
 from eit_runner.data.tank_options import Settings, TankOptions
 from eit_runner.diagnostics.homogeneous_fit import fit_logarithms, ring_resistance
 from eit_runner.forward.protocol import Protocol
-from eit_runner.readers.formats.bare import lay_out
+from eit_runner.readers.formats.bare import frames_from_block
 from eit_runner.readers.formats.block import Block
 from eit_runner.readers.layouts.arrangement import Arrangement, arrangements
 from eit_runner.readers.layouts.layout import (
@@ -161,9 +161,9 @@ def interpreter(layout: Layout, arrangement: Arrangement, current: float) -> Int
         nearest = min(
             usable,
             key=lambda each: (each != arrangement, each.interleaved != arrangement.interleaved),
-            default=Arrangement(),  # ``lay_out`` then says that the size is wrong
+            default=Arrangement(),  # ``frames_from_block`` then says that the size is wrong
         )
-        return lay_out(path, block, layout, nearest, current)
+        return frames_from_block(path, block, layout, nearest, current)
 
     return interpret
 

@@ -19,10 +19,10 @@ from eit_runner.errors import InputError
 from eit_runner.readers.formats.block import Block
 from eit_runner.readers.formats.clinical import read_goe, read_sheffield
 from eit_runner.readers.formats.foreign import refuse_foreign
+from eit_runner.readers.formats.frequency_sweep import Content, FrequencySweep
 from eit_runner.readers.formats.named_arrays import holds_reference, read_named
 from eit_runner.readers.formats.sciospec import is_sciospec, read_sciospec
 from eit_runner.readers.formats.sheets import read_text, read_workbook
-from eit_runner.readers.formats.sweep import Content, Sweep
 from eit_runner.readers.formats.text import read_lines
 from eit_runner.readers.formats.variables import container_kind, read_variables, zip_members
 from eit_runner.readers.matching import align, describe_mismatch
@@ -71,7 +71,7 @@ def has_own_reference(path: Path) -> bool:
     return kind in _CONTAINERS and holds_reference(read_variables(path, kind))
 
 
-def _read_text(path: Path, options: ReadOptions) -> Content | Sweep:
+def _read_text(path: Path, options: ReadOptions) -> Content | FrequencySweep:
     lines = read_lines(path)
     return (read_sciospec if is_sciospec(lines) else read_text)(path, lines, options)
 
@@ -80,7 +80,7 @@ def _read_container(path: Path, options: ReadOptions) -> Content:
     return read_named(path, read_variables(path, file_kind(path)), options)
 
 
-READERS: dict[str, Callable[[Path, ReadOptions], Content | Sweep]] = {
+READERS: dict[str, Callable[[Path, ReadOptions], Content | FrequencySweep]] = {
     "text": _read_text,
     "xlsx": read_workbook,
     "goe": read_goe,
@@ -89,7 +89,7 @@ READERS: dict[str, Callable[[Path, ReadOptions], Content | Sweep]] = {
 }
 
 
-def _read(path: Path, options: ReadOptions) -> Content | Sweep:
+def _read(path: Path, options: ReadOptions) -> Content | FrequencySweep:
     with np.errstate(all="ignore"):
         return READERS[file_kind(path)](path, options)
 
@@ -97,7 +97,7 @@ def _read(path: Path, options: ReadOptions) -> Content | Sweep:
 def read_file(path: Path, options: ReadOptions) -> Content:
     """Read one file, at one frequency."""
     content = _read(path, options)
-    assert not isinstance(content, Sweep)
+    assert not isinstance(content, FrequencySweep)
     return _tidied(path, content)
 
 
@@ -142,7 +142,7 @@ class Sweeps:
     def _parse(self, path: Path, options: ReadOptions) -> list[Content]:
         self.check_size()
         sweep = _read(path, replace(options, several=self.frequencies or self._several))
-        if not isinstance(sweep, Sweep):
+        if not isinstance(sweep, FrequencySweep):
             raise InputError(
                 f"{path} states no frequencies: set data.frequency=null, or give Sciospec frames "
                 "or a table with a frequency column"

@@ -13,7 +13,7 @@ from eit_runner.data.read_options import Several
 from eit_runner.data.tank_options import TankOptions
 from eit_runner.errors import InputError
 from eit_runner.geometry.mesh import Mesh
-from eit_runner.readers.formats.sweep import listing, nearest
+from eit_runner.readers.formats.frequency_sweep import frequency_index, list_frequencies
 from eit_runner.readers.matching import align, describe_mismatch
 from eit_runner.readers.reading import Sweeps
 from eit_runner.readers.sources import Files
@@ -84,11 +84,11 @@ def join_frequencies(tanks: dict[float, TankData], base: float | None) -> Spectr
     ``base`` is the frequency that the others are compared with, Hz; by default the first.
     """
     frequencies = np.array(list(tanks))
-    base_index = 0 if base is None else nearest(frequencies, base)
+    base_index = 0 if base is None else frequency_index(frequencies, base)
     if base_index is None:
         raise InputError(
             f"data.frequency_base={base:g} is not among those read: give one of "
-            f"{listing(frequencies)}"
+            f"{list_frequencies(frequencies)}"
         )
     _require_same_frames(tanks, frequencies[base_index])
     at_base = tanks[frequencies[base_index]].dataset

@@ -36,7 +36,7 @@ _WORKING_BLOCKS = 5
 _TERM_COPIES = 5
 
 
-def require_room_for_run(
+def require_memory_for_run(
     mesh: Mesh, prior: Prior, protocol: Protocol, pod: POD | None = None
 ) -> None:
     """Refuse unless the posterior of ``pod`` fits in memory, or without one the full model's.

@@ -188,7 +188,7 @@ class POD(ABC):
         """Return the rows of ``currents`` that each get a basis. The snapshots depend on those."""
 
     def n_error_samples(self, n_electrodes: int) -> int:
-        """Return how many samples ``augmented`` gives at most."""
+        """Return how many samples ``with_rotated_errors`` gives at most."""
         return self.samples
 
     # The steps of a construction
@@ -214,7 +214,7 @@ class POD(ABC):
         ``transfer_from`` is the set that ``snapshots`` were solved for, if its body is another.
         """
 
-    def augmented(self, errors: ErrorSamples, training: TrainingSet) -> ErrorSamples:
+    def with_rotated_errors(self, errors: ErrorSamples, training: TrainingSet) -> ErrorSamples:
         """Return ``errors`` with any further samples that follow from symmetry, without solves."""
         return errors
 
@@ -292,7 +292,7 @@ class SharedPOD(POD):
         )
         return min(enough, self.automatic.most_patches)
 
-    def augmented(self, errors: ErrorSamples, training: TrainingSet) -> ErrorSamples:
+    def with_rotated_errors(self, errors: ErrorSamples, training: TrainingSet) -> ErrorSamples:
         if self.rotate_errors and training.has_symmetric_electrodes:
             return rotated_errors(errors, training.mesh.n_electrodes)
         return errors

@@ -47,7 +47,7 @@ def load_bases(path: Path) -> Bases:
     return restore(Bases, load_arrays(path, FORMAT_VERSION))
 
 
-def bases_of(problem: Problem) -> Bases:
+def collect_bases(problem: Problem) -> Bases:
     """Collect the samples and modes of the problem's default reduced model."""
     mesh, currents = problem.mesh, problem.protocol.currents
     reduction = problem.reduction(problem.pod)

@@ -37,7 +37,7 @@ def task(config: DictConfig) -> None:
     """Run one job. Launchers send this function to their workers."""
     settings = HydraConfig.get()
     job = _describe_job(config, settings)
-    upload = background_upload.take()
+    upload = background_upload.take_standby()
     if settings.mode != RunMode.MULTIRUN:
         _run_single(replace(job, background_upload=upload))
         return

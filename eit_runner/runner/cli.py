@@ -9,7 +9,10 @@ from contextlib import nullcontext
 from eit_runner.errors import InputError
 from eit_runner.runner import console
 from eit_runner.runner.config.defaults import GROUPS, options
-from eit_runner.runner.tracking.credentials import withhold_from, without_password
+from eit_runner.runner.tracking.credentials import (
+    withhold_password_from_arguments,
+    without_password,
+)
 
 COMMANDS = ("inspect", "ui", "cache", "repeat", "upload")
 _HELP = """\
@@ -73,7 +76,7 @@ def main() -> None:
     console.escape_unprintable()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # ends a run as Ctrl-C does
     try:
-        code = _dispatch(withhold_from(sys.argv[1:]))
+        code = _dispatch(withhold_password_from_arguments(sys.argv[1:]))
     except InputError as error:
         console.error(without_password(str(error)))
         code = 1

@@ -8,7 +8,7 @@ import numpy as np
 from eit_runner.constraints.spelling import config_spelling
 from eit_runner.data.measurements import Measurements
 from eit_runner.errors import InputError
-from eit_runner.readers.formats.sweep import listing
+from eit_runner.readers.formats.frequency_sweep import list_frequencies
 from eit_runner.readers.tank_reader import TankData
 from eit_runner.runner import console
 from eit_runner.runner.api import compose_config
@@ -75,7 +75,7 @@ def _frequency_rows(tanks: Tanks) -> list[tuple[str, str]]:
     misfits = {frequency: tank.diagnosis.fit.misfit for frequency, tank in tanks.items()}
     worst = max(misfits, key=misfits.__getitem__)
     return [
-        ("Frequencies", f"{len(tanks)}: {listing(np.array(list(tanks)))} Hz"),
+        ("Frequencies", f"{len(tanks)}: {list_frequencies(np.array(list(tanks)))} Hz"),
         ("Worst misfit", f"{misfits[worst]:.1%}, at {worst:.7g} Hz"),
     ]
 

@@ -14,7 +14,7 @@ from eit_runner.runner import console
 from eit_runner.runner.config.loading import complete, load_config, with_former_names
 from eit_runner.runner.run_log import RunLog
 from eit_runner.runner.tracking import credentials, provenance
-from eit_runner.runner.tracking.background_upload import BackgroundUpload, save
+from eit_runner.runner.tracking.background_upload import BackgroundUpload, save_keeping_run_id
 from eit_runner.runner.tracking.record import (
     FAILED,
     FINISHED,
@@ -155,7 +155,7 @@ def _close(job: Job, record: Record, tracker: Tracker) -> None:
     uploading = job.background_upload is not None and job.background_upload.engaged
     try:
         if uploading:
-            save(record, job.folder)
+            save_keeping_run_id(record, job.folder)
         else:
             record.save(job.folder)
     except OSError as error:
@@ -188,7 +188,7 @@ def _send_to_mlflow(job: Job, record: Record, tracker: Tracker, finished: bool) 
         if survived:
             tracker.failed = not record.uploaded
             return
-    with tracker.guarded(job.sweep or job.folder):
+    with tracker.warn_on_failure(job.sweep or job.folder):
         parent = tracker.begin_parent(job.sweep) if job.sweep and not record.run_id else ""
         if finished:
             tracker.upload(job.folder, record, parent)
@@ -237,7 +237,7 @@ def _remove_password_from_copies(folder: Path, uri: str) -> None:
     """A password in a YAML file is copied into the run folder if ``hydra.output_subdir`` is set."""
     if credentials.public_uri(uri) != uri:
         for path in folder.glob("*/*.yaml"):
-            credentials.scrub(path, uri)
+            credentials.remove_password_from_file(path, uri)
 
 
 def _finished_earlier(folder: Path, identity: str) -> bool:

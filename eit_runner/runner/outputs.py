@@ -13,7 +13,7 @@ from eit_runner.data.dataset import Dataset
 from eit_runner.live.building import live_model
 from eit_runner.problem import Problem
 from eit_runner.report import exports
-from eit_runner.report.bases import bases_of, save_bases
+from eit_runner.report.bases import collect_bases, save_bases
 from eit_runner.report.figures import draw_animation, draw_reconstruction
 from eit_runner.report.result import save_result
 from eit_runner.report.tables import write_csv
@@ -107,4 +107,4 @@ def write_models(
         assert isinstance(solver, GaussNewton | KalmanFilter)
         live_model(posterior, solver, dataset).save(folder / "model.npz")
     if report.bases:
-        save_bases(folder / "bases.npz", bases_of(problem))
+        save_bases(folder / "bases.npz", collect_bases(problem))

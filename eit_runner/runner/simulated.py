@@ -46,7 +46,7 @@ def simulate_dataset(
     data = _data_config(config)
     simulator = _build_simulator(config, meshes, protocol, store)
     scene = _build_scene(config, meshes, data.background or prior_background, store)
-    scene = scene.turning(data.turn, meshes.coarse)
+    scene = scene.rotating(data.turn, meshes.coarse)
     levels = data.level if isinstance(data.level, list) else [data.level]
     frames = simulator.frames(scene, data.frames, levels)
     log.hashes["data"] = digest(frames.voltages)
@@ -86,7 +86,7 @@ def _build_simulator(config: Config, meshes: Meshes, protocol: Protocol, store: 
         gain_error=data.gain_error,
         store=store,
         phase_error=data.phase_error,
-        both_parts=data.complex,
+        record_complex=data.complex,
     )
 
 

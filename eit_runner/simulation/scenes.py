@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from eit_runner.arrays import Floats, Indices, Phasors, nodal_values
+from eit_runner.arrays import Floats, Indices, Phasors, checked_function_result
 from eit_runner.data.measurements import Truth
 from eit_runner.errors import InputError
 from eit_runner.geometry.interpolation import interpolation_matrix
@@ -40,7 +40,7 @@ class Scene:
     ratio: Callable[[int, Floats], Phasors]
     moving: bool = False
 
-    def turning(self, turn: float, mesh: Mesh) -> "Scene":
+    def rotating(self, turn: float, mesh: Mesh) -> "Scene":
         """Return a still scene moved round the mesh's centre by ``turn`` rad in each frame."""
         if self.moving or not turn:
             return self
@@ -55,10 +55,10 @@ class Scene:
 
         return Scene(self.background, rotated_ratio, moving=True)
 
-    def truth(self, mesh: Mesh, frames: int, labelled: bool, both_parts: bool = False) -> Truth:
+    def truth(self, mesh: Mesh, frames: int, labelled: bool, record_complex: bool = False) -> Truth:
         """Evaluate the scene at the nodes of ``mesh``, and if ``labelled`` as label images.
 
-        Labels and slices show the conductivity. ``both_parts`` adds a susceptivity even if 0.
+        Labels and slices show the conductivity. ``record_complex`` adds a susceptivity even if 0.
         """
         bodies = range(frames if self.moving else 1)
         admittivity = self.background * np.array([self.ratio(k, mesh.nodes) for k in bodies])
@@ -71,7 +71,7 @@ class Scene:
             slices = np.array([self._first_frame_in(view) for view in views(mesh)], np.float32)
         shape = (frames, mesh.n_nodes)
         susceptivity = None
-        if both_parts or np.iscomplexobj(admittivity):
+        if record_complex or np.iscomplexobj(admittivity):
             susceptivity = np.broadcast_to(admittivity.imag.copy(), shape)
         conductivity = np.broadcast_to(np.ascontiguousarray(admittivity.real), shape)
         return Truth(conductivity, self.background, labels, slices, susceptivity)
@@ -113,7 +113,7 @@ def function_scene(background: float, function: Callable[[Floats, float], Any]) 
 
     def ratio(_: int, points: Floats) -> Phasors:
         given = function(points, background)
-        values = nodal_values(given, len(points), "data.target._target_", real=False)
+        values = checked_function_result(given, len(points), "data.target._target_", real=False)
         if values.real.min() <= 0:
             raise InputError(
                 "data.target._target_ returned a conductivity of 0 or less: return S/m"

@@ -42,7 +42,7 @@ class Simulator:
         gain_error: Likewise, of each channel's gain.
         store: Keeps the exact responses.
         phase_error: The standard deviation of each injection's and each channel's phase, rad.
-        both_parts: Record complex voltages, and not only their in-phase part.
+        record_complex: Record complex voltages, and not only their in-phase part.
     """
 
     mesh: Mesh
@@ -56,7 +56,7 @@ class Simulator:
     gain_error: float = 0.0
     store: Store = field(default_factory=Store)
     phase_error: float = 0.0
-    both_parts: bool = False
+    record_complex: bool = False
 
     @cached_property
     def _true_impedance(self) -> Phasors:
@@ -88,7 +88,7 @@ class Simulator:
         inputs = (self.mesh, self._true_impedance, [digest(admittivity(k)) for k in range(bodies)])
         responses = self.store.get("simulation", inputs, Responses, solve).values
         frames = self._measure(responses @ self._operator.T, "frame", count, self.noise)
-        missing = complex(np.nan, np.nan) if self.both_parts else np.nan
+        missing = complex(np.nan, np.nan) if self.record_complex else np.nan
         for index, level in enumerate(levels):
             frames.voltages[index :: len(levels), ~at_level(self.protocol, level)] = missing
         if not np.isfinite(frames.voltages).any(axis=1).all():
@@ -109,9 +109,9 @@ class Simulator:
         """
         instrument = NoisyInstrument(self.protocol, noise, self.noise_scale)
         rngs = stream(self.seed, purpose), stream(self.seed, f"{purpose} quadrature")
-        exact = voltages.astype(complex) if self.both_parts else voltages
+        exact = voltages.astype(complex) if self.record_complex else voltages
         noisy = (instrument.measure(exact[k % len(exact)], *rngs) for k in range(count))
-        values = [frame if self.both_parts else frame.real for frame in noisy]
+        values = [frame if self.record_complex else frame.real for frame in noisy]
         names = tuple(f"{purpose} {k + 1}" for k in range(count))
         return Measurements(self.protocol, np.array(values), names)
 
@@ -151,8 +151,8 @@ def simulate(
     admittivity = conductivity_at_nodes(mesh, conductivity, allow_complex=True, allow_frames=True)
     bodies = np.atleast_2d(admittivity)
     impedance = _contact_impedances(mesh, contact_impedance)
-    both_parts = np.iscomplexobj(bodies) or np.iscomplexobj(impedance)
-    simulator = Simulator(mesh, protocol, impedance, noise, seed, both_parts=both_parts)
+    record_complex = np.iscomplexobj(bodies) or np.iscomplexobj(impedance)
+    simulator = Simulator(mesh, protocol, impedance, noise, seed, record_complex=record_complex)
     scene = Scene(background=1.0, ratio=lambda frame, _: bodies[frame], moving=True)
     with single_threaded_blas():
         frames = simulator.frames(scene, len(bodies), levels=[1])  # level 1 has every measurement

@@ -11,7 +11,7 @@ from eit_runner.priors.kernels import Kernel
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_the_whole_spectrum_has_the_kernels_covariance(smoothness, dimension, rng):
     kernel, points = Kernel(1.0, 0.6, 0.3, smoothness), rng.uniform(size=(6, dimension))
-    draws = np.array([kernel.ripples(points, 1.0, rng) for _ in range(2000)])
+    draws = np.array([kernel.draw_fine_scales(points, 1.0, rng) for _ in range(2000)])
     assert np.cov(draws.T) == pytest.approx(kernel(points[:, None], points), abs=0.12)
 
 

@@ -25,7 +25,7 @@ def wrong_frame_length(path: Path, shape: tuple[int, ...], length: int) -> Input
     )
 
 
-def lay_out(
+def frames_from_block(
     path: Path, block: Block, layout: Layout, arrangement: Arrangement, current: float
 ) -> Measurements:
     """Cut ``block`` into frames of ``layout``, whose currents have the amplitude ``current``."""

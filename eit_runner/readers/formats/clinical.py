@@ -8,7 +8,7 @@ from eit_runner.arrays import Floats
 from eit_runner.data.measurements import Measurements
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
-from eit_runner.readers.formats.bare import lay_out
+from eit_runner.readers.formats.bare import frames_from_block
 from eit_runner.readers.formats.block import Block
 from eit_runner.readers.layouts.arrangement import Arrangement
 from eit_runner.readers.layouts.layout import Layout
@@ -29,7 +29,7 @@ def read_goe(path: Path, options: ReadOptions) -> Measurements:
     values[:, ~values.any(axis=0)] = np.nan  # a short protocol leaves the reciprocal half at zero
     ignored += ("the currents, drive voltages and auxiliary channels",)
     block = Block(values, "Goe-MF II .get", ignored=ignored)
-    return lay_out(path, block, _GOE_LAYOUT, Arrangement(), options.current)
+    return frames_from_block(path, block, _GOE_LAYOUT, Arrangement(), options.current)
 
 
 def read_sheffield(path: Path, options: ReadOptions) -> Measurements:
@@ -37,7 +37,7 @@ def read_sheffield(path: Path, options: ReadOptions) -> Measurements:
     frames, ignored = _read_float32_frames(path, _SHEFFIELD_LAYOUT.n_values, options)
     gains = _SHEFFIELD_GAINS[_SHEFFIELD_LAYOUT.wiring.plus - _SHEFFIELD_LAYOUT.wiring.injection - 2]
     block = Block(frames * gains, "Sheffield Mk I .RAW", ignored=ignored)
-    return lay_out(path, block, _SHEFFIELD_LAYOUT, Arrangement(), options.current)
+    return frames_from_block(path, block, _SHEFFIELD_LAYOUT, Arrangement(), options.current)
 
 
 def _read_float32_frames(

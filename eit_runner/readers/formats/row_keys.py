@@ -11,7 +11,7 @@ from eit_runner.arrays import Floats, Mask
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.column_names import name_words
-from eit_runner.readers.formats.sweep import listing, nearest
+from eit_runner.readers.formats.frequency_sweep import frequency_index, list_frequencies
 
 _DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})"
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.:]\d+)?)?(?: ?[AP]M)?(?:Z|[-+]\d\d:\d\d)?"
@@ -111,9 +111,9 @@ def rows_at_frequency(path: Path, hertz: Floats, options: ReadOptions, notes: li
     present = np.unique(hertz)
     wanted = options.frequency
     chosen = hertz[0]
-    listed = listing(present)
+    listed = list_frequencies(present)
     if wanted is not None:
-        if (index := nearest(present, wanted)) is None:
+        if (index := frequency_index(present, wanted)) is None:
             raise InputError(f"{path} has no rows at {wanted:g} Hz: set data.frequency to {listed}")
         chosen = present[index]
     if len(present) > 1 and options.several is None:

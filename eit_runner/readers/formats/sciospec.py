@@ -14,8 +14,8 @@ from eit_runner.data.measurements import Measurements
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import grid_protocol, pair_pattern
-from eit_runner.readers.formats.sweep import Sweep, nearest, read_sweep
-from eit_runner.readers.formats.text import shorten, to_number
+from eit_runner.readers.formats.frequency_sweep import FrequencySweep, frequency_index, read_sweep
+from eit_runner.readers.formats.text import quote_excerpt, to_number
 
 # The header's lines, counted from the one with the frame's name. Older headers end early.
 _DATE = 1
@@ -54,7 +54,7 @@ class _Line:
         except ValueError:
             values = []
         if not values or np.isinf(values).any():
-            raise self.error(f"expected numbers, not {shorten(self.text)}")
+            raise self.error(f"expected numbers, not {quote_excerpt(self.text)}")
         return values
 
     def positive_number(self) -> float:
@@ -71,7 +71,9 @@ def is_sciospec(lines: list[str]) -> bool:
     return dated and head[0].isdecimal()
 
 
-def read_sciospec(path: Path, lines: list[str], options: ReadOptions) -> Measurements | Sweep:
+def read_sciospec(
+    path: Path, lines: list[str], options: ReadOptions
+) -> Measurements | FrequencySweep:
     """Read the frame at the frequency or frequencies of ``options``.
 
     After the header, each injection has a line with its source and sink, and then one line of
@@ -174,7 +176,7 @@ def _unit_currents(drives: list[_Line], electrodes: Sequence[float]) -> Floats:
         if len(pair) != 2 or pair[0] == pair[1] or not set(pair) <= set(electrodes):
             raise drive.error(
                 f"expected a source and a sink among the {len(electrodes)} electrodes, not "
-                f"{shorten(drive.text)}: check the file and mesh.n_electrodes"
+                f"{quote_excerpt(drive.text)}: check the file and mesh.n_electrodes"
             )
         current[[electrodes.index(channel) for channel in pair]] = 1, -1
     return currents
@@ -222,7 +224,7 @@ def _frequency_index(path: Path, frequencies: np.ndarray, wanted: float | None) 
     """Return the index of the ``wanted`` frequency, by default the first."""
     if wanted is None:
         return 0
-    if (index := nearest(frequencies, wanted)) is None:
+    if (index := frequency_index(frequencies, wanted)) is None:
         listed = ", ".join(f"{frequency:.6g}" for frequency in frequencies)
         raise InputError(f"{path} lacks data.frequency={wanted:g}: use one of {listed} Hz")
     return index

@@ -8,11 +8,16 @@ import numpy as np
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.cells import Line, parse_cells, split_lines
+from eit_runner.readers.formats.frequency_sweep import (
+    Content,
+    FrequencySweep,
+    annotated,
+    read_sweep,
+)
 from eit_runner.readers.formats.grid import find_grid
 from eit_runner.readers.formats.grid_columns import row_frequencies, to_block
-from eit_runner.readers.formats.sweep import Content, Sweep, annotated, read_sweep
 from eit_runner.readers.formats.table import read_table, sheet_tables, text_rows
-from eit_runner.readers.formats.text import is_comment, shorten
+from eit_runner.readers.formats.text import is_comment, quote_excerpt
 from eit_runner.readers.formats.wide_table import read_wide
 from eit_runner.readers.formats.workbook import Row, read_sheets
 
@@ -20,7 +25,7 @@ from eit_runner.readers.formats.workbook import Row, read_sheets
 _MAX_NUMBERS_IN_NOTES = 8
 
 
-def read_text(path: Path, lines: list[str], options: ReadOptions) -> Content | Sweep:
+def read_text(path: Path, lines: list[str], options: ReadOptions) -> Content | FrequencySweep:
     """Return measurements if the text names its electrodes, and its bare values otherwise."""
     with np.errstate(all="ignore"):
         if (rows := text_rows(path, lines)) is not None:
@@ -28,7 +33,7 @@ def read_text(path: Path, lines: list[str], options: ReadOptions) -> Content | S
         return _read_grid(path, *split_lines(lines, options.decimal), "text", options)
 
 
-def read_workbook(path: Path, options: ReadOptions) -> Content | Sweep:
+def read_workbook(path: Path, options: ReadOptions) -> Content | FrequencySweep:
     """Read the one sheet of an .xlsx file that holds a table, or else the one with numbers."""
     sheets = read_sheets(path)
     tables = sheet_tables(sheets)
@@ -42,8 +47,8 @@ def read_workbook(path: Path, options: ReadOptions) -> Content | Sweep:
     found = list(tables) or [title for title, size in sizes.items() if size > _MAX_NUMBERS_IN_NOTES]
     if len(found) > 1:
         raise InputError(
-            f"{path} has {len(found)} sheets with measurements, such as {shorten(found[0])} and "
-            f"{shorten(found[1])}: save each as a file of its own"
+            f"{path} has {len(found)} sheets with measurements, such as {quote_excerpt(found[0])} and "
+            f"{quote_excerpt(found[1])}: save each as a file of its own"
         )
     title = found[0] if found else max(sizes, key=sizes.__getitem__, default="")
     with np.errstate(all="ignore"):
@@ -51,13 +56,15 @@ def read_workbook(path: Path, options: ReadOptions) -> Content | Sweep:
             result = annotated(read_table(path, iter(tables[title]), options), "xlsx table")
         else:
             result = _read_grid(path, parsed.get(title, []), None, "xlsx", options)
-    others = [f"sheet {shorten(name)}" for name, rows in sheets.items() if rows and name != title]
+    others = [
+        f"sheet {quote_excerpt(name)}" for name, rows in sheets.items() if rows and name != title
+    ]
     return annotated(result, ignored=tuple(others))
 
 
 def _read_grid(
     path: Path, lines: list[Line], separator: str | None, format_name: str, options: ReadOptions
-) -> Content | Sweep:
+) -> Content | FrequencySweep:
     """Read rows of numbers: a wide table if the header names the electrodes, or bare values."""
     grid = find_grid(path, lines, separator)
 

@@ -56,18 +56,18 @@ class MeshConfig(GroupConfig):
 
     def build(self) -> "Mesh":
         """Return the inversion's mesh, unless the run would not fit in memory with it."""
-        from eit_runner.memory import require_room_for_mesh
+        from eit_runner.memory import require_memory_for_mesh
 
-        require_room_for_mesh(self.dimension, self.elements, "lower mesh.elements")
+        require_memory_for_mesh(self.dimension, self.elements, "lower mesh.elements")
         return self.generate(self.elements)
 
     def build_finer(self, mesh: "Mesh") -> "Mesh":
         """Return the mesh that simulates data for the inversion's ``mesh``."""
         from eit_runner.geometry.refinement import finer_of
-        from eit_runner.memory import require_room_for_mesh
+        from eit_runner.memory import require_memory_for_mesh
 
         elements = round(self.elements * self.refinement)
-        require_room_for_mesh(self.dimension, elements, "lower mesh.refinement or mesh.elements")
+        require_memory_for_mesh(self.dimension, elements, "lower mesh.refinement or mesh.elements")
         return finer_of(mesh, self.generate(elements))
 
 
@@ -268,23 +268,23 @@ class FileConfig(MeshConfig):
         )
 
     def build(self) -> "Mesh":
-        from eit_runner.memory import require_room_for_mesh
+        from eit_runner.memory import require_memory_for_mesh
 
         if not self._is_mesh_file:
             return super().build()
         mesh = self.generate(self.elements)
-        require_room_for_mesh(mesh.dimension, len(mesh.cells), "use a coarser mesh in mesh.path")
+        require_memory_for_mesh(mesh.dimension, len(mesh.cells), "use a coarser mesh in mesh.path")
         return mesh
 
     def build_finer(self, mesh: "Mesh") -> "Mesh":
         from eit_runner.geometry.refinement import refine
-        from eit_runner.memory import require_room_for_mesh
+        from eit_runner.memory import require_memory_for_mesh
 
         if not self._is_mesh_file:
             return super().build_finer(mesh)
         cure = "use a coarser mesh in mesh.path, or measured data"
         n_cells = 2**mesh.dimension * len(mesh.cells)  # every edge is halved
-        require_room_for_mesh(mesh.dimension, n_cells, cure)
+        require_memory_for_mesh(mesh.dimension, n_cells, cure)
         return refine(mesh)
 
 

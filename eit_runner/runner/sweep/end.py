@@ -62,7 +62,7 @@ def end_sweep(sweep: Sweep, status: str, cause: str = "") -> bool:
     parent.end(status, cause)
     parent.save(folder)
     tracker = tracker_for(sweep.tracking_uri, sweep.output_root)
-    with tracker.guarded(folder):
+    with tracker.warn_on_failure(folder):
         tracker.upload_sweep(folder)
         tracker.failed = False  # what failed during the jobs has now been sent
 

@@ -83,7 +83,7 @@ def standing_by() -> Iterator[None]:
             upload.dismiss()
 
 
-def take() -> BackgroundUpload | None:
+def take_standby() -> BackgroundUpload | None:
     """Hand out the upload process that is standing by, if any. A second call returns ``None``."""
     return _waiting.pop() if _waiting else None
 
@@ -99,7 +99,7 @@ def _locked_record(folder: Path) -> Iterator["Record | None"]:
         yield load_record(folder)
 
 
-def save(record: "Record", folder: Path) -> None:
+def save_keeping_run_id(record: "Record", folder: Path) -> None:
     """Save the command's ``record``, but keep the store and run ID from the upload process."""
     with _locked_record(folder) as stored:
         if stored is not None:
@@ -121,7 +121,7 @@ def serve() -> None:
     os.environ.update(environment)  # hydra.job.env_set may have given a server's token
     folder = Path(folder_name)
     tracker = Tracker(uri, output_root)
-    with tracker.guarded(folder):
+    with tracker.warn_on_failure(folder):
         record = load_record(folder)
         assert record is not None
         tracker.experiment_id(record.experiment)  # the slow part, before the lock is taken

@@ -82,7 +82,7 @@ def withhold(uri: str) -> str:
     return public
 
 
-def withhold_from(arguments: list[str]) -> list[str]:
+def withhold_password_from_arguments(arguments: list[str]) -> list[str]:
     """Take the password off the command line, which Hydra copies to files and folder names."""
 
     def public(argument: str) -> str:
@@ -100,7 +100,7 @@ def with_password(uri: str) -> str:
     return next((full for full in known if public_uri(full) == uri), uri)
 
 
-def scrub(path: Path, uri: str) -> None:
+def remove_password_from_file(path: Path, uri: str) -> None:
     """Take the password out of a YAML file that Hydra has written."""
     text = path.read_text(encoding="utf-8")
     path.write_text(without_password(text.replace(uri, public_uri(uri))), encoding="utf-8")

@@ -172,7 +172,7 @@ class Tracker:
         return f"{self.failure(error)}. The results are on disk; send them later with: {command}"
 
     @contextmanager
-    def guarded(self, folder: Path) -> Iterator[None]:
+    def warn_on_failure(self, folder: Path) -> Iterator[None]:
         """Turn a failure of the store into one warning that says how to upload later."""
         try:
             yield

@@ -20,19 +20,19 @@ _MAX_LISTED = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class FrequencySweep:
     """What a reader gives when it is asked for several frequencies: the content at each, by Hz."""
 
     contents: dict[float, Content]
 
 
-def listing(frequencies: Floats) -> str:
+def list_frequencies(frequencies: Floats) -> str:
     """Return the first few frequencies as text for a message."""
     shown = ", ".join(f"{value:.7g}" for value in frequencies[:_MAX_LISTED])
     return shown + ", ..." * (len(frequencies) > _MAX_LISTED)
 
 
-def nearest(frequencies: Floats, wanted: float) -> int | None:
+def frequency_index(frequencies: Floats, wanted: float) -> int | None:
     """Return the index of the frequency that matches ``wanted`` to rounding, or ``None``."""
     index = int(np.argmin(np.abs(frequencies - wanted)))
     return index if abs(frequencies[index] - wanted) <= _FREQUENCY_TOLERANCE * wanted else None
@@ -40,7 +40,7 @@ def nearest(frequencies: Floats, wanted: float) -> int | None:
 
 def read_sweep(
     path: Path, present: Floats, wanted: Several, read: Callable[[float], Content]
-) -> Sweep:
+) -> FrequencySweep:
     """Call ``read`` for each ``wanted`` frequency, of those that are ``present`` in the file.
 
     If ``wanted`` is a word and not a list, all are read, in rising order.
@@ -48,9 +48,9 @@ def read_sweep(
     present = np.unique(present)
     chosen: list[float] = present.tolist() if isinstance(wanted, str) else []
     for frequency in () if isinstance(wanted, str) else wanted:
-        if (index := nearest(present, frequency)) is None:
+        if (index := frequency_index(present, frequency)) is None:
             raise InputError(
-                f"{path} has nothing at {frequency:.7g} Hz, only at {listing(present)}: list in "
+                f"{path} has nothing at {frequency:.7g} Hz, only at {list_frequencies(present)}: list in "
                 "data.frequency what both the data and the reference have"
             )
         if present[index] in chosen:
@@ -63,17 +63,19 @@ def read_sweep(
     )
     if min(chosen) <= 0:
         raise InputError(f"{path} has {min(chosen):g} Hz: list the others in data.frequency")
-    return Sweep({frequency: read(frequency) for frequency in chosen})
+    return FrequencySweep({frequency: read(frequency) for frequency in chosen})
 
 
 def annotated(
-    read: Content | Sweep, format_name: str = "", ignored: tuple[str, ...] = ()
-) -> Content | Sweep:
+    read: Content | FrequencySweep, format_name: str = "", ignored: tuple[str, ...] = ()
+) -> Content | FrequencySweep:
     """Set the format's name, and add to the notes on what was ``ignored``, at every frequency."""
 
     def annotate(part: Content) -> Content:
         return replace(part, format=format_name or part.format, ignored=(*part.ignored, *ignored))
 
-    if isinstance(read, Sweep):
-        return Sweep({frequency: annotate(part) for frequency, part in read.contents.items()})
+    if isinstance(read, FrequencySweep):
+        return FrequencySweep(
+            {frequency: annotate(part) for frequency, part in read.contents.items()}
+        )
     return annotate(read)
