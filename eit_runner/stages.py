@@ -47,6 +47,7 @@ class Store:
     """Runs offline stages and keeps nothing. ``eit_runner.Cache`` keeps their results on disk."""
 
     keeps = False
+    written_as = "a Cache"  # the public kind, which a message about a wrong argument asks for
 
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 from filelock import FileLock, Timeout
 
+from eit_runner.constraints.arguments import checked
+from eit_runner.constraints.numbers import Count
 from eit_runner.errors import InputError
 from eit_runner.runner import console
 from eit_runner.stages import STAGES, Store, stage_key
@@ -35,7 +37,8 @@ class Cache(Store):
 
     keeps = True
 
-    def __init__(self, folder: str | os.PathLike[str], threads: int = 1) -> None:
+    @checked()
+    def __init__(self, folder: str | os.PathLike[str], threads: Count = 1) -> None:
         super().__init__(threads)
         self.folder = Path(folder)
         self.used: list[str] = []

@@ -4,16 +4,26 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
 from eit_runner import limits
+from eit_runner.constraints.data import (
+    Along,
+    CurrentUnit,
+    DeadElectrodes,
+    DecimalMark,
+    FrameChoice,
+    Leading,
+    Level,
+    OnFault,
+    Order,
+    Parts,
+    Paths,
+    Polarity,
+    VoltageUnit,
+)
 from eit_runner.constraints.numbers import Count, NonNegative, Positive, Range, UnitInterval
 from eit_runner.constraints.problem import ImpedanceCalibration
 from eit_runner.errors import InputError
 from eit_runner.runner.config.base import GroupConfig
 from eit_runner.runner.config.user_function import UserFunction
-
-Level = Annotated[int, Range(1, 7)]  # the difficulty levels of KTC2023
-Paths = str | list[str] | None
-FrameChoice = Count | str | list[Count | str] | None
-Along = Literal["rows", "columns"] | list[Annotated[int, Range(1, 3)]] | None
 
 
 @dataclass(frozen=True)
@@ -71,19 +81,19 @@ class TankConfig(DataConfig):
     frames: FrameChoice
     reference_frames: FrameChoice
     level: Level
-    dead_electrodes: list[Count]
+    dead_electrodes: DeadElectrodes
     use_driven: bool | None
     clip_level: Positive | None
-    polarity: Literal[1, -1] | None
+    polarity: Polarity | None
     magnitudes: bool | None
-    order: Literal["fixed", "rotating"] | None
+    order: Order | None
     potentials: bool | None
     values: Count | None
     along: Along
     reference_along: Along
-    parts: Literal["single", "real_imag", "magnitude_degrees", "magnitude_radians"] | None
+    parts: Parts | None
     interleaved: bool | None
-    leading: Literal[0, 1] | None
+    leading: Leading | None
     pattern: str | None
     channel_group: Count | None
     background: Positive
@@ -94,10 +104,10 @@ class TankConfig(DataConfig):
     reference_variable: str | None
     currents_variable: str | None
     pattern_variable: str | None
-    current_unit: Literal["A", "mA", "uA", "nA"] | None
-    voltage_unit: Literal["V", "mV", "uV", "nV"] | None
-    decimal: Literal["comma", "point"] | None
-    diagnosis: Literal["stop", "warn"]
+    current_unit: CurrentUnit | None
+    voltage_unit: VoltageUnit | None
+    decimal: DecimalMark | None
+    diagnosis: OnFault
     case: str | int | None
     archive: str
     archive_md5: str

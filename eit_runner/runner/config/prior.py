@@ -13,6 +13,8 @@ from eit_runner.constraints.prior import (
     Scale,
     Sharpening,
     Smoothness,
+    check_inclusion_sizes,
+    check_smooth_prior,
 )
 from eit_runner.errors import InputError
 from eit_runner.runner.config.base import GroupConfig
@@ -63,19 +65,7 @@ class GaussianConfig(_BuiltInPriorConfig):
     option = "pr1"
 
     def check(self) -> None:
-        if not self.logarithmic and self.std is not None and self.std > self.mean / 2:
-            raise InputError(
-                f"prior.std={self.std:g} S/m is over half of prior.mean={self.mean:g} S/m, so "
-                "many samples would be negative: lower it, or use prior=log_smooth"
-            )
-        if self.sharpening and not self.logarithmic:
-            raise InputError(
-                "prior.sharpening needs a logarithmic prior: use prior=matern, or set it to 0"
-            )
-        if self.logarithmic and self.std is not None and not 1e-3 <= self.std <= 5:
-            raise InputError(
-                f"prior.std={self.std:g} is in units of log conductivity here: give 0.001 to 5"
-            )
+        check_smooth_prior(self.mean, self.std, self.logarithmic, self.sharpening)
 
     def build(self, mesh: "Mesh", store: "Store") -> "Prior":
         return eit_runner.smooth_prior(mesh, **vars(self), store=store)
@@ -95,8 +85,7 @@ class InclusionsConfig(_BuiltInPriorConfig):
     option = "inclusions"
 
     def check(self) -> None:
-        if self.min_size > self.max_size:
-            raise InputError("prior.min_size is above prior.max_size: lower it")
+        check_inclusion_sizes(self.min_size, self.max_size)
 
     def build(self, mesh: "Mesh", store: "Store") -> "Prior":
         return eit_runner.inclusion_prior(mesh, **vars(self), store=store)
