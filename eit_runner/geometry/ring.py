@@ -4,13 +4,14 @@ This module needs no NumPy, so that a config is checked before the slow imports.
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import ClassVar, NamedTuple
 
 from eit_runner.constraints.arguments import checked
-from eit_runner.constraints.mesh import ElectrodesInPython, Length
+from eit_runner.constraints.mesh import ElectrodesInPython, Length, angle_in_degrees
 from eit_runner.constraints.numbers import Positive
 from eit_runner.constraints.spelling import called_from_config
 from eit_runner.errors import InputError
@@ -19,8 +20,6 @@ from eit_runner.errors import InputError
 _MIN_GAP = 1e-4
 # Angles that differ by less than this are equal but for rounding, rad.
 _ROUNDING = 1e-9
-# A ring that starts anywhere on the circle ends within two turns. A larger angle is in degrees.
-_MAX_ANGLE = 2 * math.tau
 
 
 class Arc(NamedTuple):
@@ -117,18 +116,9 @@ def electrode_ring(
                 "give one for each, or correct mesh.n_electrodes"
             )
     ring = ElectrodeRing(radius, tuple(centres), tuple(widths))
-    if called_from_config():  # the runner warns of degrees itself, and goes on
-        return ring
-    if angles is None:
-        _require_radians([first_angle], "mesh.first_angle")
-    else:
-        _require_radians(angles, "mesh.electrode_angles")
+    # The runner has warned of this already, before it read the data.
+    if not called_from_config() and (large := angle_in_degrees(first_angle, angles)) is not None:
+        name = "first_angle" if angles is None else "angles"
+        text = f"{name} holds {large:g}, which looks like degrees and is taken as radians"
+        warnings.warn(f"{text}: write it as math.radians({large:g})", RuntimeWarning, stacklevel=3)
     return ring
-
-
-def _require_radians(angles: Sequence[float], key: str) -> None:
-    largest = max(angles, key=abs)
-    if abs(largest) > _MAX_ANGLE:
-        raise InputError(
-            f"{key} has the angle {largest:g}, which is over two turns: give radians, not degrees"
-        )

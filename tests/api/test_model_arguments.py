@@ -101,8 +101,6 @@ SLIPS = [
     (lambda: eit.electrode_ring(0.1, 8, -0.02), "width=-0.02"),
     (lambda: eit.electrode_ring(0.1, 8, 20), "lower width or count"),
     (lambda: eit.electrode_ring(0.1, 8, [0.02] * 7), "width lists 7 values"),
-    (lambda: eit.electrode_ring(0.1, 8, 0.02, 90), "first_angle has the angle 90"),
-    (lambda: eit.electrode_ring(0.1, 3, 0.02, angles=[0, 120, 240]), "angles has the angle"),
     (lambda: eit.electrode_ring(0.1, 8, 0.02, clockwise="no"), "clockwise='no'"),
     (lambda: eit.disk_mesh(0.05, RING, 300), "ring=0.05 is not valid: give the result of"),
     (lambda: eit.disk_mesh(RING, 0, 300), "height=0"),
@@ -282,3 +280,10 @@ def test_cell_values_are_averaged_to_the_nodes_by_measure(rng):
 
 def test_the_electrode_size_is_a_width_or_the_root_of_an_area():
     assert [MESH.electrode_size, TANK.electrode_size] == pytest.approx([0.02, 0.02], rel=0.01)
+
+
+@pytest.mark.parametrize("given", [{"first_angle": 90}, {"angles": [0, 120, 240]}])
+def test_angles_that_look_like_degrees_are_warned_of(given):
+    with pytest.warns(RuntimeWarning, match=f"^{next(iter(given))} holds .* degrees") as caught:
+        eit.electrode_ring(0.1, 3, 0.02, **given)
+    assert caught[0].filename == __file__

@@ -1,12 +1,18 @@
 """The config group ``mesh``. conf/mesh/ explains the keys."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import eit_runner
 from eit_runner import limits
-from eit_runner.constraints.mesh import Electrodes, Elements, Height, Length, RingElectrodes
+from eit_runner.constraints.mesh import (
+    Electrodes,
+    Elements,
+    Height,
+    Length,
+    RingElectrodes,
+    angle_in_degrees,
+)
 from eit_runner.constraints.numbers import NonNegative, Positive, Range
 from eit_runner.errors import InputError
 from eit_runner.geometry.ring import ElectrodeRing, electrode_ring
@@ -14,9 +20,6 @@ from eit_runner.runner.config.base import GroupConfig
 
 if TYPE_CHECKING:
     from eit_runner.geometry.mesh import Mesh
-
-# A multiple of 2π that was typed with two decimals may exceed it by this much, rad.
-_ANGLE_ROUNDING = 0.01
 
 
 @dataclass(frozen=True)
@@ -119,16 +122,9 @@ class DiskConfig(MeshConfig):
 
     def warning_of_degrees(self) -> str | None:
         """Return a warning if an angle is so large that it was probably meant in degrees."""
-        if self.electrode_angles is None:
-            key, largest, limit = "first_angle", self.first_angle, math.tau
-        else:  # a list may start anywhere within one revolution, and go on for another
-            key, largest, limit = (
-                "electrode_angles",
-                max(self.electrode_angles, key=abs),
-                2 * math.tau,
-            )
-        if abs(largest) <= limit + _ANGLE_ROUNDING:
+        if (largest := angle_in_degrees(self.first_angle, self.electrode_angles)) is None:
             return None
+        key = "first_angle" if self.electrode_angles is None else "electrode_angles"
         return (
             f"mesh.{key} holds {largest:g}, which looks like degrees and is taken as radians: "
             f"write it as '${{deg:{largest:g}}}'"
