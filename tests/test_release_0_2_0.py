@@ -283,6 +283,7 @@ def test_the_public_names_remain():
     assert {name.partition(".")[0] for name in SIGNATURES} | {"InputError"} <= {*eit_runner.__all__}
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
+# Users get these from a Problem and a solver. Their constructors take objects that are not public.
+@pytest.mark.parametrize("name", [n for n in SIGNATURES if n not in ("Estimate", "Posterior")])
 def test_public_signatures_only_gain_optional_arguments(name):
     assert_only_gains_options(attrgetter(name)(eit_runner), SIGNATURES[name])
