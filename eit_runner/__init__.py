@@ -5,7 +5,7 @@ change between releases. They are imported on first use, so that the command lin
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 _HOMES = {
     "Cache": "runner.cache",

@@ -50,7 +50,8 @@ def read_sweep(
     for frequency in () if isinstance(wanted, str) else wanted:
         if (index := frequency_index(present, frequency)) is None:
             raise InputError(
-                f"{path} has nothing at {frequency:.7g} Hz, only at {list_frequencies(present)}: list in "
+                f"{path} has nothing at {frequency:.7g} Hz, only at {list_frequencies(present)}: "
+                "list in "
                 "data.frequency what both the data and the reference have"
             )
         if present[index] in chosen:

@@ -18,7 +18,7 @@ from eit_runner.errors import InputError
 from eit_runner.readers.formats.cells import Line
 from eit_runner.readers.formats.column_names import name_words, parse_column
 from eit_runner.readers.formats.row_keys import TIMESTAMP
-from eit_runner.readers.formats.text import HEADER_SEARCH_LINES, quote_excerpt
+from eit_runner.readers.formats.text import HEADER_SEARCH_LINES, excerpt
 
 # A message in a log may hold a few numbers. A row with at least this many is clearly data.
 _WIDE_ROW = 4
@@ -261,7 +261,7 @@ def _damaged_row(path: Path, line: Line, shape: _RowShape) -> InputError:
     bad = [text for k, text in line.texts.items() if k not in shape.text_columns]
     if bad:
         return InputError(
-            f"{path}, line {line.number}: {quote_excerpt(bad[0])} is not a number: correct it, or "
+            f"{path}, line {line.number}: {excerpt(bad[0])} is not a number: correct it, or "
             "write NaN for a missing value"
         )
     return InputError(
@@ -302,9 +302,7 @@ def _review_skipped_lines(
         if not (wide and (is_first or is_last) and len(line.values) < shape.width):
             raise _damaged_row(path, line, shape)
         notes.append(f"line {line.number}, which is cut off after {line.n_numbers} values")
-    notes += [
-        f"line {line.number}: {quote_excerpt(line.text)}" for line in messages[:_QUOTED_LINES]
-    ]
+    notes += [f"line {line.number}: {excerpt(line.text)}" for line in messages[:_QUOTED_LINES]]
     if len(messages) > _QUOTED_LINES:
         notes.append(f"{len(messages) - _QUOTED_LINES} more lines that are not rows of numbers")
     return notes

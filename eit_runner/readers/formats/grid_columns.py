@@ -27,7 +27,7 @@ from eit_runner.readers.formats.row_keys import (
     parse_times,
     rows_at_frequency,
 )
-from eit_runner.readers.formats.text import quote_excerpt
+from eit_runner.readers.formats.text import excerpt
 from eit_runner.readers.formats.units import unit_factor
 
 # Fewer columns than this are more likely a few frames than the values of one.
@@ -121,7 +121,7 @@ def _read_row_keys(
         elif column.role == "time" and times is None and np.isfinite(numbers).all():
             times = in_seconds(numbers, column.title)
         elif k not in stamps or times is None:
-            notes.append(f"column {quote_excerpt(column.title) if column.title else k + 1}")
+            notes.append(f"column {excerpt(column.title) if column.title else k + 1}")
     return rows, times, labels
 
 

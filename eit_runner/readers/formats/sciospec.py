@@ -15,7 +15,7 @@ from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import grid_protocol, pair_pattern
 from eit_runner.readers.formats.frequency_sweep import FrequencySweep, frequency_index, read_sweep
-from eit_runner.readers.formats.text import quote_excerpt, to_number
+from eit_runner.readers.formats.text import excerpt, to_number
 
 # The header's lines, counted from the one with the frame's name. Older headers end early.
 _DATE = 1
@@ -54,7 +54,7 @@ class _Line:
         except ValueError:
             values = []
         if not values or np.isinf(values).any():
-            raise self.error(f"expected numbers, not {quote_excerpt(self.text)}")
+            raise self.error(f"expected numbers, not {excerpt(self.text)}")
         return values
 
     def positive_number(self) -> float:
@@ -176,7 +176,7 @@ def _unit_currents(drives: list[_Line], electrodes: Sequence[float]) -> Floats:
         if len(pair) != 2 or pair[0] == pair[1] or not set(pair) <= set(electrodes):
             raise drive.error(
                 f"expected a source and a sink among the {len(electrodes)} electrodes, not "
-                f"{quote_excerpt(drive.text)}: check the file and mesh.n_electrodes"
+                f"{excerpt(drive.text)}: check the file and mesh.n_electrodes"
             )
         current[[electrodes.index(channel) for channel in pair]] = 1, -1
     return currents

@@ -17,7 +17,7 @@ from eit_runner.readers.formats.frequency_sweep import (
 from eit_runner.readers.formats.grid import find_grid
 from eit_runner.readers.formats.grid_columns import row_frequencies, to_block
 from eit_runner.readers.formats.table import read_table, sheet_tables, text_rows
-from eit_runner.readers.formats.text import is_comment, quote_excerpt
+from eit_runner.readers.formats.text import excerpt, is_comment
 from eit_runner.readers.formats.wide_table import read_wide
 from eit_runner.readers.formats.workbook import Row, read_sheets
 
@@ -47,8 +47,8 @@ def read_workbook(path: Path, options: ReadOptions) -> Content | FrequencySweep:
     found = list(tables) or [title for title, size in sizes.items() if size > _MAX_NUMBERS_IN_NOTES]
     if len(found) > 1:
         raise InputError(
-            f"{path} has {len(found)} sheets with measurements, such as {quote_excerpt(found[0])} and "
-            f"{quote_excerpt(found[1])}: save each as a file of its own"
+            f"{path} has {len(found)} sheets with measurements, such as {excerpt(found[0])} and "
+            f"{excerpt(found[1])}: save each as a file of its own"
         )
     title = found[0] if found else max(sizes, key=sizes.__getitem__, default="")
     with np.errstate(all="ignore"):
@@ -56,9 +56,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Content | FrequencySweep:
             result = annotated(read_table(path, iter(tables[title]), options), "xlsx table")
         else:
             result = _read_grid(path, parsed.get(title, []), None, "xlsx", options)
-    others = [
-        f"sheet {quote_excerpt(name)}" for name, rows in sheets.items() if rows and name != title
-    ]
+    others = [f"sheet {excerpt(name)}" for name, rows in sheets.items() if rows and name != title]
     return annotated(result, ignored=tuple(others))
 
 

@@ -24,8 +24,8 @@ from eit_runner.readers.formats.table_frames import TextColumn, assemble_frames
 from eit_runner.readers.formats.table_header import Header, is_header, parse_header
 from eit_runner.readers.formats.text import (
     HEADER_SEARCH_LINES,
+    excerpt,
     is_comment,
-    quote_excerpt,
     to_number,
 )
 from eit_runner.readers.formats.workbook import Row
@@ -97,7 +97,7 @@ class _NumberParser:
                 raise ValueError(text)
         except ValueError:
             raise InputError(
-                f"{self._path}, line {line}: the {column} {quote_excerpt(text)} is not a real number "
+                f"{self._path}, line {line}: the {column} {excerpt(text)} is not a real number "
                 f"written with the decimal mark '{self._decimal or '.'}': correct it, without "
                 "units or thousands separators"
             ) from None
@@ -108,7 +108,7 @@ class _NumberParser:
         if self._ambiguous_comma is not None and self._decimal != ",":
             line, text = self._ambiguous_comma
             raise InputError(
-                f"{self._path}, line {line}: the comma in {quote_excerpt(text)} may be a decimal mark or "
+                f"{self._path}, line {line}: the comma in {excerpt(text)} may be a decimal mark or "
                 "a thousands separator: set data.decimal=comma, or remove the separators"
             )
 
@@ -205,9 +205,7 @@ def _voltage(columns: dict[str, NDArray[Any]], header: Header, notes: list[str])
     first = next(columns[name] for name in ("voltage", "real", "magnitude") if name in columns)
     for name in ("imag", "phase"):
         if name in columns and np.isnan(columns[name]).all():
-            notes.append(
-                f"column {quote_excerpt(header.titles[header.positions[name]])}, which is empty"
-            )
+            notes.append(f"column {excerpt(header.titles[header.positions[name]])}, which is empty")
             return first
     if "imag" in columns:
         return first + 1j * columns["imag"]
@@ -215,6 +213,6 @@ def _voltage(columns: dict[str, NDArray[Any]], header: Header, notes: list[str])
         return first
     title = header.titles[header.positions["phase"]]
     if "voltage" in columns and (first.real < 0).any():
-        notes.append(f"column {quote_excerpt(title)}, since the voltages have signs")
+        notes.append(f"column {excerpt(title)}, since the voltages have signs")
         return first
     return from_polar(first, columns["phase"], parse_column(title).unit, notes)

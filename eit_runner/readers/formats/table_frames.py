@@ -18,7 +18,7 @@ from eit_runner.readers.formats.currents import ASSUMED_CURRENT
 from eit_runner.readers.formats.row_keys import parse_times
 from eit_runner.readers.formats.table_header import ELECTRODE_COLUMNS
 from eit_runner.readers.formats.table_order import frames_by_label, frames_by_time
-from eit_runner.readers.formats.text import quote_excerpt
+from eit_runner.readers.formats.text import excerpt
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,11 +191,11 @@ def _check_unknown_columns(
             at = int(np.argmax(differs))
             raise InputError(
                 f"{path}, {locate(order[at - 1])} and {locate(order[at])}: the same electrodes, "
-                f"but the column {quote_excerpt(column.title)} differs: name it frame if it tells "
+                f"but the column {excerpt(column.title)} differs: name it frame if it tells "
                 "frames apart, keep the rows of one value, or remove it"
             )
         if any(column.labels):
-            notes.append(f"column {quote_excerpt(column.title or position + 1)}")
+            notes.append(f"column {excerpt(column.title or position + 1)}")
 
 
 def _pooled_std(std: Floats, scale: Floats, measurement: Indices) -> Floats:
@@ -231,7 +231,7 @@ def _assign_frames(
     seconds = parse_times(time.labels, time.title) if time else None
     if time is None or seconds is None:
         if time:
-            notes.append(f"the times in column {quote_excerpt(time.title)}, which are unclear")
+            notes.append(f"the times in column {excerpt(time.title)}, which are unclear")
         return frame, names, None
     times = np.full(len(first), np.inf)
     np.minimum.at(times, frame, seconds[time.keys])  # a frame's time is that of its earliest row

@@ -8,7 +8,7 @@ from typing import Any
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.column_names import parse_column
-from eit_runner.readers.formats.text import quote_excerpt
+from eit_runner.readers.formats.text import excerpt
 from eit_runner.readers.formats.units import unit_factor
 
 ELECTRODE_COLUMNS = ("source", "sink", "plus", "minus")
@@ -131,7 +131,7 @@ def parse_header(cells: Sequence[Any], where: str, options: ReadOptions) -> Head
             factor = 1.0
         if factor is None:
             raise InputError(
-                f"{where}: the column {quote_excerpt(titles[positions[name]])} has no known unit: name "
+                f"{where}: the column {excerpt(titles[positions[name]])} has no known unit: name "
                 f"it {name}_{base} or {name}_m{base}, or give its unit with data.{key}"
             )
         factors[name] = factor

@@ -89,7 +89,7 @@ def is_comment(line: str) -> bool:
     return line.startswith(("#", "%")) and re.split(r"[\s,;|]", line[:9])[0].lower() not in MISSING
 
 
-def quote_excerpt(text: object) -> str:
+def excerpt(text: object) -> str:
     """Quote a piece of a user's file for a one-line message."""
     text = str(text).strip()
     return repr(text if len(text) <= 30 else text[:27] + "...")

@@ -13,7 +13,7 @@ from eit_runner.readers.formats.block import Block
 from eit_runner.readers.formats.column_names import Column
 from eit_runner.readers.formats.currents import ASSUMED_CURRENT
 from eit_runner.readers.formats.table_frames import check_electrodes, pair_protocol
-from eit_runner.readers.formats.text import quote_excerpt
+from eit_runner.readers.formats.text import excerpt
 from eit_runner.readers.formats.units import unit_factor
 
 # Words in a title that stand before the driven pair, and before the measured pair.
@@ -57,12 +57,12 @@ def read_wide(
     if 2 * len(named) <= len(columns):
         return None
     notes = [*block.ignored]
-    notes += [f"column {quote_excerpt(c.title)}" for k, c in enumerate(columns) if k not in named]
+    notes += [f"column {excerpt(c.title)}" for k, c in enumerate(columns) if k not in named]
     titles = [columns[k].title for k in named]
     for k in named:
         if columns[k].part in ("imag", "phase"):
             raise InputError(
-                f"{path}: the column {quote_excerpt(columns[k].title)} has no real part or magnitude "
+                f"{path}: the column {excerpt(columns[k].title)} has no real part or magnitude "
                 "with the same electrodes: add it, or remove the column"
             )
     quantities = {tuple(word for word in columns[k].stem if not word.isdecimal()) for k in named}
@@ -75,7 +75,7 @@ def read_wide(
     electrodes, count = check_electrodes(
         path,
         quadruples,
-        lambda k: f"column {quote_excerpt(titles[k])}",
+        lambda k: f"column {excerpt(titles[k])}",
         options.n_electrodes,
         notes,
     )
@@ -90,7 +90,7 @@ def read_wide(
         if current_known:
             amplitude = float(current.mean())
             values = values * (amplitude / current)[:, None]
-            notes = [note for note in notes if note != f"column {quote_excerpt(title)}"]
+            notes = [note for note in notes if note != f"column {excerpt(title)}"]
     amplitudes = np.full(len(drives), amplitude)
     protocol = pair_protocol(count, drives, amplitudes, injection, electrodes[:, 2:])
     factor = unit_factor(block.unit or options.voltage_unit or "", "V")

@@ -12,7 +12,7 @@ from shapely import LinearRing
 
 from eit_runner.arrays import Floats
 from eit_runner.errors import InputError
-from eit_runner.readers.formats.text import quote_excerpt, read_lines, to_number
+from eit_runner.readers.formats.text import excerpt, read_lines, to_number
 
 _METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6}
 _METRES_PER_UNIT |= {"in": 0.0254, "inch": 0.0254, "inches": 0.0254}
@@ -100,7 +100,7 @@ def _coordinate(path: Path, row: Row, column: int) -> float:
     value = _number(cell)
     if value is None:
         raise InputError(
-            f"{path}, line {line}: {quote_excerpt(cell)} is no coordinate: write one corner a line, as "
+            f"{path}, line {line}: {excerpt(cell)} is no coordinate: write one corner a line, as "
             "the numbers x and y"
         )
     return value
@@ -171,7 +171,7 @@ def _parse_header(path: Path, row: Row) -> _Header | None:
         if len(understood) != 1:
             raise InputError(
                 f"{path}, line {line}: cannot tell {axis} and its unit from "
-                f"{', '.join(quote_excerpt(cells[k]) for k in list(qualifiers)[:3])}: name one column "
+                f"{', '.join(excerpt(cells[k]) for k in list(qualifiers)[:3])}: name one column "
                 f"{axis}, {axis}_m, {axis}_cm or {axis}_mm"
             )
         columns.append(understood[0])
