@@ -1,7 +1,11 @@
 """``ComplexModel`` of a ``SharedModel``, compiled, in real arithmetic.
 
-Its work is the fields' real parts and then their imaginary parts, one a row. For patches it is
-their slopes, and the fluxes of those fields with no slope in them.
+The system matrix is P + iQ. P follows the conductivity's parameters a, and Q is linear in the
+susceptivity's parameters b, which come after them. The response holds the packed real part of
+Fᵀ X, and then the imaginary part. ``model`` is the operands of ``shared.py``.
+
+With an affine stiffness, the work is the fields' real parts and then their imaginary parts, one a
+row. With patches it is the patches' slopes, and the fluxes of those fields for slopes of 1.
 """
 
 from typing import Any
@@ -14,10 +18,10 @@ from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.reduction.stiffness import PatchStiffness
 from eit_runner.solvers.kernels import affine, patches
 from eit_runner.solvers.kernels.small_matrices import (
+    aligned_empty,
     eliminate,
-    internal,
+    inner_kernel,
     multiply,
-    single_empty,
     substitute,
     upper_gram,
 )
@@ -28,7 +32,7 @@ ABSENT = (0, np.zeros((0, 0), np.float32), np.zeros((0, 0), np.uint32))
 
 
 def operands(model: ComplexModel) -> tuple[Any, ...]:
-    """Return the number of real parameters, the map from b to modes or patches, and the pairs."""
+    """Return the length of a, the map from b to modes or patches, and ``products_of_parts``."""
     real, coupling = model.real, model.coupling
     assert isinstance(real, SharedModel)
     if isinstance(real.stiffness, PatchStiffness):
@@ -37,106 +41,122 @@ def operands(model: ComplexModel) -> tuple[Any, ...]:
     return real.n_parameters, aligned(padded(coupling, 1)), products
 
 
-@internal
+@inner_kernel
 def solve(model: Any, parameters: Any, response: Any) -> Any:
     """Solve ``(P + iQ) X = F`` as ``(P + Q P⁻¹ Q) Re X = F`` and ``P Im X = -Q Re X``."""
-    homogeneous, of_fields, linear, patched, (n_real, coupling, products) = model
-    size, count, system = len(homogeneous), len(of_fields), homogeneous.copy()
-    field, imaginary = patches.field_of(coupling, parameters[n_real:]), np.zeros((size, size))
-    roots, fluxes = np.empty(0, np.float32), np.empty((0, 0), np.float32)
-    if len(linear[0]):
-        affine.add_matrix(linear, parameters[:n_real], system)
-        affine.add_matrix(linear, field.astype(np.float64), imaginary)
+    homogeneous, packed_index, affine_terms, patch_terms, (n_real, coupling, products) = model
+    size, count, system = len(homogeneous), len(packed_index), homogeneous.copy()
+    field, imaginary = patches.patch_field(coupling, parameters[n_real:]), np.zeros((size, size))
+    slope_roots, fluxes = np.empty(0, np.float32), np.empty((0, 0), np.float32)
+    if len(affine_terms[0]):
+        affine.add_matrix(affine_terms, parameters[:n_real], system)
+        affine.add_matrix(affine_terms, field.astype(np.float64), imaginary)
     else:
-        roots = patches.add_matrix(patched, parameters[:n_real], system)
-        patches.add_weighted(patched, field, imaginary)
-    both = np.empty((size, 2 * size))
+        slope_roots = patches.add_matrix(patch_terms, parameters[:n_real], system)
+        patches.add_weighted(patch_terms, field, imaginary)
+    augmented = np.empty((size, 2 * size))
     for i in range(size):
         for j in range(size):
-            both[i, j], both[i, size + j] = system[i, j], imaginary[min(i, j), max(i, j)]
-    if not eliminate(both):
+            augmented[i, j], augmented[i, size + j] = system[i, j], imaginary[min(i, j), max(i, j)]
+    if not eliminate(augmented):
         return np.empty((0, 0)), fluxes
-    gram = upper_gram(both[:, size:], size)
-    second = np.empty_like(system)
+    gram = upper_gram(augmented[:, size:], size)
+    imaginary_system = np.empty_like(system)
     for i in range(size):
         for j in range(size):
             system[i, j] += gram[i, j]
-            second[i, j] = both[i, j]
+            imaginary_system[i, j] = augmented[i, j]
     if not eliminate(system):
         return np.empty((0, 0)), fluxes
     substitute(system)
-    multiply(both[:, size:], system[:, size:], second[:, size:])
-    substitute(second)
+    multiply(augmented[:, size:], system[:, size:], imaginary_system[:, size:])
+    substitute(imaginary_system)
     fields, impedance = np.empty((2 * count, size)), np.empty((2 * count, system.shape[1] - size))
     for a in range(count):
         for i in range(size):
-            fields[a, i], fields[count + a, i] = system[i, size + a], -second[i, size + a]
+            fields[a, i], fields[count + a, i] = system[i, size + a], -imaginary_system[i, size + a]
     multiply(fields, homogeneous[:, size:], impedance)
     for a in range(count):
         for b in range(a, count):
-            response[of_fields[a, b]] = impedance[a, b]
-            response[products.shape[1] + of_fields[a, b]] = impedance[count + a, b]
-    if len(roots) == 0:
+            response[packed_index[a, b]] = impedance[a, b]
+            response[products.shape[1] + packed_index[a, b]] = impedance[count + a, b]
+    if len(slope_roots) == 0:
         return fields, fluxes
-    slopes = np.empty((1, len(roots)))
-    for p in range(len(roots)):
-        slopes[0, p], roots[p] = roots[p] ** 2, 1
-    return slopes, patches.fluxes_of(patched, fields, roots)
+    slopes = np.empty((1, len(slope_roots)))
+    for p in range(len(slope_roots)):
+        slopes[0, p], slope_roots[p] = slope_roots[p] ** 2, 1
+    return slopes, patches.patch_fluxes(patch_terms, fields, slope_roots)
 
 
-@internal
+@inner_kernel
 def gradient(model: Any, work: Any, by_response: Any, out: Any) -> None:
-    _, of_fields, linear, patched, (n_real, coupling, products) = model
-    count = len(of_fields)
-    for_a, for_b = np.empty((2 * count, 2 * count)), np.empty((2 * count, 2 * count))
+    """Write the gradient of ``by_response @ response`` by a, and then by b, into ``out``."""
+    _, packed_index, affine_terms, patch_terms, (n_real, coupling, products) = model
+    count = len(packed_index)
+    sigma_weights, susceptivity_weights = (
+        np.empty((2 * count, 2 * count)),
+        np.empty((2 * count, 2 * count)),
+    )
     for a in range(count):
         for b in range(count):
-            share, c, d = -1.0 if a == b else -0.5, count + a, count + b
-            re = share * by_response[of_fields[a, b]]
-            im = share * by_response[products.shape[1] + of_fields[a, b]]
-            for_a[a, b], for_a[a, d], for_a[c, b], for_a[c, d] = re, im, im, -re
-            for_b[a, b], for_b[a, d], for_b[c, b], for_b[c, d] = im, -re, -re, -im
-    if len(linear[0]):
+            factor, c, d = -1.0 if a == b else -0.5, count + a, count + b
+            re = factor * by_response[packed_index[a, b]]
+            im = factor * by_response[products.shape[1] + packed_index[a, b]]
+            sigma_weights[a, b], sigma_weights[a, d], sigma_weights[c, b], sigma_weights[c, d] = (
+                re,
+                im,
+                im,
+                -re,
+            )
+            (
+                susceptivity_weights[a, b],
+                susceptivity_weights[a, d],
+                susceptivity_weights[c, b],
+                susceptivity_weights[c, d],
+            ) = im, -re, -re, -im
+    if len(affine_terms[0]):
         by_mode = np.empty(n_real)
-        affine.traces(linear, work[0], for_a, out[:n_real])
-        affine.traces(linear, work[0], for_b, by_mode)
+        affine.traces(affine_terms, work[0], sigma_weights, out[:n_real])
+        affine.traces(affine_terms, work[0], susceptivity_weights, by_mode)
         patches.project(by_mode.astype(np.float32), coupling, out[n_real:])
         return
-    by_patch = patches.traces(work[1], for_a, len(coupling))
+    by_patch = patches.traces(work[1], sigma_weights, len(coupling))
     for p in range(len(by_patch)):
         by_patch[p] *= work[0][0, p]
-    patches.project(by_patch, patched[2], out[:n_real])
-    patches.project(patches.traces(work[1], for_b, len(coupling)), coupling, out[n_real:])
+    patches.project(by_patch, patch_terms[2], out[:n_real])
+    patches.project(
+        patches.traces(work[1], susceptivity_weights, len(coupling)), coupling, out[n_real:]
+    )
 
 
-@internal
+@inner_kernel
 def negative_jacobian(model: Any, work: Any) -> Any:
-    """Return ``[[Re E, -Im E], [Im E, Re E]]`` for the energies E, followed by spare columns."""
-    _, of_fields, linear, patched, (n_real, coupling, products) = model
-    count, half, end = len(of_fields), products.shape[1], n_real + coupling.shape[1]
-    out = single_empty(2 * half, end + -end % LANES)
+    """Return ``[[Re E, -Im E], [Im E, Re E]]`` for E = Xᵀ ∂A X, and columns of padding."""
+    _, packed_index, affine_terms, patch_terms, (n_real, coupling, products) = model
+    count, n_pairs, end = len(packed_index), products.shape[1], n_real + coupling.shape[1]
+    out = aligned_empty(2 * n_pairs, end + -end % LANES)
     out[:] = 0
-    if len(linear[0]):
-        parts, turned = affine.energies(linear, work[0]), single_empty(2 * half, n_real)
-        for pair in range(half):
-            rr, ii, ri, ir = (
-                products[0, pair],
-                products[1, pair],
-                products[2, pair],
-                products[3, pair],
-            )
+    if len(affine_terms[0]):
+        parts, times_i = affine.energies(affine_terms, work[0]), aligned_empty(2 * n_pairs, n_real)
+        for pair in range(n_pairs):
+            # The rows of the products of two fields' real (r) and imaginary (i) parts.
+            rr, ii = products[0, pair], products[1, pair]
+            ri, ir = products[2, pair], products[3, pair]
             for k in range(n_real):
-                out[pair, k] = turned[half + pair, k] = parts[rr, k] - parts[ii, k]
+                out[pair, k] = times_i[n_pairs + pair, k] = parts[rr, k] - parts[ii, k]
             for k in range(n_real):
-                out[half + pair, k] = parts[ri, k] + parts[ir, k]
-                turned[pair, k] = -out[half + pair, k]
-        multiply(turned, coupling, out[:, n_real:end])
+                out[n_pairs + pair, k] = parts[ri, k] + parts[ir, k]
+                times_i[pair, k] = -out[n_pairs + pair, k]
+        multiply(times_i, coupling, out[:, n_real:end])
         return out
-    modes, slopes = patched[2], work[0][0].astype(np.float32)
+    modes, slopes = patch_terms[2], work[0][0].astype(np.float32)
     n_patches = len(slopes)
-    layers, energies = work[1].reshape(2 * count, -1, n_patches), single_empty(4 * count, n_patches)
-    for start in range(0, half, count):  # one wrapped diagonal of the packing at a time
-        rows = min(count, half - start)
+    layers, energies = (
+        work[1].reshape(2 * count, -1, n_patches),
+        aligned_empty(4 * count, n_patches),
+    )
+    for start in range(0, n_pairs, count):  # one wrapped diagonal of the packing at a time
+        rows = min(count, n_pairs - start)
         for a in range(rows):
             b = (a + start // count) % count
             re, im = energies[a], energies[count + a]
@@ -155,8 +175,8 @@ def negative_jacobian(model: Any, work: Any) -> Any:
             for p in range(n_patches):
                 sloped_im[p] = -im[p] * slopes[p]
         for part in range(2):  # the susceptivity's columns overwrite the padding of the others
-            block = out[part * half + start : part * half + start + rows]
-            own, other = (2 + part) * count, (1 - part) * count
-            multiply(energies[own : own + rows], modes, block[:, : modes.shape[1]])
-            multiply(energies[other : other + rows], coupling, block[:, n_real:end])
+            block = out[part * n_pairs + start : part * n_pairs + start + rows]
+            sloped, plain = (2 + part) * count, (1 - part) * count
+            multiply(energies[sloped : sloped + rows], modes, block[:, : modes.shape[1]])
+            multiply(energies[plain : plain + rows], coupling, block[:, n_real:end])
     return out

@@ -1,4 +1,8 @@
-"""``InjectionModel``, compiled. Its work array holds each injection's ``[U, β]`` in turn."""
+"""``InjectionModel``, compiled. The symbols and the operands' shapes are those of that class.
+
+Each injection has a small system of its own for the coefficients β. The work stacks their
+``[U, β]``, with U the system's upper Cholesky factor, (injections * modes, modes + 1).
+"""
 
 from typing import Any
 
@@ -10,7 +14,7 @@ from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.solvers.kernels.small_matrices import (
     eliminate,
     inner,
-    internal,
+    inner_kernel,
     multiply,
     solve_factored,
     solve_upper,
@@ -24,6 +28,7 @@ ABSENT = tuple(np.zeros((0,) * each.ndim, str(each.dtype)) for each in OPERANDS)
 
 
 def operands(model: InjectionModel) -> tuple[Any, ...]:
+    """Return constant, terms, M's packed index, loads, output, direct and stacked."""
     size = model.loads.shape[1]
     terms, positions = model.terms.astype(np.float32), unpacking(size + 1).astype(np.uint32)
     arrays = (model.constant, terms, positions, model.loads, model.output, model.direct)
@@ -31,20 +36,21 @@ def operands(model: InjectionModel) -> tuple[Any, ...]:
     return tuple(map(np.ascontiguousarray, (*arrays, model.stacked)))
 
 
-@internal
+@inner_kernel
 def solve(model: Any, parameters: Any, response: Any) -> Any:
+    """Write the response ``direct + output (1, β)``, and return the work."""
     constant, terms, positions, loads, output, direct, _ = model
     (injections, size), count = loads.shape, direct.shape[1]
     work = np.empty((injections * size, size + 1))
     changes, coefficients = np.empty(constant.shape), np.ones(size + 1)
     multiply(parameters[None, :], terms, changes.reshape(1, -1))
     for p in range(injections):
-        system, fixed, change = work[p * size : (p + 1) * size], constant[p], changes[p]
+        system, at_prior_mean, change = work[p * size : (p + 1) * size], constant[p], changes[p]
         for i in range(size):
             row = positions[i + 1]
             for j in range(size):
-                system[i, j] = fixed[row[j + 1]] + change[row[j + 1]] if j >= i else 0.0
-            system[i, size] = loads[p, i] - fixed[row[0]] - change[row[0]]
+                system[i, j] = at_prior_mean[row[j + 1]] + change[row[j + 1]] if j >= i else 0.0
+            system[i, size] = loads[p, i] - at_prior_mean[row[0]] - change[row[0]]
         if not eliminate(system):
             return np.empty((0, 0))
         solve_upper(system, system[:, size])
@@ -55,27 +61,29 @@ def solve(model: Any, parameters: Any, response: Any) -> Any:
     return work
 
 
-@internal
+@inner_kernel
 def gradient(model: Any, work: Any, by_response: Any, out: Any) -> None:
+    """Write the gradient of ``by_response @ response``, by an adjoint solve for each injection."""
     constant, terms, positions, loads, output, direct, _ = model
     (injections, size), count = loads.shape, direct.shape[1]
-    folded, adjoint = np.zeros(constant.shape), np.empty(size)
+    all_weights, adjoint = np.zeros(constant.shape), np.empty(size)
     for p in range(injections):
-        system, own = work[p * size : (p + 1) * size], folded[p]
+        system, packed_weights = work[p * size : (p + 1) * size], all_weights[p]
         multiply(by_response[None, p * count : (p + 1) * count], output[p, :, 1:], adjoint[None, :])
         solve_factored(system, adjoint)
         for i in range(size):
             row, weight = positions[i + 1], adjoint[i]
-            own[row[0]] = weight
+            packed_weights[row[0]] = weight
             for j in range(i):
-                own[row[j + 1]] = weight * system[j, size] + adjoint[j] * system[i, size]
-            own[row[i + 1]] = weight * system[i, size]
+                packed_weights[row[j + 1]] = weight * system[j, size] + adjoint[j] * system[i, size]
+            packed_weights[row[i + 1]] = weight * system[i, size]
     for k in range(len(out)):
-        out[k] = -inner(terms[k], folded.reshape(-1))
+        out[k] = -inner(terms[k], all_weights.reshape(-1))
 
 
-@internal
+@inner_kernel
 def negative_jacobian(model: Any, work: Any) -> Any:
+    """Return ``output M⁻¹ (∂M/∂a) (1, β)`` for each injection, (responses, parameters)."""
     _, terms, _, loads, output, direct, stacked = model
     (injections, size), count = loads.shape, direct.shape[1]
     jacobian = np.empty((injections * count, len(terms)), dtype=np.float32)

@@ -1,10 +1,16 @@
 """``gauss_newton.minimise`` for the reduced models, compiled as one call.
 
-At this size NumPy spends half its time between calls. The steps are those of the reference, which
-the tests compare it with. It handles only the plain case: when the positivity constraint might
-bind, or the line search fails, it says so and the reference takes over.
+At this size NumPy spends half its time between calls. The steps and their names are those of the
+NumPy version, which the tests compare it with. It handles only the plain case: when the positivity
+constraint might bind, or the line search fails, it reports no convergence and NumPy takes over.
 
-A ``prior`` is a mean and a precision. Empty ones stand for N(0, I).
+The arguments are tuples:
+
+    operands   the model's operands; the whitened measurement operator, (data, responses), in double
+               and in single precision; the modes at the positivity probes, (parameters, probes)
+    options    the fields of ``gauss_newton.Options``, in order
+    prior      a mean and a precision; empty ones stand for N(0, I)
+    start      the parameters, work, response and prediction, and the Hessian's upper factor
 """
 
 from typing import Any
@@ -16,16 +22,16 @@ from eit_runner.bayes.positivity import SAFE_CONTRAST
 from eit_runner.solvers.gauss_newton import FIRST_TOLERANCE, SMALL_OBJECTIVE
 from eit_runner.solvers.kernels import model as reduced
 from eit_runner.solvers.kernels.small_matrices import (
+    aligned_empty,
     compiled,
     eliminate,
     inner,
-    internal,
+    inner_kernel,
     multiply,
-    single_empty,
     solve_factored,
     upper_gram,
 )
-from eit_runner.solvers.kernels.tiles import LANES, ROWS
+from eit_runner.solvers.kernels.tiles import LANES, TILE_ROWS
 from eit_runner.solvers.line_search import (
     LARGEST_SHARE,
     SHORTEST_STEP,
@@ -39,39 +45,40 @@ _PRIOR = types.Tuple((_VECTOR, _MATRIX))
 _START = types.Tuple((_VECTOR, reduced.WORK, _VECTOR, _VECTOR, _MATRIX))
 
 
-@internal
-def _newton_step(upper: Any, gradient: Any, step: Any) -> float:
-    """Write ``-H⁻¹ gradient`` into ``step``, and return the squared Newton decrement."""
-    for k in range(len(step)):
-        step[k] = -gradient[k]
-    solve_factored(upper, step)
-    return -inner(gradient, step)
+@inner_kernel
+def _newton_step(upper: Any, gradient: Any, direction: Any) -> float:
+    """Write ``-H⁻¹ gradient`` into ``direction``, and return the squared Newton decrement."""
+    for k in range(len(direction)):
+        direction[k] = -gradient[k]
+    solve_factored(upper, direction)
+    return -inner(gradient, direction)
 
 
-@internal
+@inner_kernel
 def _prior_term(prior: Any, parameters: Any) -> Any:
-    """Return its value, and half its gradient."""
+    """Return (a - m)ᵀ P (a - m) for the prior N(m, P⁻¹), and half its gradient."""
     mean, precision = prior
     if len(mean) == 0:
         return inner(parameters, parameters), parameters
-    offset, pull = np.empty_like(mean), np.empty_like(mean)
+    offset, prior_gradient = np.empty_like(mean), np.empty_like(mean)
     for k in range(len(mean)):
         offset[k] = parameters[k] - mean[k]
-    multiply(offset[None, :], precision, pull[None, :])
-    return inner(offset, pull), pull
+    multiply(offset[None, :], precision, prior_gradient[None, :])
+    return inner(offset, prior_gradient), prior_gradient
 
 
-@internal
-def _gradient(model: Any, operator: Any, pull: Any, work: Any, residual: Any) -> Any:
-    by_response, gradient = np.empty(operator.shape[1]), np.empty_like(pull)
+@inner_kernel
+def _gradient(model: Any, operator: Any, prior_gradient: Any, work: Any, residual: Any) -> Any:
+    """Return Jᵀ residual + ``prior_gradient``, half the objective's gradient, without forming J."""
+    by_response, gradient = np.empty(operator.shape[1]), np.empty_like(prior_gradient)
     multiply(residual[None, :], operator, by_response[None, :])
     reduced.gradient(model, work, by_response, gradient)
     for k in range(len(gradient)):
-        gradient[k] += pull[k]
+        gradient[k] += prior_gradient[k]
     return gradient
 
 
-@internal
+@inner_kernel
 def _difference(first: Any, second: Any) -> Any:
     out = np.empty_like(first)
     for k in range(len(out)):
@@ -84,14 +91,14 @@ def information(operands: Any, work: Any, count: int) -> Any:
     """Return the upper triangle of JᵀJ for ``count`` parameters; J's sign does not matter."""
     model, _, single_operator, _ = operands
     unwhitened = reduced.negative_jacobian(model, work)[: single_operator.shape[1]]
-    single = single_empty(len(single_operator), unwhitened.shape[1])
+    single = aligned_empty(len(single_operator), unwhitened.shape[1])
     multiply(single_operator, unwhitened, single)
     return upper_gram(single.astype(np.float64), count)
 
 
 @compiled([_MATRIX(_OPERANDS, _PRIOR, reduced.WORK, i8)])
 def factor_at(operands: Any, prior: Any, work: Any, count: int) -> Any:
-    """Return the Hessian's upper factor, or a matrix that starts with NaN."""
+    """Return U with UᵀU = JᵀJ + P, the Hessian. U[0, 0] is NaN if that is not definite."""
     hessian, precision = information(operands, work, count), prior[1]
     for i in range(count):
         if len(precision):
@@ -117,9 +124,9 @@ def variance(upper: Any, modes: Any) -> Any:
         for k in range(len(row)):
             row[k] = -scale * known[k]
     lower, total = inverse.astype(np.float32).T, np.zeros(n_nodes, dtype=np.float32)
-    roots = single_empty(ROWS, n_nodes)
-    for band in range(0, count, ROWS):
-        end = min(band + ROWS, count)
+    roots = aligned_empty(TILE_ROWS, n_nodes)
+    for band in range(0, count, TILE_ROWS):
+        end = min(band + TILE_ROWS, count)
         multiply(lower[band:end, :end], modes[:end], roots[: end - band])
         for root in roots[: end - band]:
             for k in range(n_nodes):
@@ -127,12 +134,13 @@ def variance(upper: Any, modes: Any) -> Any:
     return total
 
 
-@internal
-def _safely_positive(probe_modes: Any, parameters: Any, step: Any) -> bool:
-    target = np.empty((1, len(step)), dtype=np.float32)
+@inner_kernel
+def _clear_of_floor(probe_modes: Any, parameters: Any, direction: Any) -> bool:
+    """Whether a full step keeps all probes above ``SAFE_CONTRAST``, as ``Positivity`` tests."""
+    target = np.empty((1, len(direction)), dtype=np.float32)
     field, count = np.empty((1, probe_modes.shape[1]), dtype=np.float32), 0
-    for k in range(len(step)):
-        target[0, k] = parameters[k] + step[k]
+    for k in range(len(direction)):
+        target[0, k] = parameters[k] + direction[k]
     multiply(target, probe_modes, field)
     for k in range(field.shape[1]):
         count += field[0, k] > SAFE_CONTRAST
@@ -140,44 +148,49 @@ def _safely_positive(probe_modes: Any, parameters: Any, step: Any) -> bool:
 
 
 @compiled([(_OPERANDS, types.Tuple((i8, f8, f8, f8)), _PRIOR, _VECTOR, _START, b1)])
-def minimise(operands: Any, options: Any, prior: Any, data: Any, start: Any, fresh: bool) -> Any:
+def minimise(
+    operands: Any, options: Any, prior: Any, data: Any, start: Any, hessian_is_current: bool
+) -> Any:
     """Return whether it converged, the solution in the form of ``start``, and the history.
 
     Empty work in ``start`` is computed here.
     """
     model, operator, single_operator, probe_modes = operands
-    max_iterations, tolerance, reuse, calm = options
+    max_iterations, tolerance, reuse, hessian_reuse_threshold = options
     parameters, work, response, prediction, factor = start
     if len(work[0]) == 0:
         response = np.empty_like(response)
         work = reduced.solve(model, parameters, response)
-    residual, (prior_value, pull) = _difference(prediction, data), _prior_term(prior, parameters)
+    residual = _difference(prediction, data)
+    prior_value, prior_gradient = _prior_term(prior, parameters)
     history = np.empty(max_iterations + 1)
     history[0] = inner(residual, residual) + prior_value
-    step = np.empty_like(parameters)
-    stale = np.inf if reuse else calm * max(history[0], len(data))
-    length, done, converged = 1.0, 0, False
+    direction = np.empty_like(parameters)
+    # An old Hessian is kept as long as it gives a decrement of at most this.
+    reuse_limit = np.inf if reuse else hessian_reuse_threshold * max(history[0], len(data))
+    length = 1.0
+    iterations = 0
+    converged = False
     while len(work[0]):
-        value = history[done]
-        gradient = _gradient(model, single_operator, pull, work, residual)
-        enough = (tolerance if done else min(tolerance, FIRST_TOLERANCE)) * max(
-            value, SMALL_OBJECTIVE
-        )
-        decrement = _newton_step(factor, gradient, step)
-        if not fresh and decrement > max(enough, stale):
-            factor = factor_at(operands, prior, work, len(step))
-            decrement = _newton_step(factor, gradient, step)
-        if np.isnan(decrement) or not _safely_positive(probe_modes, parameters, step):
+        value = history[iterations]
+        gradient = _gradient(model, single_operator, prior_gradient, work, residual)
+        step_tolerance = tolerance if iterations else min(tolerance, FIRST_TOLERANCE)
+        negligible = step_tolerance * max(value, SMALL_OBJECTIVE)
+        decrement = _newton_step(factor, gradient, direction)
+        if not hessian_is_current and decrement > max(negligible, reuse_limit):
+            factor = factor_at(operands, prior, work, len(direction))
+            decrement = _newton_step(factor, gradient, direction)
+        if np.isnan(decrement) or not _clear_of_floor(probe_modes, parameters, direction):
             break
-        converged = decrement <= enough
-        if converged or done == max_iterations:
+        converged = decrement <= negligible
+        if converged or iterations == max_iterations:
             break
         length = min(1.0, 2 * length)  # a shortened step grows back to the full one
         response, prediction = np.empty_like(response), np.empty_like(prediction)
         while length >= SHORTEST_STEP:
-            trial_parameters = np.empty_like(step)
-            for k in range(len(step)):
-                trial_parameters[k] = parameters[k] + length * step[k]
+            trial_parameters = np.empty_like(direction)
+            for k in range(len(direction)):
+                trial_parameters[k] = parameters[k] + length * direction[k]
             work = reduced.solve(model, trial_parameters, response)
             if len(work[0]) == 0:
                 length /= 2  # the model has no solution there, so there is no parabola to fit
@@ -185,15 +198,18 @@ def minimise(operands: Any, options: Any, prior: Any, data: Any, start: Any, fre
             for k in range(len(prediction)):
                 prediction[k] = inner(operator[k], response)
             residual = _difference(prediction, data)
-            prior_value, pull = _prior_term(prior, trial_parameters)
-            trial = inner(residual, residual) + prior_value
+            prior_value, prior_gradient = _prior_term(prior, trial_parameters)
+            trial_value = inner(residual, residual) + prior_value
             # Armijo's condition. The objective's slope along the step is -2 * decrement.
-            if trial <= value - 2 * SUFFICIENT_DECREASE * length * decrement:
-                parameters, history[done + 1] = trial_parameters, trial
+            if trial_value <= value - 2 * SUFFICIENT_DECREASE * length * decrement:
+                parameters, history[iterations + 1] = trial_parameters, trial_value
                 break
-            best = decrement * length / (trial - value + 2 * length * decrement)
-            length *= min(LARGEST_SHARE, best) if best > SMALLEST_SHARE else SMALLEST_SHARE
+            # The minimum of the parabola through what is known, as a share of this length.
+            share = decrement * length / (trial_value - value + 2 * length * decrement)
+            length *= min(LARGEST_SHARE, share) if share > SMALLEST_SHARE else SMALLEST_SHARE
         if length < SHORTEST_STEP:
             break
-        stale, fresh, done = reuse * decrement, False, done + 1
-    return converged, (parameters, work, response, prediction, factor), history[: done + 1]
+        reuse_limit = reuse * decrement
+        hessian_is_current = False
+        iterations = iterations + 1
+    return converged, (parameters, work, response, prediction, factor), history[: iterations + 1]

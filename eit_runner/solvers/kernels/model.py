@@ -1,7 +1,7 @@
 """Every reduced model behind one set of functions.
 
-The operands hold a shared model and the paper's, one of them empty. Choosing at run time keeps to
-one compiled iteration.
+The operands are a pair: those of a ``SharedModel`` and those of an ``InjectionModel``, one of them
+empty. Choosing between them at run time means that the iteration is compiled only once.
 """
 
 from typing import Any
@@ -13,7 +13,7 @@ from eit_runner.forward.complex_model import ComplexModel
 from eit_runner.reduction.injection_model import InjectionModel
 from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.solvers.kernels import injections, shared
-from eit_runner.solvers.kernels.small_matrices import internal
+from eit_runner.solvers.kernels.small_matrices import inner_kernel
 
 OPERANDS = types.Tuple((shared.OPERANDS, injections.OPERANDS))
 WORK = types.Tuple((f8[:, ::1], f4[:, ::1]))
@@ -25,7 +25,7 @@ def operands(model: SharedModel | ComplexModel | InjectionModel) -> tuple[Any, .
     return shared.operands(model), injections.ABSENT
 
 
-@internal
+@inner_kernel
 def solve(model: Any, parameters: Any, response: Any) -> Any:
     """Write the response, and return the work. It is empty if the matrix is not definite."""
     if len(model[0][0]):
@@ -33,17 +33,18 @@ def solve(model: Any, parameters: Any, response: Any) -> Any:
     return injections.solve(model[1], parameters, response), np.empty((0, 0), np.float32)
 
 
-@internal
+@inner_kernel
 def gradient(model: Any, work: Any, by_response: Any, out: Any) -> None:
+    """Write the gradient of ``by_response @ response`` by the parameters into ``out``."""
     if len(model[0][0]):
         shared.gradient(model[0], work, by_response, out)
     else:
         injections.gradient(model[1], work[0], by_response, out)
 
 
-@internal
+@inner_kernel
 def negative_jacobian(model: Any, work: Any) -> Any:
-    """Return (responses, parameters), followed by spare rows and columns."""
+    """Return minus the response's Jacobian, (responses, parameters), with padding after both."""
     if len(model[0][0]):
         return shared.negative_jacobian(model[0], work)
     return injections.negative_jacobian(model[1], work[0])

@@ -1,8 +1,12 @@
-"""``PatchStiffness``, compiled, in single precision.
+"""``PatchStiffness``, compiled: the system matrix is Σₚ ratio(kₚ · a) Gₚᵀ Gₚ over the patches p.
 
-Only the change from the homogeneous matrix is summed that way, so its rounding stays near 1e-7 of
-the signal. Every array is padded with zeros to whole vectors. The fluxes are ``G X`` times the root
-of each patch's slope, (fields, rank * patches).
+Only its change from the homogeneous matrix is summed, in single precision, so the rounding stays
+near 1e-7 of the signal. The operands are the rows of all Gₚ, (rank * patches, modes), their
+transpose, the kₚ, (patches, parameters), and the link's sharpening. Every array is padded with
+zeros to whole vectors.
+
+A patch's *slope* is the derivative of its ratio by kₚ · a. The *fluxes* are Gₚ X times the square
+root of that slope, (fields, rank * patches), so that their products are the derivatives of Xᵀ A X.
 """
 
 from typing import Any
@@ -14,9 +18,9 @@ from eit_runner.forward.link import CEILING, LARGEST_LOG
 from eit_runner.reduction.stiffness import PatchStiffness
 from eit_runner.solvers.kernels.small_matrices import (
     add_upper,
-    internal,
+    aligned_empty,
+    inner_kernel,
     multiply,
-    single_empty,
 )
 from eit_runner.solvers.kernels.tiles import aligned, padded
 
@@ -33,8 +37,8 @@ def operands(stiffness: PatchStiffness) -> tuple[Any, ...]:
     return aligned(rows), aligned(rows.T[:size]), aligned(modes), float(stiffness.link.sharpening)
 
 
-@internal
-def field_of(modes: Any, parameters: Any) -> Any:
+@inner_kernel
+def patch_field(modes: Any, parameters: Any) -> Any:
     """Return ``modes @ parameters``, leaving out the padding."""
     single, field = parameters.astype(np.float32), np.empty(len(modes), np.float32)
     for p in range(len(modes)):
@@ -45,28 +49,31 @@ def field_of(modes: Any, parameters: Any) -> Any:
     return field
 
 
-@internal
+@inner_kernel
 def add_matrix(stiffness: Any, parameters: Any, system: Any) -> Any:
-    """Add the matrix's change from the homogeneous one. Return the roots of the slopes."""
+    """Add the matrix's change from the homogeneous one. Return the square roots of the slopes."""
     _, _, modes, sharpening = stiffness
-    roots, changes = field_of(modes, parameters), np.empty(len(modes), np.float32)
+    slope_roots, changes = patch_field(modes, parameters), np.empty(len(modes), np.float32)
     for p in range(len(modes)):  # Link.log_ratio
-        log_ratio, derivative = min(max(roots[p], -LARGEST_LOG), LARGEST_LOG), 1.0
+        log_ratio, derivative = min(max(slope_roots[p], -LARGEST_LOG), LARGEST_LOG), 1.0
         if sharpening:
-            cubic, linear = sharpening * roots[p] ** 2, 1 - sharpening
-            level = np.tanh(roots[p] * (linear + cubic) / CEILING)
-            log_ratio, derivative = CEILING * level, (1 - level * level) * (linear + 3 * cubic)
+            cubic, linear = sharpening * slope_roots[p] ** 2, 1 - sharpening
+            saturation = np.tanh(slope_roots[p] * (linear + cubic) / CEILING)
+            log_ratio, derivative = (
+                CEILING * saturation,
+                (1 - saturation * saturation) * (linear + 3 * cubic),
+            )
         ratio = np.exp(log_ratio)
-        changes[p], roots[p] = ratio - 1, np.sqrt(ratio * derivative)
+        changes[p], slope_roots[p] = ratio - 1, np.sqrt(ratio * derivative)
     add_weighted(stiffness, changes, system)
-    return roots
+    return slope_roots
 
 
-@internal
+@inner_kernel
 def add_weighted(stiffness: Any, changes: Any, system: Any) -> None:
     """Add the upper triangle of the patches' matrices, each times its change."""
     rows, count, width = stiffness[0], len(changes), stiffness[0].shape[1]
-    matrix, scaled = single_empty(width, width), single_empty(_CHUNK, width)
+    matrix, scaled = aligned_empty(width, width), aligned_empty(_CHUNK, width)
     matrix[:] = 0
     for start in range(0, len(rows), _CHUNK):
         chunk = rows[start : start + _CHUNK]
@@ -80,21 +87,22 @@ def add_weighted(stiffness: Any, changes: Any, system: Any) -> None:
             system[i, j] += matrix[i, j]
 
 
-@internal
-def fluxes_of(stiffness: Any, fields: Any, roots: Any) -> Any:
-    columns, count = stiffness[1], len(roots)
-    fluxes = single_empty(len(fields), columns.shape[1])
+@inner_kernel
+def patch_fluxes(stiffness: Any, fields: Any, slope_roots: Any) -> Any:
+    """Return the fluxes of ``fields``, which is Xᵀ."""
+    columns, count = stiffness[1], len(slope_roots)
+    fluxes = aligned_empty(len(fields), columns.shape[1])
     multiply(fields.astype(np.float32), columns, fluxes)
     for layer in fluxes.reshape(-1, count):
         for p in range(count):
-            layer[p] *= roots[p]
+            layer[p] *= slope_roots[p]
     return fluxes
 
 
-@internal
+@inner_kernel
 def traces(fluxes: Any, weights: Any, count: int) -> Any:
     """Return ``sum(weights * fluxes fluxesᵀ)`` for each of the ``count`` patches."""
-    weighted, by_patch = single_empty(len(fluxes), fluxes.shape[1]), np.zeros(count, np.float32)
+    weighted, by_patch = aligned_empty(len(fluxes), fluxes.shape[1]), np.zeros(count, np.float32)
     multiply(weights.astype(np.float32), fluxes, weighted)
     first, second = fluxes.reshape(-1, count), weighted.reshape(-1, count)
     for layer in range(len(first)):
@@ -103,7 +111,7 @@ def traces(fluxes: Any, weights: Any, count: int) -> Any:
     return by_patch
 
 
-@internal
+@inner_kernel
 def project(by_patch: Any, modes: Any, out: Any) -> None:
     """Write ``by_patch @ modes`` without the padding."""
     by_mode = np.empty((1, modes.shape[1]), np.float32)
@@ -112,15 +120,18 @@ def project(by_patch: Any, modes: Any, out: Any) -> None:
         out[k] = by_mode[0, k]
 
 
-@internal
+@inner_kernel
 def energies(stiffness: Any, fluxes: Any) -> Any:
-    """Return (responses, parameters), followed by spare rows and columns."""
+    """Return the packed Xᵀ (∂A/∂a) X, (responses, parameters), with padding after both."""
     modes, count = stiffness[2], len(fluxes)
     layers, n_patches = fluxes.reshape(count, -1, len(modes)), len(modes)
-    reach = count // 2 + 1
+    n_diagonals = count // 2 + 1
     # One wrapped diagonal of the packing at a time: its products are still in the cache when used.
-    products, out = single_empty(count, n_patches), single_empty(reach * count, modes.shape[1])
-    for shift in range(reach):
+    products, out = (
+        aligned_empty(count, n_patches),
+        aligned_empty(n_diagonals * count, modes.shape[1]),
+    )
+    for shift in range(n_diagonals):
         for a in range(count):
             first, second, row = layers[a], layers[(a + shift) % count], products[a]
             for p in range(n_patches):

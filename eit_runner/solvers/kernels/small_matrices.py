@@ -12,7 +12,15 @@ from typing import Any
 import numpy as np
 
 from eit_runner.compiling import kernel
-from eit_runner.solvers.kernels.tiles import BROAD, FLAT, LANES, NARROW, ROWS, WIDE, tile
+from eit_runner.solvers.kernels.tiles import (
+    CACHE_LINE_BYTES,
+    LANES,
+    LARGEST_BYTES,
+    NARROW_BYTES,
+    SINGLE_ROW_BYTES,
+    TILE_ROWS,
+    tile,
+)
 
 # Reordering sums lets the loops use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -21,23 +29,28 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
 }
 compiled: Callable[..., Any] = partial(kernel, no_cfunc_wrapper=True, **_OPTIONS)
-internal = compiled(no_cpython_wrapper=True)
+# For functions that only other kernels call. Without a Python wrapper they compile sooner.
+inner_kernel = compiled(no_cpython_wrapper=True)
 
-# Products of one row start early enough to fill a flat tile, which holds this many doubles.
-_FLAT_DOUBLES = FLAT // np.dtype(np.float64).itemsize
+# Products of one row start early enough to fill a single-row tile of this many doubles.
+_SINGLE_ROW_DOUBLES = SINGLE_ROW_BYTES // np.dtype(np.float64).itemsize
+# The rows of the tile for products that are too small for the larger ones.
 _NARROW_ROWS = 4
 
-_broad_tile, _wide_tile = tile(ROWS, BROAD), tile(ROWS, WIDE)
-_narrow_tile, _flat_tile = tile(_NARROW_ROWS, NARROW), tile(1, FLAT)
-_add_broad_tile, _add_wide_tile = tile(ROWS, BROAD, adding=True), tile(ROWS, WIDE, adding=True)
+_largest_tile, _wide_tile = tile(TILE_ROWS, LARGEST_BYTES), tile(TILE_ROWS, CACHE_LINE_BYTES)
+_narrow_tile, _single_row_tile = tile(_NARROW_ROWS, NARROW_BYTES), tile(1, SINGLE_ROW_BYTES)
+_add_largest_tile, _add_wide_tile = (
+    tile(TILE_ROWS, LARGEST_BYTES, adding=True),
+    tile(TILE_ROWS, CACHE_LINE_BYTES, adding=True),
+)
 
 
-@internal
-def single_empty(rows: int, columns: int) -> Any:
+@inner_kernel
+def aligned_empty(rows: int, columns: int) -> Any:
     """Return an array in single precision that starts on a cache line."""
-    room = np.empty(rows * columns + LANES, dtype=np.float32)
-    start = -np.intp(room.ctypes.data) % WIDE // room.itemsize
-    return room[start : start + rows * columns].reshape(rows, columns)
+    buffer = np.empty(rows * columns + LANES, dtype=np.float32)
+    start = -np.intp(buffer.ctypes.data) % CACHE_LINE_BYTES // buffer.itemsize
+    return buffer[start : start + rows * columns].reshape(rows, columns)
 
 
 # Any layout: a version for each one would double the time to compile.
@@ -53,16 +66,20 @@ def multiply(left: Any, right: Any, out: Any) -> None:
     The last tiles overlap those before them, so that any shape fits.
     """
     rows, columns = out.shape
-    narrow, wide, flat = NARROW // out.itemsize, WIDE // out.itemsize, FLAT // out.itemsize
-    if rows >= ROWS and columns >= wide:
-        broad, j = BROAD // out.itemsize, 0
-        while columns >= broad and columns - j > wide:
-            for i in range(0, rows, ROWS):
-                _broad_tile(left, right, out, min(i, rows - ROWS), min(j, columns - broad))
-            j += broad
+    narrow, wide, single_row = (
+        NARROW_BYTES // out.itemsize,
+        CACHE_LINE_BYTES // out.itemsize,
+        SINGLE_ROW_BYTES // out.itemsize,
+    )
+    if rows >= TILE_ROWS and columns >= wide:
+        largest, j = LARGEST_BYTES // out.itemsize, 0
+        while columns >= largest and columns - j > wide:
+            for i in range(0, rows, TILE_ROWS):
+                _largest_tile(left, right, out, min(i, rows - TILE_ROWS), min(j, columns - largest))
+            j += largest
         while j < columns:
-            for i in range(0, rows, ROWS):
-                _wide_tile(left, right, out, min(i, rows - ROWS), min(j, columns - wide))
+            for i in range(0, rows, TILE_ROWS):
+                _wide_tile(left, right, out, min(i, rows - TILE_ROWS), min(j, columns - wide))
             j += wide
     elif rows >= _NARROW_ROWS and columns >= narrow:
         for j in range(0, columns, narrow):
@@ -70,10 +87,10 @@ def multiply(left: Any, right: Any, out: Any) -> None:
                 _narrow_tile(
                     left, right, out, min(i, rows - _NARROW_ROWS), min(j, columns - narrow)
                 )
-    elif columns >= flat:
-        for j in range(0, columns, flat):
+    elif columns >= single_row:
+        for j in range(0, columns, single_row):
             for i in range(rows):
-                _flat_tile(left, right, out, i, min(j, columns - flat))
+                _single_row_tile(left, right, out, i, min(j, columns - single_row))
     else:
         for i in range(rows):
             for j in range(columns):
@@ -83,27 +100,27 @@ def multiply(left: Any, right: Any, out: Any) -> None:
                 out[i, j] = total
 
 
-@internal
+@inner_kernel
 def add_upper(left: Any, right: Any, out: Any) -> None:
     """Add at least the upper triangle of ``left @ right`` to ``out``, whose side is whole lanes."""
-    broad, end = BROAD // out.itemsize, len(out)
-    while end >= broad:
-        for i in range(0, end - broad + LANES, ROWS):
-            _add_broad_tile(left, right, out, i, end - broad)
-        for i in range(end - broad + LANES, end, ROWS):
+    largest, end = LARGEST_BYTES // out.itemsize, len(out)
+    while end >= largest:
+        for i in range(0, end - largest + LANES, TILE_ROWS):
+            _add_largest_tile(left, right, out, i, end - largest)
+        for i in range(end - largest + LANES, end, TILE_ROWS):
             _add_wide_tile(left, right, out, i, end - LANES)
-        end -= broad
-    for i in range(0, end, ROWS):
+        end -= largest
+    for i in range(0, end, TILE_ROWS):
         _add_wide_tile(left, right, out, i, 0)
 
 
-@internal
+@inner_kernel
 def upper_gram(matrix: Any, count: int) -> Any:
     """Return at least the upper triangle of ``matrixᵀ matrix``, for its first ``count`` columns."""
     gram = np.zeros((count, count))
-    for band in range(0, count, ROWS):
-        i = max(0, min(band, count - ROWS))
-        rows = gram[i : i + ROWS, i:]
+    for band in range(0, count, TILE_ROWS):
+        i = max(0, min(band, count - TILE_ROWS))
+        rows = gram[i : i + TILE_ROWS, i:]
         multiply(matrix.T[i : i + len(rows)], matrix[:, i:count], rows)
     return gram
 
@@ -112,15 +129,18 @@ def upper_gram(matrix: Any, count: int) -> Any:
 def eliminate(system: Any) -> bool:
     """Turn ``[A, B]`` into ``[U, U⁻ᵀ B]`` with ``A = Uᵀ U``; false if A is not positive definite.
 
-    Only A's upper triangle matters, and only U's is written.
+    This is Cholesky's method. Only A's upper triangle matters, and only U's is written.
     """
     size, columns = system.shape
-    earlier, recent = np.empty((ROWS, columns)), np.empty((1, columns))
+    earlier, recent = np.empty((TILE_ROWS, columns)), np.empty((1, columns))
     for j in range(size):
         # The finished blocks of rows act on the next block in one product.
-        first, start = j - j % ROWS, max(0, min(j - j % ROWS, columns - _FLAT_DOUBLES))
+        first, start = (
+            j - j % TILE_ROWS,
+            max(0, min(j - j % TILE_ROWS, columns - _SINGLE_ROW_DOUBLES)),
+        )
         if j == first:
-            block = system.T[j : min(j + ROWS, size), :j]
+            block = system.T[j : min(j + TILE_ROWS, size), :j]
             multiply(block, system[:j, start:], earlier[: len(block), start:])
         multiply(system.T[j : j + 1, first:j], system[first:j, start:], recent[:, start:])
         row, old, new = system[j, j:], earlier[j - first, j:], recent[0, j:]
@@ -135,9 +155,9 @@ def eliminate(system: Any) -> bool:
 
 @compiled()
 def substitute(system: Any) -> None:
-    """Turn the ``[U, U⁻ᵀ B]`` of ``eliminate`` into ``[U, A⁻¹ B]``."""
+    """Turn the ``[U, U⁻ᵀ B]`` of ``eliminate`` into ``[U, A⁻¹ B]``, by back substitution."""
     size, columns = system.shape
-    start = max(0, min(size, columns - _FLAT_DOUBLES))
+    start = max(0, min(size, columns - _SINGLE_ROW_DOUBLES))
     known = np.empty((1, columns))
     for j in range(size - 1, -1, -1):
         multiply(system[j : j + 1, j + 1 : size], system[j + 1 :, start:], known[:, start:])
@@ -147,15 +167,16 @@ def substitute(system: Any) -> None:
             row[k] = (row[k] - sums[k]) * inverse
 
 
-@internal
+@inner_kernel
 def inner(first: Any, second: Any) -> float:
+    """Return the dot product over the length of ``first``."""
     total = 0.0
     for k in range(len(first)):
         total += first[k] * second[k]
     return total
 
 
-@internal
+@inner_kernel
 def solve_factored(upper: Any, vector: Any) -> None:
     """Overwrite ``vector`` with the solution for the matrix ``upperᵀ upper``."""
     for i in range(len(vector)):
@@ -166,7 +187,7 @@ def solve_factored(upper: Any, vector: Any) -> None:
     solve_upper(upper, vector)
 
 
-@internal
+@inner_kernel
 def solve_upper(upper: Any, vector: Any) -> None:
     """Overwrite ``vector`` with ``upper⁻¹ vector``. Further columns of ``upper`` are ignored."""
     for i in range(len(vector) - 1, -1, -1):

@@ -10,12 +10,19 @@ from numba.extending import intrinsic
 
 from eit_runner.arrays import Floats
 
-# The bytes in a tile's row. LLVM splits them into the registers that there are. Narrow is one SSE
-# or NEON register, wide one cache line, and flat two.
-NARROW, WIDE, FLAT = 16, 64, 128
-LANES = WIDE // np.dtype(np.float32).itemsize
+# A tile is a block of the product whose sums stay in vector registers. These are the bytes in one
+# of its rows, which LLVM splits into the registers that the processor has.
+NARROW_BYTES = 16  # one SSE or NEON register
+CACHE_LINE_BYTES = 64  # one cache line
+SINGLE_ROW_BYTES = 128  # two cache lines, for a tile of a single row
+# The float32 values in a cache line. A "whole vector" is this many.
+LANES = CACHE_LINE_BYTES // np.dtype(np.float32).itemsize
 # The rows and the bytes of the largest tile, whose sums take half of the vector registers.
-ROWS, BROAD = (8, FLAT) if binding.get_host_cpu_features().get("avx512f") else (4, WIDE)
+TILE_ROWS, LARGEST_BYTES = (
+    (8, SINGLE_ROW_BYTES)
+    if binding.get_host_cpu_features().get("avx512f")
+    else (4, CACHE_LINE_BYTES)
+)
 # The alignment that loads and stores may assume, in bytes: a tile can start at any float32.
 _ALIGNMENT = np.dtype(np.float32).itemsize
 
@@ -27,9 +34,9 @@ def padded(array: Floats, *axes: int) -> Floats:
 
 def aligned(array: Floats) -> Floats:
     """Return a single-precision copy that starts on a cache line; a load across two costs twice."""
-    room = np.empty(array.size + LANES, dtype=np.float32)
-    start = -room.ctypes.data % WIDE // room.itemsize
-    copy = room[start : start + array.size].reshape(array.shape)
+    buffer = np.empty(array.size + LANES, dtype=np.float32)
+    start = -buffer.ctypes.data % CACHE_LINE_BYTES // buffer.itemsize
+    copy = buffer[start : start + array.size].reshape(array.shape)
     copy[:] = array
     return copy
 
@@ -47,17 +54,22 @@ def tile(rows: int, row_bytes: int, adding: bool = False) -> Any:
         indices = [builder.add(row, row.type(k)) for k in range(rows)]
 
         def address(which: int, *position: Any) -> Any:
+            """Point to an element of ``left`` (0), ``right`` (1) or ``out`` (2)."""
             return cgutils.get_item_pointer(context, builder, kinds[which], arrays[which], position)
 
-        def lanes(which: int, index: Any) -> Any:
+        def vector_at(which: int, index: Any) -> Any:
+            """Point to the tile's columns in row ``index``, as one vector."""
             pointer = address(which, index, column)
             stored = ir.VectorType(context.get_value_type(kinds[which].dtype), vector.count)
             return builder.bitcast(pointer, stored.as_pointer())
 
-        starts = [builder.load(lanes(2, i), align=_ALIGNMENT) if adding else zeros for i in indices]
+        starts = [
+            builder.load(vector_at(2, i), align=_ALIGNMENT) if adding else zeros for i in indices
+        ]
         sums = [cgutils.alloca_once_value(builder, start) for start in starts]
+        # For each k, add left[i, k], broadcast to all lanes, times right[k] to the sum of row i.
         with cgutils.for_range(builder, builder.extract_value(arrays[0].shape, 1)) as loop:
-            right = builder.fpext(builder.load(lanes(1, loop.index), align=_ALIGNMENT), vector)
+            right = builder.fpext(builder.load(vector_at(1, loop.index), align=_ALIGNMENT), vector)
             for index, total in zip(indices, sums, strict=True):
                 value = builder.load(address(0, index, loop.index))
                 left = builder.insert_element(zeros, value, row.type(0))
@@ -65,7 +77,7 @@ def tile(rows: int, row_bytes: int, adding: bool = False) -> Any:
                 term = builder.fmul(left, right, flags=["contract"])
                 builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
         for index, total in zip(indices, sums, strict=True):
-            builder.store(builder.load(total), lanes(2, index), align=_ALIGNMENT)
+            builder.store(builder.load(total), vector_at(2, index), align=_ALIGNMENT)
 
     def typed(context: Any, left: Any, right: Any, out: Any, row: Any, column: Any) -> Any:
         if left.dtype == out.dtype and right.dtype in (out.dtype, types.float32):
