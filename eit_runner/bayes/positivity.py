@@ -19,9 +19,11 @@ SAFE_CONTRAST = -0.75
 The margin to -1 is a heuristic for how far a smooth field can dip between the probes.
 """
 
-# Each round adds the most violated nodes to the working set. The limits are heuristics: more nodes
-# a round give fewer rounds, but larger least-squares problems.
-_MAX_ROUNDS, _NODES_PER_ROUND = 50, 100
+# Each round adds this many of the most violated nodes to the working set. It is a heuristic: more
+# nodes give fewer rounds, but larger least-squares problems.
+_NODES_PER_ROUND = 100
+# After this many rounds the step is taken as it is.
+_MAX_ROUNDS = 50
 # A node may lie below the floor by this share of it, so that rounding starts no further round.
 _FEASIBILITY_TOLERANCE = 1e-3
 # A generous limit, since neighbouring nodes give nearly parallel constraints.
@@ -54,25 +56,28 @@ class Positivity:
         target = parameters + step
         if (self.probe_modes @ target[:count].astype(np.float32)).min() > SAFE_CONTRAST:
             return step
-        from scipy.optimize import nnls  # slow to import, and rarely needed
-
-        slack = 1.0 - FLOOR + self.modes @ target[:count]
-        working = np.zeros(0, dtype=np.intp)
+        margins = 1.0 - FLOOR + self.modes @ target[:count]  # above the floor, after the step
+        working_set = np.zeros(0, dtype=np.intp)
         correction = np.zeros_like(step)
         for _ in range(_MAX_ROUNDS):
-            margin = slack + self.modes @ correction[:count]
-            violated = np.flatnonzero(margin < -_FEASIBILITY_TOLERANCE * FLOOR)
+            corrected = margins + self.modes @ correction[:count]
+            violated = np.flatnonzero(corrected < -_FEASIBILITY_TOLERANCE * FLOOR)
             if len(violated) == 0:
                 break
-            working = np.union1d(working, violated[np.argsort(margin[violated])[:_NODES_PER_ROUND]])
-            normals = np.zeros((len(step), len(working)))
-            normals[:count] = self.modes[working].T
-            # The least-distance problem is dual to non-negative least squares.
-            system = np.vstack([solve_triangular(factor, normals, lower=True), -slack[working]])
-            unit = np.eye(len(system))[-1]
-            multipliers, _ = nnls(system, unit, maxiter=_NNLS_ITERATIONS_PER_NODE * len(working))
-            residual = system @ multipliers - unit
-            correction = solve_triangular(
-                factor, -residual[:-1] / residual[-1], lower=True, trans="T"
-            )
+            worst = violated[np.argsort(corrected[violated])[:_NODES_PER_ROUND]]
+            working_set = np.union1d(working_set, worst)
+            normals = np.zeros((len(step), len(working_set)))
+            normals[:count] = self.modes[working_set].T
+            correction = _least_distance(factor, normals, -margins[working_set])
         return step + correction
+
+
+def _least_distance(factor: Floats, normals: Floats, bounds: Floats) -> Floats:
+    """Minimise ‖factorᵀ x‖ subject to normalsᵀ x ≥ bounds, by the dual non-negative problem."""
+    from scipy.optimize import nnls  # slow to import, and rarely needed
+
+    system = np.vstack([solve_triangular(factor, normals, lower=True), bounds])
+    last_axis = np.eye(len(system))[-1]
+    multipliers, _ = nnls(system, last_axis, maxiter=_NNLS_ITERATIONS_PER_NODE * len(bounds))
+    residual = system @ multipliers - last_axis
+    return solve_triangular(factor, -residual[:-1] / residual[-1], lower=True, trans="T")

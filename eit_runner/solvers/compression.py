@@ -2,7 +2,8 @@
 
 L electrodes give L(L - 1)/2 numbers, and whitening them costs the square of that. But a few dozen
 modes move the response within a far smaller space, which samples of the prior reveal. The rest of
-the misfit is the same for all parameters.
+the misfit is the same for all parameters: if the rows of V are an orthonormal basis of that space,
+then ‖r‖² = ‖V r‖² + a constant for the whitened residual r.
 """
 
 from dataclasses import replace
@@ -18,22 +19,27 @@ from eit_runner.seeds import stream
 
 # Up to this rank, which 24 electrodes give, whitening is a small part of a solve.
 _LARGE_RANK = 300
-# Prior samples that the space is found from, and further ones that it is judged on.
-_SAMPLES, _HELD_OUT = 800, 50
+# The prior samples that the subspace is found from.
+_TRAINING_SAMPLES = 800
+# Further ones, which decide its dimension.
+_HELD_OUT_SAMPLES = 50
 # It may miss this much of a held-out sample's squared whitened response. One datum's noise is 1.
-_MISSED = 1.0
+_ALLOWED_ERROR = 1.0
 
-_changes: "WeakKeyDictionary[SharedModel, Floats]" = WeakKeyDictionary()
+_changes_by_model: "WeakKeyDictionary[SharedModel, Floats]" = WeakKeyDictionary()
 
 
 def _sampled_changes(model: SharedModel) -> Floats:
     """Return the responses of prior samples less the homogeneous one, (samples, responses)."""
-    if model not in _changes:
+    if model not in _changes_by_model:
         rng, count = stream(0, "compression", 0), model.n_parameters
-        draws = [np.zeros(count), *rng.standard_normal((_SAMPLES + _HELD_OUT, count))]
+        draws = [
+            np.zeros(count),
+            *rng.standard_normal((_TRAINING_SAMPLES + _HELD_OUT_SAMPLES, count)),
+        ]
         responses = np.array([state.response for state in map(model.solve, draws) if state])
-        _changes[model] = responses[1:] - responses[0]
-    return _changes[model]
+        _changes_by_model[model] = responses[1:] - responses[0]
+    return _changes_by_model[model]
 
 
 def compressed(objective: Objective) -> Objective:
@@ -41,19 +47,21 @@ def compressed(objective: Objective) -> Objective:
 
     A log prior's responses have heavy tails, which samples do not cover, so it is left alone.
     """
-    model, whole = objective.model, objective.likelihood.real
+    model, block = objective.model, objective.likelihood.real
     if not (isinstance(model, SharedModel) and isinstance(model.stiffness, AffineStiffness)):
         return objective
-    if len(whole.operator) <= _LARGE_RANK or whole.gain.size:
+    if len(block.operator) <= _LARGE_RANK or block.gain.size:
         return objective
-    if len(changes := _sampled_changes(model)) <= 2 * _HELD_OUT:  # most samples were unphysical
+    changes = _sampled_changes(model)
+    if len(changes) <= 2 * _HELD_OUT_SAMPLES:  # most samples were unphysical
         return objective
-    held_out, samples = np.split(changes @ whole.operator.T, [_HELD_OUT])
+    held_out, samples = np.split(changes @ block.operator.T, [_HELD_OUT_SAMPLES])
     directions = np.linalg.svd(samples, full_matrices=False)[2]
+    # What the first 1, 2, ... principal directions miss of the held-out samples, summed.
     missed = (held_out**2).sum() - np.cumsum(((held_out @ directions.T) ** 2).sum(axis=0))
-    kept = directions[: np.count_nonzero(missed > _MISSED * _HELD_OUT) + 1]
-    if len(kept) > min(directions.shape) / 2:
+    kept = directions[: np.count_nonzero(missed > _ALLOWED_ERROR * _HELD_OUT_SAMPLES) + 1]
+    if len(kept) > min(directions.shape) / 2:  # too little to gain
         return objective
-    rows = {name: kept @ getattr(whole, name) for name in ("operator", "whitener", "shift")}
-    likelihood = replace(objective.likelihood, compressed=replace(whole, **rows))
+    rows = {name: kept @ getattr(block, name) for name in ("operator", "whitener", "shift")}
+    likelihood = replace(objective.likelihood, compressed=replace(block, **rows))
     return replace(objective, likelihood=likelihood)

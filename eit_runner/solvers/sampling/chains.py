@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,22 +9,29 @@ import numpy as np
 from eit_runner.arrays import Floats, Indices, Mask
 from eit_runner.solvers.sampling.hamiltonian import Dynamics, Position, Target, Transition
 
-# A unit Gaussian forgets its start in a quarter of its period. Each trajectory's length is drawn
-# from this range of multiples of that, so that no direction resonates.
-_QUARTER_PERIOD, _JITTER = math.pi / 2, (0.5, 1.5)
+# Under Hamiltonian dynamics, a unit Gaussian forgets its start in a quarter of its period.
+_QUARTER_PERIOD = math.pi / 2
+# Each trajectory's length is multiplied by a draw from this range, so that no direction resonates.
+_JITTER = (0.5, 1.5)
 # The metric is estimated from the warm-up draws between these shares of the warm-up. Before them
 # the chains find the bulk of the posterior, and after them the step size settles.
-_WINDOWS = (0.1, 0.25, 0.5, 0.8)
+_WINDOW_EDGES = (0.1, 0.25, 0.5, 0.8)
 # The metric so far counts as this many draws, which decides the directions that no draw explored.
 _PRIOR_DRAWS = 5.0
-# Dual averaging's γ, t₀ and κ (Hoffman and Gelman, 2014). Their γ is 0.05. A larger one damps the
-# step's swings, which a window of a few dozen draws is too short to average out.
-_SHRINKAGE, _DELAY, _FORGETTING = 0.15, 10.0, 0.75
+# Dual averaging's γ. Hoffman and Gelman take 0.05. A larger one damps the step's swings, which a
+# window of a few dozen draws is too short to average out.
+_SHRINKAGE = 0.15
+# Its t₀, which damps the first iterations.
+_ITERATION_OFFSET = 10.0
+# Its κ, which sets how fast the average forgets the first step sizes.
+_FORGETTING_EXPONENT = 0.75
 # A Gaussian's draws lie half a unit of potential for each parameter above its mode. A start may
-# lie this many units above it, and is otherwise drawn in by halves.
-_HIGHEST_START, _HALVINGS = 5.0, 30
+# lie this many units above it.
+_HIGHEST_START = 5.0
+# A start that lies higher is moved halfway to the mode, at most this many times.
+_MAX_HALVINGS = 30
 # A mode on a wall is moved inside, until it has this share of the origin's clearance.
-_INSIDE = 1e-3
+_WALL_MARGIN = 1e-3
 
 
 class Chains(NamedTuple):
@@ -39,23 +45,36 @@ class Chains(NamedTuple):
     step_size: float
 
 
-@dataclass
-class _StepSize:
-    """Nesterov's dual averaging of the log step size, toward an ``acceptance`` rate."""
+class _DualAveraging:
+    """Nesterov's dual averaging of the log step size ε (Hoffman and Gelman, 2014).
 
-    acceptance: float
-    first: float
+    After transition t, whose acceptance probability was α, for the target δ:
 
-    def __post_init__(self) -> None:
-        self.current = self.settled = self.first
-        self._count, self._shortfall = 0, 0.0
+        h ← h + (δ - α - h) / (t + t₀)
+        log ε = log ε₀ - h √t / γ
+        log ε̄ ← log ε̄ + (log ε - log ε̄) / t^κ
 
-    def learn(self, acceptance: float) -> None:
+    Attributes:
+        current: ε, for the next transition of the warm-up.
+        averaged: ε̄, for use after it.
+    """
+
+    def __init__(self, target_acceptance: float, initial: float) -> None:
+        self._target_acceptance, self._initial = target_acceptance, initial
+        self.current = self.averaged = initial
+        self._count = 0
+        self._mean_shortfall = 0.0
+
+    def update(self, acceptance: float) -> None:
         self._count += 1
-        self._shortfall += (self.acceptance - acceptance - self._shortfall) / (self._count + _DELAY)
-        change = -math.sqrt(self._count) / _SHRINKAGE * self._shortfall
-        self.current = min(self.first * math.exp(change), _QUARTER_PERIOD)
-        self.settled *= (self.current / self.settled) ** self._count**-_FORGETTING
+        shortfall = self._target_acceptance - acceptance
+        self._mean_shortfall += (shortfall - self._mean_shortfall) / (
+            self._count + _ITERATION_OFFSET
+        )
+        log_change = -math.sqrt(self._count) / _SHRINKAGE * self._mean_shortfall
+        self.current = min(self._initial * math.exp(log_change), _QUARTER_PERIOD)
+        weight = self._count**-_FORGETTING_EXPONENT
+        self.averaged *= (self.current / self.averaged) ** weight
 
 
 def run_chains(
@@ -80,52 +99,69 @@ def run_chains(
         max_steps: The most leapfrog steps in a trajectory.
         advance: Called whenever all chains have made a transition.
     """
-    dynamics, length = Dynamics(target, root), _QUARTER_PERIOD
-    positions = [_start(target, mode, root, rng) for rng in generators]
+    dynamics = Dynamics(target, root)
+    length = _QUARTER_PERIOD  # of a trajectory, in time
+    positions = [_starting_position(target, mode, root, rng) for rng in generators]
 
     def move(step_size: float) -> list[Transition]:
-        moves = []
+        """Make one transition of every chain."""
+        transitions = []
         for chain, rng in enumerate(generators):
             time = min(length, max_steps * step_size / _JITTER[1]) * rng.uniform(*_JITTER)
             steps = min(math.ceil(time / step_size), max_steps)
-            moves.append(dynamics.transition(positions[chain], time / steps, steps, rng))
-            positions[chain] = moves[-1].position
+            transitions.append(dynamics.transition(positions[chain], time / steps, steps, rng))
+            positions[chain] = transitions[-1].position
         advance()
-        return moves
+        return transitions
 
     # Leapfrog's best step in a unit Gaussian falls with the fourth root of the dimension.
-    step = _StepSize(acceptance, len(mode) ** -0.25)
-    first, *ends = (round(share * warmup) for share in _WINDOWS)
+    step_size = _DualAveraging(acceptance, len(mode) ** -0.25)
+    first_window_start, *window_ends = (round(share * warmup) for share in _WINDOW_EDGES)
     window: list[list[Position]] = []
-    for done in range(1, warmup + 1):
-        step.learn(float(np.mean([each.acceptance for each in move(step.current)])))
-        if done > first:
+    for iteration in range(1, warmup + 1):
+        transitions = move(step_size.current)
+        step_size.update(float(np.mean([each.acceptance for each in transitions])))
+        if iteration > first_window_start:
             window.append(list(positions))
-        if done in ends and len(window) > 1:
-            root, widest = _metric(dynamics.root, window)
-            dynamics, length = Dynamics(target, root), _QUARTER_PERIOD * widest
-            step, window = _StepSize(acceptance, step.settled), []
+        if iteration in window_ends and len(window) > 1:
+            root, largest_std = _adapted_metric(dynamics.root, window)
+            dynamics = Dynamics(target, root)
+            length = _QUARTER_PERIOD * largest_std
+            step_size = _DualAveraging(acceptance, step_size.averaged)
+            window = []
 
-    parameters = np.empty((len(generators), draws, len(mode)))
-    records = np.empty((4, len(generators), draws))
+    shape = (len(generators), draws)
+    chains = Chains(
+        parameters=np.empty((*shape, len(mode))),
+        log_density=np.empty(shape),
+        acceptance=np.empty(shape),
+        diverged=np.empty(shape, dtype=bool),
+        steps=np.empty(shape, dtype=int),
+        step_size=step_size.averaged,
+    )
     for draw in range(draws):
-        for chain, (position, *outcome) in enumerate(move(step.settled)):
-            parameters[chain, draw] = position.parameters
-            records[:, chain, draw] = -position.potential, *outcome
-    log_density, accepted, diverged, steps = records
-    return Chains(parameters, log_density, accepted, diverged > 0, steps.astype(int), step.settled)
+        for chain, transition in enumerate(move(chains.step_size)):
+            chains.parameters[chain, draw] = transition.position.parameters
+            chains.log_density[chain, draw] = -transition.position.potential
+            chains.acceptance[chain, draw] = transition.acceptance
+            chains.diverged[chain, draw] = transition.diverged
+            chains.steps[chain, draw] = transition.steps
+    return chains
 
 
-def _start(target: Target, mode: Floats, root: Floats, rng: np.random.Generator) -> Position:
+def _starting_position(
+    target: Target, mode: Floats, root: Floats, rng: np.random.Generator
+) -> Position:
     """Draw from the approximation, so that chains start apart and R-hat can tell if they meet."""
     walls = target.walls
     if walls is not None:
-        depth = 1 - walls.slack(mode).min() / walls.clearance
-        mode = mode * (1 - _INSIDE) / max(depth, 1 - _INSIDE)
-    centre, offset = target.at(mode), root @ rng.standard_normal(len(mode))
+        depth = 1 - walls.margins(mode).min() / walls.clearance
+        mode = mode * (1 - _WALL_MARGIN) / max(depth, 1 - _WALL_MARGIN)
+    centre = target.at(mode)
+    offset = root @ rng.standard_normal(len(mode))
     assert centre is not None, "the search for the mode ends at a physical body"
-    for _ in range(_HALVINGS):
-        if walls is None or walls.slack(mode + offset).min() > 0:
+    for _ in range(_MAX_HALVINGS):
+        if walls is None or walls.margins(mode + offset).min() > 0:
             start = target.at(mode + offset)
             if start and start.potential < centre.potential + _HIGHEST_START * len(mode):
                 return start
@@ -133,7 +169,7 @@ def _start(target: Target, mode: Floats, root: Floats, rng: np.random.Generator)
     return centre
 
 
-def _metric(root: Floats, window: list[list[Position]]) -> tuple[Floats, float]:
+def _adapted_metric(root: Floats, window: list[list[Position]]) -> tuple[Floats, float]:
     """Return a better ``root``, and the target's largest standard deviation in its coordinates.
 
     The new covariance is the geometric mean of the draws' covariance and the inverse of their
@@ -143,10 +179,14 @@ def _metric(root: Floats, window: list[list[Position]]) -> tuple[Floats, float]:
     parameters = np.array([[each.parameters for each in row] for row in window])
     gradients = np.array([[each.gradient for each in row] for row in window])
     points = (parameters - parameters.mean(axis=(0, 1))) @ np.linalg.inv(root).T
-    slopes = (gradients - gradients.mean(axis=(0, 1))) @ root
-    half = _power(_scatter(slopes), 0.5)
+    whitened_gradients = (gradients - gradients.mean(axis=(0, 1))) @ root
+    # C = G^(-1/2) (G^(1/2) X G^(1/2))^(1/2) G^(-1/2) solves C G C = X, for the scatter matrices X
+    # of the points and G of the gradients. The root changes by C^(1/2).
+    half = _matrix_power(_scatter(whitened_gradients), 0.5)
     inverse = np.linalg.inv(half)
-    change = _power(inverse @ _power(half @ _scatter(points) @ half, 0.5) @ inverse, 0.5)
+    change = _matrix_power(
+        inverse @ _matrix_power(half @ _scatter(points) @ half, 0.5) @ inverse, 0.5
+    )
     # The widest direction is found in half of the draws and measured in the rest, since the largest
     # eigenvalue of a sample covariance is far too large.
     points = points @ np.linalg.inv(change)
@@ -159,11 +199,12 @@ def _metric(root: Floats, window: list[list[Position]]) -> tuple[Floats, float]:
 
 
 def _scatter(values: Floats) -> Floats:
+    """Return Σ v vᵀ over all draws, regularised toward the present metric."""
     rows = values.reshape(-1, values.shape[-1])
     return rows.T @ rows + _PRIOR_DRAWS * np.eye(rows.shape[1])
 
 
-def _power(matrix: Floats, exponent: float) -> Floats:
+def _matrix_power(matrix: Floats, exponent: float) -> Floats:
     """Raise a positive definite matrix to a power. Rounding must not make it singular."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * values.clip(np.finfo(float).eps * values[-1]) ** exponent) @ vectors.T

@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 from eit_runner.arrays import Floats
 
 # Blom's offset, which turns ranks into the expected order statistics of a Gaussian.
-_BLOM = 3 / 8
+_BLOM_OFFSET = 3 / 8
 
 
 def mixing(values: Floats) -> tuple[Floats, Floats]:
@@ -28,11 +28,15 @@ def mixing(values: Floats) -> tuple[Floats, Floats]:
     # and is given as the number of draws, since a metric must be finite.
     stuck = np.ptp(values, axis=2).max(axis=1) == 0
     _, chains, draws = values.shape
-    ess, rhat = np.where(stuck, chains, ess), np.fmin(rhat, draws)
+    ess = np.where(stuck, chains, ess)
+    rhat = np.fmin(rhat, draws)
     fixed = ~values.any(axis=(1, 2))  # where the prior allows no change, nothing is left to sample
     return np.where(fixed, chains * draws, ess), np.where(fixed, 1.0, rhat)
 
 
 def _normal_scores(values: Floats) -> Floats:
+    """Replace each quantity's draws by the Gaussian quantiles of their ranks."""
     ranks = rankdata(values.reshape(len(values), -1), axis=1)
-    return ndtri((ranks - _BLOM) / (ranks.shape[1] + 1 - 2 * _BLOM)).reshape(values.shape)
+    return ndtri((ranks - _BLOM_OFFSET) / (ranks.shape[1] + 1 - 2 * _BLOM_OFFSET)).reshape(
+        values.shape
+    )

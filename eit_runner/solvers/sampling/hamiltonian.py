@@ -1,5 +1,13 @@
 """One transition of Hamiltonian Monte Carlo, with a dense metric and reflecting walls.
 
+The energy is E = U(a) + ‖p‖² / 2, for the potential U = -log density and a momentum p ~ N(0, I).
+With the inverse mass matrix R Rᵀ, a leapfrog step of size ε is a kick, a drift and a kick:
+
+    p ← p - ε/2 Rᵀ ∇U(a),    a ← a + ε R p,    p ← p - ε/2 Rᵀ ∇U(a).
+
+The end of a trajectory is accepted with the probability min(1, exp(-ΔE)). A *wall* is a linear
+constraint, off which the drift is reflected.
+
 See Neal, "MCMC using Hamiltonian dynamics", 2011: the leapfrog integrator, linear transformations
 of the variables, and the handling of constraints.
 """
@@ -15,9 +23,9 @@ import numpy as np
 from eit_runner.arrays import Floats
 
 # A trajectory whose energy grows by this much has diverged. It is Stan's limit.
-_DIVERGENT = 1000.0
+_DIVERGENT_ENERGY_ERROR = 1000.0
 # A step that needs more reflections is far too long for the corner that it is in, and is rejected.
-_MOST_REFLECTIONS = 100
+_MAX_REFLECTIONS = 100
 
 
 class Position(NamedTuple):
@@ -34,7 +42,8 @@ class Walls(NamedTuple):
     normals: Floats
     clearance: float
 
-    def slack(self, parameters: Floats) -> Floats:
+    def margins(self, parameters: Floats) -> Floats:
+        """Return the left side of each wall's inequality."""
         return self.normals @ parameters + self.clearance
 
 
@@ -67,43 +76,58 @@ class Dynamics:
     def transition(
         self, start: Position, step_size: float, steps: int, rng: np.random.Generator
     ) -> Transition:
-        """Follow a fresh momentum for ``steps`` leapfrog steps, and accept or reject the end."""
-        momentum = rng.standard_normal(len(self.root))
-        energy, error = start.potential + momentum @ momentum / 2, 0.0
-        here, kick = start, step_size / 2 * (start.gradient @ self.root)
+        """Follow a new momentum for ``steps`` leapfrog steps, and accept or reject the end."""
+        momentum: Floats = rng.standard_normal(len(self.root))
+        start_energy = start.potential + momentum @ momentum / 2
+        energy_error = 0.0
+        position = start
+        kick = step_size / 2 * (start.gradient @ self.root)
         for step in range(1, steps + 1):
-            if (moved := self._drift(here.parameters, momentum - kick, step_size)) is None:
-                return Transition(start, 0.0, False, step)
-            if (reached := self.target.at(moved[0])) is None:
-                return Transition(start, 0.0, True, step)
-            here, kick = reached, step_size / 2 * (reached.gradient @ self.root)
-            momentum = moved[1] - kick
-            error = float(here.potential + momentum @ momentum / 2 - energy)
-            if not error < _DIVERGENT:  # NaN too
-                return Transition(start, 0.0, True, step)
-        acceptance = math.exp(min(-error, 0.0))
-        return Transition(here if rng.random() < acceptance else start, acceptance, False, steps)
+            drifted = self._drift(position.parameters, momentum - kick, step_size)
+            if drifted is None:
+                return Transition(start, acceptance=0.0, diverged=False, steps=step)
+            parameters, momentum = drifted
+            reached = self.target.at(parameters)
+            if reached is None:
+                return Transition(start, acceptance=0.0, diverged=True, steps=step)
+            position = reached
+            kick = step_size / 2 * (position.gradient @ self.root)
+            momentum = momentum - kick
+            energy_error = float(position.potential + momentum @ momentum / 2 - start_energy)
+            if not energy_error < _DIVERGENT_ENERGY_ERROR:  # NaN too
+                return Transition(start, acceptance=0.0, diverged=True, steps=step)
+        acceptance = math.exp(min(-energy_error, 0.0))
+        end = position if rng.random() < acceptance else start
+        return Transition(end, acceptance, diverged=False, steps=steps)
 
     @cached_property
     def _normals(self) -> Floats:
+        """The walls' normals in the momentum's coordinates."""
         assert self.target.walls is not None
         return self.target.walls.normals @ self.root
 
     def _drift(
         self, parameters: Floats, momentum: Floats, time: float
     ) -> tuple[Floats, Floats] | None:
-        """Move in a straight line, and bounce off each wall. Return parameters and momentum."""
-        end, walls = parameters + time * (self.root @ momentum), self.target.walls
-        if walls is None or walls.slack(end).min() >= 0:  # between two inner points lies no wall
+        """Move in a straight line, and bounce off each wall. Return parameters and momentum.
+
+        The result is ``None`` if that takes too many reflections.
+        """
+        walls = self.target.walls
+        end = parameters + time * (self.root @ momentum)
+        if walls is None or walls.margins(end).min() >= 0:  # between two inner points lies no wall
             return end, momentum
-        slack, path = walls.slack(parameters), np.zeros_like(momentum)
-        for _ in range(_MOST_REFLECTIONS):
+        margins, path = walls.margins(parameters), np.zeros_like(momentum)
+        for _ in range(_MAX_REFLECTIONS):
             rates = self._normals @ momentum
-            crossed = np.flatnonzero((slack + time * rates < 0) & (rates < 0))
+            crossed = np.flatnonzero((margins + time * rates < 0) & (rates < 0))
             if not len(crossed):
                 return parameters + self.root @ (path + time * momentum), momentum
-            times = -slack[crossed] / rates[crossed]
-            flight, normal = float(times.min()), self._normals[crossed[times.argmin()]]
-            path, slack, time = path + flight * momentum, slack + flight * rates, time - flight
+            times = -margins[crossed] / rates[crossed]
+            time_to_wall = float(times.min())
+            normal = self._normals[crossed[times.argmin()]]
+            path = path + time_to_wall * momentum
+            margins = margins + time_to_wall * rates
+            time -= time_to_wall
             momentum = momentum - 2 * (normal @ momentum) / (normal @ normal) * normal
         return None

@@ -9,6 +9,8 @@ from scipy.special import ndtri
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.expansion import Expansion
+from eit_runner.constraints.arguments import checked
+from eit_runner.constraints.numbers import Count
 from eit_runner.diagnostics.frame_checks import Flag
 from eit_runner.priors.prior import FLOOR, Prior
 from eit_runner.seeds import stream
@@ -16,11 +18,13 @@ from eit_runner.solvers.sampling.chains import Chains
 from eit_runner.solvers.solver_output import SolverOutput
 
 # Chains have mixed if every node has this effective sample size, for an error of its mean under a
-# tenth of its standard deviation, and at most this R-hat. The usual 1.01 is for one quantity: the
-# largest of a thousand nodes' passes it by chance.
-_LEAST_ESS, _LARGEST_RHAT = 100, 1.05
+# tenth of its standard deviation.
+_MIN_ESS = 100
+# They must also have at most this R-hat. The usual 1.01 is for one quantity: the largest of a
+# thousand nodes' passes it by chance.
+_MAX_RHAT = 1.05
 # The nodes are summarised in blocks of this many values, so that memory does not follow the mesh.
-_BLOCK = 2**19
+_VALUES_PER_BLOCK = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +61,19 @@ class Samples(SolverOutput):
 
     @property
     def mixed(self) -> bool:
-        return bool(self.ess.min() >= _LEAST_ESS and self.rhat.max() <= _LARGEST_RHAT)
+        return bool(self.ess.min() >= _MIN_ESS and self.rhat.max() <= _MAX_RHAT)
 
-    def conductivity(self, thin: int = 1) -> Floats:
+    @checked()
+    def conductivity(self, thin: Count = 1) -> Floats:
         """Return every ``thin``-th draw of the conductivity, (chains, draws, nodes), S/m.
 
         The modes that the reduced model leaves out are drawn from the prior.
         """
-        kept, modes = self.chains.parameters[:, ::thin, : self.n_sigma], self.prior.modes
+        modes = self.prior.modes
+        kept = self.chains.parameters[:, ::thin, : self.n_sigma]
         shape = (*kept.shape[:2], modes.count - self.n_sigma)
-        rest = stream(self.seed, "truncated modes").standard_normal(shape)
-        fields = np.concatenate([kept, rest], axis=2) @ modes.vectors.T
+        truncated = stream(self.seed, "truncated modes").standard_normal(shape)
+        fields = np.concatenate([kept, truncated], axis=2) @ modes.vectors.T
         return self.prior.conductivity(fields if self.prior.logarithmic else fields.clip(FLOOR - 1))
 
     def metrics(self) -> dict[str, float]:
@@ -95,22 +101,23 @@ class Samples(SolverOutput):
         }
 
     def flags(self) -> tuple[Flag, ...]:
-        found, diverged = [], self.chains.diverged
+        flags = []
+        diverged = self.chains.diverged
         if not self.mixed:
             text = (
                 f"the chains mixed poorly (effective sample size {self.ess.min():.0f}, wanted at "
-                f"least {_LEAST_ESS}; R-hat {self.rhat.max():.3f}, wanted at most "
-                f"{_LARGEST_RHAT}), so the intervals are unreliable: raise solver.draws, "
+                f"least {_MIN_ESS}; R-hat {self.rhat.max():.3f}, wanted at most "
+                f"{_MAX_RHAT}), so the intervals are unreliable: raise solver.draws, "
                 "solver.warmup and solver.max_steps, or use a smoother prior"
             )
-            found.append(Flag("mixing", text))
+            flags.append(Flag("mixing", text))
         if diverged.any():
             text = (
                 f"{diverged.sum()} of {diverged.size} trajectories diverged, so the chains may "
                 "miss a part of the posterior: raise solver.target_acceptance toward 0.99"
             )
-            found.append(Flag("divergences", text))
-        return tuple(found)
+            flags.append(Flag("divergences", text))
+        return tuple(flags)
 
 
 def width_ratio(interval: Floats, other: Floats, logarithmic: bool) -> Floats:
@@ -134,8 +141,8 @@ def nodal_fields(
     count = len(coefficients)
     # Only marginals are taken from it, so one stratified normal sample serves every node.
     normal = rng.permutation(ndtri((np.arange(count) + 0.5) / count))
-    size = max(_BLOCK // count, 1)
+    size = max(_VALUES_PER_BLOCK // count, 1)
     for first in range(0, len(modes), size):
         sampled = modes[first : first + size] @ coefficients.T
-        whole = sampled + np.sqrt(expansion.left_out[first : first + size, None]) * normal
-        yield sampled.reshape(-1, *shape), whole
+        with_truncated = sampled + np.sqrt(expansion.left_out[first : first + size, None]) * normal
+        yield sampled.reshape(-1, *shape), with_truncated

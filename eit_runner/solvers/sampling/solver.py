@@ -3,6 +3,7 @@
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -17,7 +18,7 @@ from eit_runner.bayes.posterior import Posterior
 from eit_runner.constraints import solver as allowed
 from eit_runner.constraints.arguments import check_fields
 from eit_runner.constraints.numbers import Positive, Whole
-from eit_runner.priors.prior import FLOOR
+from eit_runner.priors.prior import FLOOR, Prior
 from eit_runner.seeds import stream
 from eit_runner.solvers.base import Progress, Solver
 from eit_runner.solvers.estimate import Estimate
@@ -30,6 +31,19 @@ from eit_runner.solvers.sampling.samples import Samples, nodal_fields
 from eit_runner.solvers.stepper import Solved, Stepper, laplace_estimate
 
 
+class _NodeSummary(NamedTuple):
+    """Statistics of the draws. The last axis of each is over nodes, and conductivities are S/m."""
+
+    image: Floats
+    std: Floats
+    mean: Floats
+    interval: Floats
+    class_probability: Floats
+    field_std: Floats
+    ess: Floats
+    rhat: Floats
+
+
 @dataclass(frozen=True)
 class HamiltonianMonteCarlo(Solver):
     """Samples each frame's posterior. An estimate's ``findings`` are its ``Samples``.
@@ -38,15 +52,15 @@ class HamiltonianMonteCarlo(Solver):
     logarithm, like every solver's, so that the image is the geometric mean.
 
     Attributes:
-        chains: Started apart, and run in turn on one core.
+        chains: The number of chains. They start apart, and share one core.
         draws: Kept from each chain.
         warmup: The draws of each chain before those, which tune the sampler.
         target_acceptance: The acceptance rate that the step size is tuned to.
         max_steps: The most leapfrog steps for a draw.
         seed: Of the chains. Every frame starts from it anew.
         credibility: The probability within the credible intervals.
-        resistive: How far below the background that class begins, in log conductivity.
-        conductive: The same above it.
+        resistive: A node is of that class where log(σ / background) is below minus this.
+        conductive: A node is of that class where it is above this.
         search: Finds the mode, where the Laplace approximation is taken.
         progress: ``progress(title, total)`` is a context that gives a function to call each round.
     """
@@ -74,6 +88,7 @@ class HamiltonianMonteCarlo(Solver):
         return _SamplingStepper(posterior, self)
 
     def sample(self, solved: Solved, voltages: Floats) -> Chains:
+        """Run the chains from the mode, with the Laplace covariance as their first metric."""
         objective, mode = solved.reconstructor.objective, solved.solution.point.parameters
         factor = solved.reconstructor.start_at(mode).factor  # the solution's may be some steps old
         root = solve_triangular(factor, np.eye(len(mode)), lower=True).T
@@ -97,49 +112,67 @@ class HamiltonianMonteCarlo(Solver):
         prior, expansion, gaussian = posterior.prior, posterior.expansion, laplace.uncertainty
         assert gaussian and gaussian.field is not None and laplace.parameters is not None
         tails = np.array([1 - self.credibility, 1 + self.credibility]) / 2
-        blocks = []
-        for sampled, fields in nodal_fields(chains, expansion, stream(self.seed, "left out")):
-            ratios = prior.link.ratio(fields if prior.logarithmic else fields.clip(FLOOR - 1))
-            logs = np.log(ratios)
-            if prior.logarithmic:
-                centre = np.exp(logs.mean(axis=1))
-                moments = centre, centre * logs.std(axis=1, ddof=1), ratios.mean(axis=1)
-            else:
-                moments = ratios.mean(axis=1), ratios.std(axis=1, ddof=1), ratios.mean(axis=1)
-            low, high = logs < -self.resistive, logs > self.conductive
-            blocks.append(
-                (
-                    prior.background * np.array([*moments, *np.quantile(ratios, tails, axis=1)]),
-                    np.mean([~(low | high), low, high], axis=2),
-                    np.array([fields.std(axis=1, ddof=1), *mixing(sampled)]),
-                )
-            )
-        levels, classes, (field_std, ess, rhat) = map(np.hstack, zip(*blocks, strict=True))
+        rng = stream(self.seed, "left out")
+        blocks = [
+            self._summarise_nodes(prior, tails, sampled, fields)
+            for sampled, fields in nodal_fields(chains, expansion, rng)
+        ]
+        nodes = _NodeSummary(*map(np.hstack, zip(*blocks, strict=True)))
         ends = expansion.field(laplace.parameters) + ndtri(tails)[:, None] * gaussian.field
         samples = Samples(
             chains=chains,
-            mean=levels[2],
-            interval=levels[3:],
+            mean=nodes.mean,
+            interval=nodes.interval,
             laplace_interval=prior.conductivity(ends),
-            class_probability=classes.T,
-            ess=ess,
-            rhat=rhat,
+            class_probability=nodes.class_probability.T,
+            ess=nodes.ess,
+            rhat=nodes.rhat,
             prior=prior,
             n_sigma=posterior.n_sigma,
             seed=self.seed,
         )
         return replace(
             laplace,
-            conductivity=levels[0],
+            conductivity=nodes.image,
             status=CONVERGED if samples.mixed else "mixed poorly",
-            compute_uncertainty=partial(Uncertainty, levels[1], field_std, gaussian.log_volume),
+            compute_uncertainty=partial(
+                Uncertainty, nodes.std, nodes.field_std, gaussian.log_volume
+            ),
             compute_flags=lambda *_: laplace.flags,
             parameters=chains.parameters.mean(axis=(0, 1)),
             findings=samples,
         )
 
+    def _summarise_nodes(
+        self, prior: Prior, tails: Floats, sampled: Floats, fields: Floats
+    ) -> _NodeSummary:
+        """Summarise one block of ``nodal_fields``. ``tails`` are the interval's probabilities."""
+        ratios = prior.link.ratio(fields if prior.logarithmic else fields.clip(FLOOR - 1))
+        logs = np.log(ratios)
+        mean = ratios.mean(axis=1)
+        if prior.logarithmic:
+            image = np.exp(logs.mean(axis=1))
+            std = image * logs.std(axis=1, ddof=1)
+        else:
+            image = mean
+            std = ratios.std(axis=1, ddof=1)
+        resistive, conductive = logs < -self.resistive, logs > self.conductive
+        ess, rhat = mixing(sampled)
+        return _NodeSummary(
+            image=prior.background * image,
+            std=prior.background * std,
+            mean=prior.background * mean,
+            interval=prior.background * np.quantile(ratios, tails, axis=1),
+            class_probability=np.mean([~(resistive | conductive), resistive, conductive], axis=2),
+            field_std=fields.std(axis=1, ddof=1),
+            ess=ess,
+            rhat=rhat,
+        )
+
 
 class _SamplingStepper(Stepper):
+    """Finds each frame's mode, and samples from there."""
+
     def __init__(self, posterior: Posterior, sampler: HamiltonianMonteCarlo) -> None:
         super().__init__(posterior, sampler.search.map_search(posterior), sampler.search.warm_start)
         self._posterior, self._sampler = posterior, sampler
@@ -153,7 +186,7 @@ class _SamplingStepper(Stepper):
 
 def target_of(objective: Objective, voltages: Floats) -> Target:
     """Return the density ``exp(-objective / 2)``, within a linear prior's positivity floor."""
-    data, walls = objective.likelihood.whiten(voltages), None
+    data = objective.likelihood.whiten(voltages)
 
     def at(parameters: Floats) -> Position | None:
         if (point := objective.point(parameters)) is None:
@@ -161,6 +194,7 @@ def target_of(objective: Objective, voltages: Floats) -> Target:
         gradient = objective.gradient(point, point.prediction - data)
         return Position(parameters, point.value(data) / 2, gradient)
 
+    walls = None
     if objective.positivity is not None:
         modes = objective.positivity.modes
         impedances = objective.model.n_parameters - modes.shape[1]
