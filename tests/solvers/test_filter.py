@@ -15,7 +15,7 @@ from eit_runner.forward.link import Link
 from eit_runner.forward.model import State
 from eit_runner.solvers.filtering.clock import Clock
 from eit_runner.solvers.filtering.forward import Filter
-from eit_runner.solvers.filtering.motion import Bank, Motions
+from eit_runner.solvers.filtering.motion import InteractingModels, ProcessNoises
 from eit_runner.solvers.filtering.smoother import Record, Smoother
 from eit_runner.solvers.gauss_newton import Options
 from eit_runner.solvers.reconstructor import Reconstructor
@@ -75,8 +75,8 @@ def test_a_linear_model_gives_the_exact_filter_and_smoother(rng, walk, trend):
     times = 100 + 0.25 * np.append(0, steps.cumsum())
     frames = np.outer(np.sin(times / 9), matrix.sum(axis=1)) / 5 + rng.standard_normal((60, 9))
     frames[[15, 16]] = np.nan
-    motions = Motions((walk,), ()) if walk else Motions((), (trend,))
-    solver, forward, found, records = linear_reconstructor(matrix), Filter(motions), [], []
+    process_noises = ProcessNoises((walk,), ()) if walk else ProcessNoises((), (trend,))
+    solver, forward, found, records = linear_reconstructor(matrix), Filter(process_noises), [], []
     for values, time in zip(frames, times, strict=True):
         frame = Frame(values[np.isfinite(values)], np.isfinite(values))
         previous = found[-1].solution if found else None
@@ -88,7 +88,7 @@ def test_a_linear_model_gives_the_exact_filter_and_smoother(rng, walk, trend):
     filtered, smoothed = textbook(matrix, frames, steps, walk, trend)
     pairs = [(found, filtered)]
     if walk:  # the smoother does not match velocities
-        smoother = Smoother(records, motions, lambda _: solver)
+        smoother = Smoother(records, process_noises, lambda _: solver)
         pairs.append(([smoother.solve_next() for _ in records], smoothed))
     for results, expected in pairs:
         for result, (mean, covariance) in zip(results, expected, strict=True):
@@ -102,7 +102,7 @@ def test_two_predictions_equal_one_over_their_sum(first, second):
     moments = []
     for steps in ([first, second], [first + second]):
         unit = np.array([0.1, 0.9])
-        bank = Bank(Motions((), (0.3,)), unit, 1 - unit)
+        bank = InteractingModels(ProcessNoises((), (0.3,)), unit, 1 - unit)
         bank.restart(np.ones(2), unit)
         bank.advance(1.0)
         bank.update(np.array([2.0, -1.0]), unit)

@@ -3,6 +3,10 @@
 Every frame observes its voltages and, as a pseudo-measurement, the spatial prior. So the filter
 averages the noise away at the resolution of a single frame. A prior that counted only once would
 be outweighed in a long series, and the model's lasting errors would grow into false detail.
+
+Gauss-Newton minimises the frame's objective plus the distance from the prediction N(m, P). Along
+each direction its result x is that of a Kalman update, x = m + K (y - m) with K = P / (P + R) for
+the frame's variance R. Solving for y gives the linear observation that the motion models take.
 """
 
 from dataclasses import dataclass, replace
@@ -14,40 +18,43 @@ from eit_runner.arrays import Floats, Mask
 from eit_runner.bayes.expansion import Uncertainty
 from eit_runner.bayes.frame import Frame
 from eit_runner.errors import InputError
-from eit_runner.solvers.filtering.clock import LONGEST, Clock
+from eit_runner.solvers.filtering.clock import LONGEST_STEP, Clock
 from eit_runner.solvers.filtering.directions import Directions, frame_precision
-from eit_runner.solvers.filtering.motion import SUDDEN, Bank, Motions
+from eit_runner.solvers.filtering.motion import SUDDEN_CHANGE, InteractingModels, ProcessNoises
 from eit_runner.solvers.gauss_newton import CONVERGED, Solution
 from eit_runner.solvers.reconstructor import Reconstructor
 
-# The directions are renewed after this many frames, for that costs as much as several solves.
-# A frame with fewer values than they were found for renews them only after the second number.
-_RENEWAL, _RENEWAL_WITH_FEWER = 24, 96
-# They are renewed sooner, but at most this often, once the field has changed this much anywhere.
-_SOONEST, _MOVED = 6, 0.3
+# The directions are renewed only after this many frames, for that costs as much as several solves.
+_RENEWAL_FRAMES = 24
+# A frame with fewer values than they were found for renews them only after this many.
+_RENEWAL_FRAMES_WITH_GAPS = 96
+# They are renewed sooner once the prior's field has changed by this much at any node.
+_RENEWAL_FIELD_CHANGE = 0.3
+# That change is tested once in this many frames.
+_FIELD_TEST_FRAMES = 6
 
 
 class Observation(NamedTuple):
     """What a frame says by itself along ``directions``; ``value`` is ``None`` if it is missing.
 
-    ``slack`` is the variance of the shift that missing values may cause.
+    ``gap_variance`` is the variance of the shift that missing values may cause.
     """
 
     directions: Directions
     value: Floats | None
     variance: Floats
-    slack: Floats | None = None
+    gap_variance: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Filtered:
+class FilteredFrame:
     """One frame's result.
 
     Attributes:
-        observation: The frame's own evidence.
+        observation: What the frame says by itself.
         step: From the frame before, in usual intervals; ``None`` if the filter started anew.
         variance: The Kalman variance along each direction, after the frame.
-        varying: The share of a frame's variance along each that differs between frames.
+        removable_share: The share of a frame's variance along each that differs between frames.
     """
 
     reconstructor: Reconstructor
@@ -55,7 +62,7 @@ class Filtered:
     observation: Observation
     step: float | None
     variance: Floats
-    varying: Floats
+    removable_share: Floats
 
     @property
     def missing(self) -> bool:
@@ -66,13 +73,13 @@ class Filtered:
         """The Kalman gain, averaged over the directions by their noise."""
         if self.missing:
             return 0.0
-        weights = self.observation.directions.noisy
+        weights = self.observation.directions.noise_share
         return float(weights @ self.variance / (weights @ self.observation.variance))
 
     def uncertainty(self) -> Uncertainty:
         """Return a single frame's error bars, less the noise that was averaged away."""
         directions, _, single, _ = self.observation
-        variance = single + self.varying * (self.variance - single)
+        variance = single + self.removable_share * (self.variance - single)
         if self.missing:  # no gap leaves less knowledge than the prior's
             precision = directions.matrix(np.maximum(1 / variance, 1.0))
         else:
@@ -98,10 +105,11 @@ class Filter:
         latest: The result for the latest frame.
     """
 
-    def __init__(self, motions: Motions | None = None) -> None:
-        self.motions = motions or Motions()
-        self.latest: Filtered | None = None
-        self._clock, self._age = Clock(), 0
+    def __init__(self, process_noises: ProcessNoises | None = None) -> None:
+        self.process_noises = process_noises or ProcessNoises()
+        self.latest: FilteredFrame | None = None
+        self._clock = Clock()
+        self._frames_since_renewal = 0
 
     def update(
         self,
@@ -109,24 +117,26 @@ class Filter:
         previous: Solution | None,
         frame: Frame,
         time: float | None,
-    ) -> Filtered:
+    ) -> FilteredFrame:
         """Take in the next frame. ``previous`` is the latest solution, for ``reconstructor``."""
-        step, found = self._clock.step(time), None
+        step = self._clock.step(time)
+        filtered = None
         if previous is not None and step is not None:
-            found = self._follow(reconstructor, previous, frame, step)
-        if found is None:
+            filtered = self._predict_and_update(reconstructor, previous, frame, step)
+        if filtered is None:
             solution = reconstructor.solve(frame.values, previous)
-            found = self._restart(reconstructor, solution, frame.measured)
-        self.latest = found
-        return found
+            filtered = self._restart(reconstructor, solution, frame.measured)
+        self.latest = filtered
+        return filtered
 
-    def bridge(self, time: float | None) -> Filtered:
+    def bridge(self, time: float | None) -> FilteredFrame:
         """Predict the next frame, which holds no value."""
         if (latest := self.latest) is None:
             raise InputError("the first frame holds no finite value: start with one that does")
-        step, directions = self._clock.step(time) or LONGEST, self._directions
-        self._bank.advance(step)
-        prediction = self._bank.prediction(directions.variance)
+        step = self._clock.step(time) or LONGEST_STEP
+        directions = self._directions
+        self._models.advance(step)
+        prediction = self._models.prediction(directions.variance)
         parameters = directions.vectors @ prediction.value
         self.latest = replace(
             latest,
@@ -137,19 +147,19 @@ class Filter:
         )
         return self.latest
 
-    def _follow(
+    def _predict_and_update(
         self,
         reconstructor: Reconstructor,
         previous: Solution,
         frame: Frame,
         step: float,
-    ) -> Filtered | None:
-        """Predict and update. Return ``None`` if the frame does not follow from those before."""
-        self._age += 1
-        variance, slack = self._frame_variance(reconstructor, previous, frame.measured)
-        bank, directions = self._bank, self._directions
-        bank.advance(step)
-        prediction = bank.prediction(variance)
+    ) -> FilteredFrame | None:
+        """Return the filtered frame, or ``None`` if it does not follow from those before."""
+        self._frames_since_renewal += 1
+        variance, gap_variance = self._frame_variance(reconstructor, previous, frame.measured)
+        models, directions = self._models, self._directions
+        models.advance(step)
+        prediction = models.prediction(variance)
         prior = directions.with_prior(prediction.value, prediction.variance, variance)
         solution = reconstructor.solve_with_prior(frame.values, previous, prior)
         if solution.status != CONVERGED:
@@ -158,50 +168,69 @@ class Filter:
         gain = prediction.variance / (prediction.variance + variance)
         change = solution.point.parameters @ directions.vectors - prediction.value
         observed = prediction.value + change / gain
-        if bank.update(observed, variance, slack) > SUDDEN:
+        if models.update(observed, variance, gap_variance) > SUDDEN_CHANGE:
             return None
-        seen = Observation(directions, observed, variance, slack)
-        return Filtered(
-            reconstructor,
-            solution,
-            seen,
-            step,
-            gain * variance,
-            bank.varying,
+        return FilteredFrame(
+            reconstructor=reconstructor,
+            solution=solution,
+            observation=Observation(directions, observed, variance, gap_variance),
+            step=step,
+            variance=gain * variance,
+            removable_share=models.removable_share,
         )
 
     def _frame_variance(
         self, reconstructor: Reconstructor, solution: Solution, measured: Mask
     ) -> tuple[Floats, Floats | None]:
+        """Renew the directions if that is due. Return the frame's variance and gap variance."""
         known = self._directions.measured
-        same = measured.tobytes() == known.tobytes()
-        more = 0 if same else int(measured.sum()) - int(known.sum())
-        stale = self._age >= (_RENEWAL_WITH_FEWER if more else _RENEWAL)
-        if not (stale or more or self._age % _SOONEST):
-            change = reconstructor.expansion.field(solution.point.parameters - self._renewed_at)
-            stale = bool(np.abs(change).max() > _MOVED)
-        if stale or more > 0:
+        same_values = measured.tobytes() == known.tobytes()
+        extra_values = 0 if same_values else int(measured.sum()) - int(known.sum())
+        if self._renewal_is_due(reconstructor, solution, extra_values):
             self._renew(reconstructor, solution, measured)
-        elif not same:
-            return self._directions.with_fewer(frame_precision(reconstructor, solution))
+        elif not same_values:
+            return self._directions.variances_with_gaps(frame_precision(reconstructor, solution))
         return self._directions.variance, None
 
+    def _renewal_is_due(
+        self, reconstructor: Reconstructor, solution: Solution, extra_values: int
+    ) -> bool:
+        """``extra_values`` is how many more values the frame has than the directions' frame had."""
+        if extra_values:
+            return extra_values > 0 or self._frames_since_renewal >= _RENEWAL_FRAMES_WITH_GAPS
+        if self._frames_since_renewal >= _RENEWAL_FRAMES:
+            return True
+        if self._frames_since_renewal % _FIELD_TEST_FRAMES:
+            return False
+        change = reconstructor.expansion.field(solution.point.parameters - self._renewed_at)
+        return bool(np.abs(change).max() > _RENEWAL_FIELD_CHANGE)
+
     def _renew(self, reconstructor: Reconstructor, solution: Solution, measured: Mask) -> None:
+        """Find the directions at ``solution``, and carry the motion models over to them."""
         new = Directions.of(frame_precision(reconstructor, solution), measured)
         if self.latest is None:
-            self._bank = Bank(self.motions, new.variance, new.noisy)
+            self._models = InteractingModels(self.process_noises, new.variance, new.noise_share)
         else:
-            self._bank.turn(self._directions.vectors.T @ new.vectors, new.variance, new.noisy)
+            self._models.rotate(
+                self._directions.vectors.T @ new.vectors, new.variance, new.noise_share
+            )
         self._directions: Directions = new
         self._renewed_at: Floats = solution.point.parameters
-        self._age = 0
+        self._frames_since_renewal = 0
 
     def _restart(
         self, reconstructor: Reconstructor, solution: Solution, measured: Mask
-    ) -> Filtered:
+    ) -> FilteredFrame:
+        """Start anew from the ``solution`` of a single frame."""
         self._renew(reconstructor, solution, measured)
         directions, variance = self._directions, self._directions.variance
         observed = solution.point.parameters @ directions.vectors
-        self._bank.restart(observed, variance)
-        seen, varying = Observation(directions, observed, variance), self._bank.varying
-        return Filtered(reconstructor, solution, seen, None, variance, varying)
+        self._models.restart(observed, variance)
+        return FilteredFrame(
+            reconstructor=reconstructor,
+            solution=solution,
+            observation=Observation(directions, observed, variance),
+            step=None,
+            variance=variance,
+            removable_share=self._models.removable_share,
+        )

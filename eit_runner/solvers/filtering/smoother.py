@@ -5,8 +5,13 @@ from typing import NamedTuple
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.frame import Frame
-from eit_runner.solvers.filtering.forward import Filtered, Observation, moved_to
-from eit_runner.solvers.filtering.motion import SUDDEN, Bank, Motions, Prediction
+from eit_runner.solvers.filtering.forward import FilteredFrame, Observation, moved_to
+from eit_runner.solvers.filtering.motion import (
+    SUDDEN_CHANGE,
+    InteractingModels,
+    Prediction,
+    ProcessNoises,
+)
 from eit_runner.solvers.reconstructor import Reconstructor
 
 
@@ -17,29 +22,31 @@ class Record(NamedTuple):
     parameters: Floats
     observation: Observation
     step: float | None
-    varying: Floats
+    removable_share: Floats
 
     @classmethod
-    def of(cls, frame: Frame, filtered: Filtered) -> "Record":
+    def of(cls, frame: Frame, filtered: FilteredFrame) -> "Record":
         parameters = filtered.solution.point.parameters
-        return cls(frame, parameters, filtered.observation, filtered.step, filtered.varying)
+        return cls(frame, parameters, filtered.observation, filtered.step, filtered.removable_share)
 
 
 class Smoother:
-    """Making one runs the backward filter over ``records``. It then solves them in order."""
+    """Runs the backward filter over ``records`` when it is made, and then solves them in order."""
 
     def __init__(
         self,
         records: Sequence[Record],
-        motions: Motions,
+        process_noises: ProcessNoises,
         reconstructor_for: Callable[[Frame], Reconstructor],
     ) -> None:
-        seen, steps = [each.observation for each in records], [each.step for each in records]
-        self._futures = list(_predictions(seen[::-1], [None, *steps[:0:-1]], motions))
-        self._pasts = _predictions(seen, steps, motions)
+        observations = [record.observation for record in records]
+        steps = [record.step for record in records]
+        backward_steps = [None, *steps[:0:-1]]
+        self._from_later = list(_predictions(observations[::-1], backward_steps, process_noises))
+        self._from_earlier = _predictions(observations, steps, process_noises)
         self._records, self._reconstructor_for = iter(records), reconstructor_for
 
-    def solve_next(self) -> Filtered:
+    def solve_next(self) -> FilteredFrame:
         """Solve the next frame, with what all other frames say of it as its prior."""
         record = next(self._records)
         directions, observed, variance, _ = record.observation
@@ -47,7 +54,7 @@ class Smoother:
             self._reconstructor = self._reconstructor_for(record.frame)
         reconstructor = self._reconstructor
         solution = reconstructor.start_at(record.parameters)
-        others = _others(next(self._pasts), self._futures.pop())
+        others = _combined(next(self._from_earlier), self._from_later.pop())
         if others is None:
             solution = reconstructor.solve(record.frame.values, solution)
         elif observed is None:
@@ -57,13 +64,18 @@ class Smoother:
             prior = directions.with_prior(*others, variance)
             solution = reconstructor.solve_with_prior(record.frame.values, solution, prior)
             variance = 1 / (1 / variance + 1 / others.variance)
-        return Filtered(
-            reconstructor, solution, record.observation, record.step, variance, record.varying
+        return FilteredFrame(
+            reconstructor=reconstructor,
+            solution=solution,
+            observation=record.observation,
+            step=record.step,
+            variance=variance,
+            removable_share=record.removable_share,
         )
 
 
-def _others(past: Prediction | None, future: Prediction | None) -> Prediction | None:
-    """Return what all other frames say of one.
+def _combined(past: Prediction | None, future: Prediction | None) -> Prediction | None:
+    """Multiply the predictions of a frame from those before it and from those after it.
 
     For a random walk this is the two-filter form of the Rauch-Tung-Striebel smoother. Velocities
     are not matched, since that overshoots where an object moves in jerks.
@@ -75,24 +87,31 @@ def _others(past: Prediction | None, future: Prediction | None) -> Prediction | 
 
 
 def _predictions(
-    seen: list[Observation], steps: list[float | None], motions: Motions
+    observations: list[Observation], steps: list[float | None], process_noises: ProcessNoises
 ) -> Iterator[Prediction | None]:
     """Predict each observation from those before it in the list, but across no sudden change."""
-    if not seen:
+    if not observations:
         return
-    current, following = seen[0].directions, False
-    bank = Bank(motions, current.variance, current.noisy)
-    for (directions, observed, variance, slack), step in zip(seen, steps, strict=True):
+    current = observations[0].directions
+    has_history = False
+    models = InteractingModels(process_noises, current.variance, current.noise_share)
+    for (directions, observed, variance, gap_variance), step in zip(
+        observations, steps, strict=True
+    ):
         if directions is not current:
-            bank.turn(current.vectors.T @ directions.vectors, directions.variance, directions.noisy)
+            models.rotate(
+                current.vectors.T @ directions.vectors, directions.variance, directions.noise_share
+            )
             current = directions
-        if following and step is not None:
-            bank.advance(step)
-            prediction, surprise = bank.hindsight(observed, variance, slack)
-            if surprise <= SUDDEN:
+        if has_history and step is not None:
+            models.advance(step)
+            prediction, innovation_ratio = models.update_and_look_back(
+                observed, variance, gap_variance
+            )
+            if innovation_ratio <= SUDDEN_CHANGE:
                 yield prediction
                 continue
-        following = observed is not None
+        has_history = observed is not None
         if observed is not None:
-            bank.restart(observed, variance)
+            models.restart(observed, variance)
         yield None

@@ -17,7 +17,8 @@ from eit_runner.diagnostics.frame_checks import Flag
 from eit_runner.errors import InputError
 from eit_runner.solvers.base import Solver
 from eit_runner.solvers.estimate import Estimate
-from eit_runner.solvers.filtering.forward import Filter, Filtered
+from eit_runner.solvers.filtering.clock import as_seconds
+from eit_runner.solvers.filtering.forward import Filter, FilteredFrame
 from eit_runner.solvers.filtering.smoother import Record, Smoother
 from eit_runner.solvers.map_estimate import GaussNewton
 from eit_runner.solvers.map_search import MapSearch
@@ -37,7 +38,7 @@ class Tracking(SolverOutput):
 
     Attributes:
         restarted: Whether it forgot the frames before, as at the first and at a sudden change.
-        gain: The frame's own weight in its image, from 0 to 1: the Kalman gain, averaged over the
+        gain: The frame's weight in its image, from 0 to 1: the Kalman gain, averaged over the
             directions by their noise.
     """
 
@@ -91,7 +92,7 @@ class FilterStepper(Stepper):
             records.append(Record.of(frame, self._filter.latest))
         with single_threaded_blas():
             self.stopwatch.restart()
-            smoother = Smoother(records, self._filter.motions, self.reconstructor_for)
+            smoother = Smoother(records, self._filter.process_noises, self.reconstructor_for)
             backward_seconds = self.stopwatch.seconds()
 
         def smoothed(record: Record) -> Estimate:
@@ -102,7 +103,7 @@ class FilterStepper(Stepper):
             estimate.seconds += seconds + backward_seconds / len(records)
             yield estimate
 
-    def _estimate_from(self, frame: Frame, filtered: Filtered) -> Estimate:
+    def _estimate_from(self, frame: Frame, filtered: FilteredFrame) -> Estimate:
         solved = Solved(filtered.reconstructor, filtered.solution)
         estimate = laplace_estimate(self.model, frame, solved)
         estimate.findings = Tracking(restarted=filtered.step is None, gain=filtered.mean_gain)
@@ -143,15 +144,18 @@ class KalmanFilter(Solver):
         self,
         posterior: Posterior,
         frames: Iterable[ArrayLike],
-        times: Iterable[float] | None = None,
+        times: Iterable[Any] | None = None,
     ) -> Iterator[Estimate]:
         """Yield an estimate for each frame, in order.
 
         Args:
             posterior: From ``Problem.reduce``.
             frames: As for every solver.
-            times: Each frame's, s. By default those of ``Measurements``, or else even intervals.
+            times: Each frame's, in seconds or as datetimes. By default those of ``Measurements``,
+                or else even intervals.
         """
+        if isinstance(times, str | bytes) or getattr(times, "ndim", 1) != 1:
+            raise InputError("times is no list of times: give one number of seconds for each frame")
         times = getattr(frames, "times", None) if times is None else times
         timed = _with_times(iterate_frames(frames, posterior.protocol), times)
         stepper = self.start(posterior)
@@ -161,11 +165,16 @@ class KalmanFilter(Solver):
 
 
 def _with_times(
-    frames: Iterable[ArrayLike], times: Iterable[float] | None
+    frames: Iterable[ArrayLike], times: Iterable[Any] | None
 ) -> Iterator[tuple[ArrayLike, float | None]]:
-    remaining = iter(() if times is None else times)
-    for frame in frames:
-        time = next(remaining, None)
-        if time is None and times is not None:
-            raise InputError("there are fewer times than frames: give one for each")
-        yield frame, time
+    """Pair each frame with its time in seconds. Neither is read before it is needed."""
+    if times is None:
+        yield from ((frame, None) for frame in frames)
+        return
+    remaining = iter(times)
+    for index, frame in enumerate(frames):
+        try:
+            time = next(remaining)
+        except StopIteration:
+            raise InputError("there are fewer times than frames: give one for each") from None
+        yield frame, as_seconds(time, f"times[{index}]")
