@@ -7,6 +7,7 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import multivariate_normal
 
 import eit_runner
 from benchmarks import phantoms
@@ -20,6 +21,7 @@ from eit_runner.solvers.outlines.level_set import LevelSets
 from eit_runner.solvers.outlines.moves import Moves
 from eit_runner.solvers.outlines.objects import ObjectPosterior
 from eit_runner.solvers.outlines.search import Search
+from eit_runner.solvers.outlines.texture import Texture
 from tests.support import relative_error
 
 RING = electrode_ring(1.0, 16, 0.15)
@@ -119,7 +121,7 @@ def test_the_search_finds_the_objects_from_a_wrong_start(items, start, rng):
         np.eye(len(empty)) / noise, data, discs(*start), 0.02
     )
     objects = ObjectPosterior(MODEL, found.fit).objects(0.95)
-    assert found.settled and len(found.fit.body.signs) == len(objects) == len(items)
+    assert found.converged and len(found.fit.body.signs) == len(objects) == len(items)
     objects.sort(key=lambda each: each.centroid[0].value)
     for item, each in zip(items, objects, strict=True):
         inside = item.outline.intersection(shapely.Point(0, 0).buffer(1))
@@ -129,6 +131,21 @@ def test_the_search_finds_the_objects_from_a_wrong_start(items, start, rng):
         assert each.conductivity.low <= item.ratio <= each.conductivity.high
         if item.outline.area > 0.15:  # a small one may as well be a smaller insulator
             assert each.bound == {1e-3: "upper", 1e3: "lower"}.get(item.ratio, "")
+
+
+@pytest.mark.parametrize("n_parameters", [0, 12])
+@pytest.mark.parametrize("std", [1e-3, 0.03, 0.5])
+def test_the_textures_size_maximises_the_dense_evidence(std, n_parameters, rng):
+    columns = rng.standard_normal((40, 25)) * np.geomspace(1, 1e3, 25)
+    jacobian, noise = 30 * rng.standard_normal((40, n_parameters)), 1.7
+
+    def density(size):
+        errors = np.eye(40) + size**2 * columns @ columns.T
+        return multivariate_normal(cov=jacobian @ jacobian.T + noise**2 * errors)
+
+    data = density(std).rvs(random_state=rng)
+    expected = max(np.geomspace(1e-4, 1, 81), key=lambda size: density(size).logpdf(data))
+    assert Texture.of(columns, 0.1).select_std(data, jacobian, noise) == pytest.approx(expected)
 
 
 def test_intervals_hold_the_levels_of_agar_and_are_not_vacuous():

@@ -15,22 +15,22 @@ from eit_runner.forward.electrode_model import ElectrodeModel
 from eit_runner.forward.response import flat_pairs
 from eit_runner.solvers.outlines.level_set import LevelSets
 
-# An insulator or a metal differs from the background by this factor; no data tell it from more.
-_EXTREME = 1e3
-_STRONGEST = (_EXTREME - 1) / (_EXTREME + 1)
-# A weaker object than e^-5 in contrast is no object.
-_WEAKEST_LEVEL = -5.0
-# Cells whose products are held at once: 4 MB with 32 electrodes.
-_BATCH = 1024
+# An insulator or a metal differs from the background by this factor. Data cannot resolve more.
+_EXTREME_RATIO = 1e3
+_LARGEST_CONTRAST = (_EXTREME_RATIO - 1) / (_EXTREME_RATIO + 1)
+# An object with a contrast below e⁻⁵ is invisible.
+_LOWEST_LEVEL = -5.0
+# The cells whose products of gradients are held at once: 4 MB with 32 electrodes.
+_CELLS_PER_BATCH = 1024
 
 
-def log_ratio_of(sign: int, level: ArrayLike) -> Floats:
-    """Return an object's log conductivity ratio.
+def log_ratio_at(sign: int, level: ArrayLike) -> Floats:
+    """Return log(σ / σ₀) = 2 artanh(contrast) for an object's ``level``, which is at most 0.
 
-    Its ``level`` is at most 0, and is the log of the size of the contrast (σ - σ₀) / (σ + σ₀). A
-    small object's signal is contrast times size, so level and log size trade along a straight line.
+    A small object's signal is its contrast times its size. With the level as the parameter, objects
+    of equal signal lie on a straight line in level and log size, which suits Gauss-Newton.
     """
-    return 2 * sign * np.arctanh(_STRONGEST * np.exp(level))
+    return 2 * sign * np.arctanh(_LARGEST_CONTRAST * np.exp(level))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +50,18 @@ class Body:
         return self.objects.flatten()
 
     @property
-    def levels(self) -> Indices:
-        """The levels' places among ``parameters``."""
+    def level_indices(self) -> Indices:
+        """The positions of the levels in ``parameters``."""
         return np.arange(len(self.signs)) * self.objects.shape[1]
 
     @property
     def log_ratios(self) -> list[float]:
-        return list(map(float, map(log_ratio_of, self.signs, self.objects[:, 0])))
+        return list(map(float, map(log_ratio_at, self.signs, self.objects[:, 0])))
 
     def at(self, parameters: Floats) -> "Body":
+        """Return these objects with other ``parameters``, their levels clipped to the range."""
         objects = parameters.reshape(self.objects.shape).copy()
-        objects[:, 0] = objects[:, 0].clip(_WEAKEST_LEVEL, 0.0)
+        objects[:, 0] = objects[:, 0].clip(_LOWEST_LEVEL, 0.0)
         return Body(self.signs, objects)
 
     def without(self, *indices: int) -> "Body":
@@ -73,7 +74,14 @@ class Body:
 
 
 class Layer(NamedTuple):
-    """One object on the mesh: φ at the nodes, and ``filled_shares`` of the cells it reaches."""
+    """One object on the mesh.
+
+    Attributes:
+        values: The level set function φ at the nodes.
+        cells: The cells that the object fills at least in part.
+        shares: The filled share of each of those.
+        slopes: The derivatives of the shares by φ at the cells' corners.
+    """
 
     values: Floats
     cells: Indices
@@ -92,9 +100,20 @@ class SolvedBody:
     response: Floats
 
 
+class _LayerMixing(NamedTuple):
+    """A layer's weight w in each of its cells, and the derivatives of their log conductivity."""
+
+    weights: Floats
+    by_share: Floats
+    by_log_ratio: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class BodyModel:
     """The electrode model of bodies with sharp objects.
+
+    Each object in turn changes a cell's log conductivity ratio l to l + w (log ratio - l), where
+    ``mixing_weights`` gives w from the share of the cell that the object fills.
 
     The background is the calibrated one, S/m: its drift is a term of the noise.
     """
@@ -124,47 +143,52 @@ class BodyModel:
         return SolvedBody(body, layers, conductivity, fields, self.fem.response(fields))
 
     def outline_jacobian(self, outline: Floats, layer: Layer) -> tuple[Indices, Floats]:
-        """Return the cut ones among the layer's cells, and the derivatives of their shares."""
+        """Return which of the layer's cells the outline cuts, and the Jacobian of their shares."""
         cut = np.flatnonzero(layer.shares < 1)
         corners = self.fem.mesh.cells[layer.cells[cut]]
-        nodes, places = np.unique(corners, return_inverse=True)
+        nodes, columns = np.unique(corners, return_inverse=True)
         starts = np.arange(len(cut) + 1) * corners.shape[1]
-        spread = (layer.slopes[cut].ravel(), places.ravel(), starts)
-        by_node = sparse.csr_array(spread, shape=(len(cut), len(nodes)))
+        entries = (layer.slopes[cut].ravel(), columns.ravel(), starts)
+        by_node = sparse.csr_array(entries, shape=(len(cut), len(nodes)))
         return cut, by_node @ self.level_sets.jacobian(outline, nodes)
 
     def jacobian(self, solved: SolvedBody) -> Floats:
         """Differentiate the response by the body's parameters, (responses, parameters)."""
         body, gradients = solved.body, self._gradients(solved)
-        below, painted = np.zeros(len(gradients)), []
-        for layer, log_ratio in zip(solved.layers, body.log_ratios, strict=True):
-            step = log_ratio - below[layer.cells]
-            weights, by_share, by_level = mixing_weights(layer.shares, log_ratio)
-            painted.append((weights, step * by_share, weights + step * by_level, log_ratio))
-            below[layer.cells] += weights * step
+        mixings, log_ratios = self._mixings(solved), body.log_ratios
         rows: list[Floats] = [np.zeros((0, len(solved.response)))]
-        showing = np.ones(len(gradients))  # through the later objects
-        for index in reversed(range(len(painted))):
-            layer, (weights, by_share, by_level, log_ratio) = solved.layers[index], painted[index]
-            own, seen = gradients[layer.cells], showing[layer.cells]
+        uncovered = np.ones(len(gradients))  # the weight that later objects leave to each cell
+        for index in reversed(range(len(mixings))):
+            layer, mixing = solved.layers[index], mixings[index]
+            layer_gradients, visible = gradients[layer.cells], uncovered[layer.cells]
             cut, by_outline = self.outline_jacobian(body.objects[index, 1:], layer)
-            by_outline *= (seen * by_share)[cut, None]
-            rows.append(by_outline.T.astype(np.float32) @ _products(own[cut]))
-            rows.append(math.sinh(log_ratio) * _summed(own, seen * by_level)[None])
-            showing[layer.cells] *= 1 - weights
+            by_outline *= (visible * mixing.by_share)[cut, None]
+            rows.append(by_outline.T.astype(np.float32) @ _pair_products(layer_gradients[cut]))
+            by_log_ratio = _weighted_pair_sum(layer_gradients, visible * mixing.by_log_ratio)
+            # The derivative of the log ratio by the level is sinh(log ratio).
+            rows.append(math.sinh(log_ratios[index]) * by_log_ratio[None])
+            uncovered[layer.cells] *= 1 - mixing.weights
         return -np.vstack(rows[::-1]).T
 
+    def _mixings(self, solved: SolvedBody) -> list[_LayerMixing]:
+        """Differentiate each object's effect on its cells, before later objects cover them."""
+        logs = np.zeros(len(self.fem.mesh.cells))
+        mixings = []
+        for layer, log_ratio in zip(solved.layers, solved.body.log_ratios, strict=True):
+            jump = log_ratio - logs[layer.cells]
+            weights, by_share, by_log_ratio = mixing_weights(layer.shares, log_ratio)
+            mixings.append(_LayerMixing(weights, jump * by_share, weights + jump * by_log_ratio))
+            logs[layer.cells] += weights * jump
+        return mixings
+
     def sensitivities(self, solved: SolvedBody, groups: sparse.csr_array) -> Floats:
-        """Differentiate the response along the log conductivities ``groups`` (k, cells)."""
-        gradients, total = (
-            self._gradients(solved),
-            np.zeros((groups.shape[0], len(solved.response))),
-        )
+        """Differentiate the response by the log conductivity of ``groups`` of cells, (k, cells)."""
+        gradients = self._gradients(solved)
+        total = np.zeros((groups.shape[0], len(solved.response)))
         by_cell = sparse.csc_array(groups, dtype=np.float32)
-        for start in range(0, len(gradients), _BATCH):
-            total -= by_cell[:, start : start + _BATCH] @ _products(
-                gradients[start : start + _BATCH]
-            )
+        for start in range(0, len(gradients), _CELLS_PER_BATCH):
+            batch = slice(start, start + _CELLS_PER_BATCH)
+            total -= by_cell[:, batch] @ _pair_products(gradients[batch])
         return total.T
 
     @cached_property
@@ -172,18 +196,23 @@ class BodyModel:
         return self.fem.space.weighted_gradients()
 
     def _gradients(self, solved: SolvedBody) -> Floats:
-        """Return G, (cells, points, fields): ``GᵀG`` is a cell's part of the resistances."""
+        """Return the fields' gradients G times √σ, (cells, quadrature values, fields).
+
+        The resistance matrix's derivative by a cell's log conductivity is -GᵀG.
+        """
         gradients = self._shape_gradients @ solved.fields[self.fem.space.cell_unknowns]
         return (gradients * np.sqrt(solved.conductivity)[:, None, None]).astype(np.float32)
 
 
-def _products(gradients: Floats) -> Floats:
+def _pair_products(gradients: Floats) -> Floats:
+    """Return each cell's GᵀG, packed like the response, (cells, responses)."""
     count = gradients.shape[2]
     products = np.ascontiguousarray(gradients.transpose(0, 2, 1)) @ gradients
     return products.reshape(len(gradients), count * count).take(flat_pairs(count), axis=1)
 
 
-def _summed(gradients: Floats, weights: Floats) -> Floats:
+def _weighted_pair_sum(gradients: Floats, weights: Floats) -> Floats:
+    """Return ``weights @ _pair_products(gradients)``, in one matrix product."""
     count = gradients.shape[2]
     weighted = (gradients * weights.astype(np.float32)[:, None, None]).reshape(-1, count)
     return (weighted.T @ gradients.reshape(-1, count)).take(flat_pairs(count)).astype(np.float64)

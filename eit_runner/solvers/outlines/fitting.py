@@ -1,41 +1,69 @@
-"""Fitting a fixed set of objects to a frame, and the evidence for that set."""
+"""Fitting a fixed set of objects to a frame, and the evidence for that set.
+
+The noise's variance is the stated one times an unknown factor, which is marginalised. For n
+whitened residuals r, parameters θ and levels ℓ, minus twice the log posterior is then
+
+    value = N log((‖r‖² + n₀) / N) + ‖θ‖² - 2 Σ γ ℓ,    N = w (n + n₀).
+
+So a set of objects is judged by the share of the misfit that it removes. The factor's prior is
+worth n₀ data, and w tempers the likelihood. The last term is the *contrast prior*, whose density
+|contrast|^γ favours insulators and metals.
+
+With H the Hessian of value / 2, Laplace's approximation of minus twice the log evidence is
+value + log det H. The second term is the Occam factor, which grows with every parameter that the
+data determine.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
 from eit_runner.arrays import Floats, Mask
+from eit_runner.solvers.gauss_newton import CONVERGED, iterate
 from eit_runner.solvers.outlines.bodies import Body, BodyModel, SolvedBody
 
-# The noise's variance is the stated one times an unknown factor, whose prior is worth this many
-# data. So a set of objects is judged by the share of the misfit that it removes.
-_PRIOR_DATA = 10.0
-# Real plastics in 2D tanks come out with contrasts down to 0.92, not 1. So a level has this much
-# more standard deviation than Laplace's approximation gives.
 LEVEL_ERROR = 0.04
-# An iteration ends when a step can gain less than this, in twice the log posterior.
-_ENOUGH = 1.0
-_MOST_STEPS = 25
+"""A level's standard deviation beyond that of Laplace's approximation.
+
+Real plastics in 2D tanks come out with contrasts down to 0.92, not 1.
+"""
+
+# n₀: the number of data that the prior of the noise's variance is worth.
+_NOISE_PRIOR_DATA = 10.0
+# A decrease of ``value`` below this is negligible.
+_NEGLIGIBLE_DECREASE = 1.0
+# The iteration has converged after this many accepted steps in a row with a negligible decrease.
+_MAX_SLOW_STEPS = 2
+# Rejected steps count too, since each costs a forward solve.
+_MAX_STEPS = 25
 # A step moves an outline by about this many radii at most, beyond which it is far from linear.
-_LONGEST_STEP = 0.6
+_TRUST_RADIUS = 0.6
 # After a poor step the damping is at least this; less would hardly shorten the next one.
-_LEAST_DAMPING = 30.0
-# A unit of the level changes the signal as much as this many radii of the outline do.
-_LEVEL_REACH = 0.5
+_DAMPING_AFTER_POOR_STEP = 30.0
+# A unit of the level changes the signal as much as moving the outline by this many radii does.
+_LEVEL_DISPLACEMENT = 0.5
+
+
+class DampedStep(NamedTuple):
+    """A change of the parameters, and the decrease of ``value`` that the linearisation predicts."""
+
+    change: Floats
+    predicted_decrease: float
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class BodyFit:
     """A body, linearised. ``residual`` and ``jacobian`` are in units of the estimated noise.
 
     Attributes:
         value: Minus twice the log posterior, up to a constant.
-        variance: The factor on the noise's variance.
-        pull: The slope of the levels' log prior density, for all or for each.
+        variance: The estimated factor on the noise's variance.
+        contrast_prior_exponent: γ, for all objects or for each.
     """
 
     solved: SolvedBody
@@ -43,7 +71,7 @@ class Fit:
     jacobian: Floats
     value: float
     variance: float
-    pull: Floats | float
+    contrast_prior_exponent: Floats | float
 
     @property
     def body(self) -> Body:
@@ -51,21 +79,28 @@ class Fit:
 
     @cached_property
     def precision(self) -> Floats:
-        """The Gauss-Newton Hessian of half of ``value``."""
+        """H = JᵀJ + I, the Gauss-Newton Hessian of half of ``value``."""
         return self.jacobian.T @ self.jacobian + np.eye(self.jacobian.shape[1])
 
     @cached_property
     def gradient(self) -> Floats:
+        """The gradient of half of ``value``."""
         gradient = self.residual @ self.jacobian + self.body.parameters
-        gradient[self.body.levels] -= self.pull
+        gradient[self.body.level_indices] -= self.contrast_prior_exponent
         return np.asarray(gradient)
 
     @cached_property
+    def prior_gradient(self) -> Floats:
+        """The part of ``gradient`` that is not due to the data."""
+        return self.gradient - self.residual @ self.jacobian
+
+    @cached_property
     def factor(self) -> tuple[Floats, bool]:
+        """The Cholesky factor of H, as ``cho_solve`` takes it."""
         return cho_factor(self.precision, lower=True, check_finite=False)
 
     @cached_property
-    def cost(self) -> float:
+    def evidence_cost(self) -> float:
         """Minus twice the log evidence for these objects, by Laplace's approximation."""
         return self.value + 2 * float(np.log(np.diag(self.factor[0])).sum())
 
@@ -74,107 +109,159 @@ class Fit:
         return np.asarray(cho_solve(self.factor, np.eye(len(self.precision)), check_finite=False))
 
     @cached_property
-    def free_mean(self) -> Floats:
-        """The mean of Laplace's Gaussian, if the levels are neither pulled nor bounded."""
-        levels = self.body.levels
-        force = self.gradient[levels] + self.pull
-        return np.asarray(self.body.parameters - self.covariance[:, levels] @ force)
+    def unconstrained_mean(self) -> Floats:
+        """The mean of Laplace's Gaussian, without the contrast prior and the levels' bound."""
+        levels = self.body.level_indices
+        level_gradient = self.gradient[levels] + self.contrast_prior_exponent
+        return np.asarray(self.body.parameters - self.covariance[:, levels] @ level_gradient)
 
     @property
     def level_stds(self) -> Floats:
-        return np.asarray(np.sqrt(self.covariance.diagonal()[self.body.levels] + LEVEL_ERROR**2))
+        return np.asarray(
+            np.sqrt(self.covariance.diagonal()[self.body.level_indices] + LEVEL_ERROR**2)
+        )
 
     def may_be_extreme(self, deviations: float) -> Mask:
         """Mark the objects that are within so many standard deviations of insulator or metal."""
-        levels = np.maximum(self.free_mean, self.body.parameters)[self.body.levels]
+        levels = np.maximum(self.unconstrained_mean, self.body.parameters)[self.body.level_indices]
         return np.asarray(levels > -deviations * self.level_stds)
 
-    def step(self, damping: Floats | float) -> tuple[Floats, float]:
-        """Return the damped step that keeps every level at most 0, and its predicted gain."""
-        levels, parameters = self.body.levels, self.body.parameters
+    def step(self, damping: Floats | float) -> DampedStep:
+        """Solve (H + diag(damping)) change = -gradient, keeping every level at most 0."""
+        levels, parameters = self.body.level_indices, self.body.parameters
         matrix = self.precision + np.diag(np.broadcast_to(damping, parameters.shape))
         factor = cho_factor(matrix, lower=True, overwrite_a=True, check_finite=False)
-        step = -cho_solve(factor, self.gradient, check_finite=False)
-        if (excess := (parameters + step)[levels]).max(initial=0.0) > 0:
+        change = -cho_solve(factor, self.gradient, check_finite=False)
+        new_levels = (parameters + change)[levels]
+        if new_levels.max(initial=0.0) > 0:
             # The bounds' Lagrange multipliers solve a non-negative least-squares problem.
-            columns = cho_solve(factor, np.eye(len(step))[:, levels], check_finite=False)
+            columns = cho_solve(factor, np.eye(len(change))[:, levels], check_finite=False)
             root = np.linalg.cholesky(columns[levels])
-            step -= columns @ nnls(root.T, np.linalg.solve(root, excess))[0]
-        return step, -float(2 * self.gradient @ step + step @ self.precision @ step)
+            multipliers, _ = nnls(root.T, np.linalg.solve(root, new_levels))
+            change -= columns @ multipliers
+        increase = 2 * self.gradient @ change + change @ self.precision @ change
+        return DampedStep(change, -float(increase))
+
+
+class FitOutcome(NamedTuple):
+    """Where an iteration ended, and whether it had converged there."""
+
+    fit: BodyFit
+    converged: bool
 
 
 @dataclass(eq=False)
-class Fitter:
-    """Fits ``operator · response`` to whitened ``data`` by Levenberg and Marquardt's method.
+class BodyFitter:
+    """Fits ``operator · response`` to the whitened ``data`` of one frame.
 
-    Each datum counts as ``weight`` of one, which tempers the likelihood.
+    Attributes:
+        contrast_prior_exponent: γ, for all objects or for each.
+        data_weight: w. Each datum counts as this share of one.
+        solves: The number of forward solves so far.
     """
 
     model: BodyModel
     operator: Floats
     data: Floats
-    pull: Floats | float
-    weight: float = 1.0
+    contrast_prior_exponent: Floats | float
+    data_weight: float = 1.0
     solves: int = 0
 
-    def _value(self, solved: SolvedBody) -> tuple[float, Floats, float]:
-        residual, body = self.operator @ solved.response - self.data, solved.body
-        count = self.weight * (len(residual) + _PRIOR_DATA)
-        variance = (float(residual @ residual) + _PRIOR_DATA) / count
-        prior = body.parameters @ body.parameters - 2 * np.sum(self.pull * body.objects[:, 0])
+    @property
+    def _effective_count(self) -> float:
+        """N."""
+        return self.data_weight * (len(self.data) + _NOISE_PRIOR_DATA)
+
+    def evaluate(self, solved: SolvedBody) -> tuple[float, Floats, float]:
+        """Return the value, the residual, and the factor on the noise's variance."""
+        body, count = solved.body, self._effective_count
+        residual = self.operator @ solved.response - self.data
+        variance = (float(residual @ residual) + _NOISE_PRIOR_DATA) / count
+        log_contrast_prior = np.sum(self.contrast_prior_exponent * body.objects[:, 0])
+        prior = body.parameters @ body.parameters - 2 * log_contrast_prior
         return count * math.log(variance) + float(prior), residual, variance
 
     def solve(self, body: Body) -> SolvedBody:
         self.solves += 1
         return self.model.solve(body)
 
-    def linearised(self, solved: SolvedBody) -> Fit:
-        value, residual, variance = self._value(solved)
+    def linearised(self, solved: SolvedBody) -> BodyFit:
+        value, residual, variance = self.evaluate(solved)
         scale = 1 / math.sqrt(variance)
-        jacobian = scale * (self.operator @ self.model.jacobian(solved))
-        return Fit(solved, scale * residual, jacobian, value, variance, self.pull)
-
-    def fit(self, start: SolvedBody, to_beat: float = math.inf) -> tuple[Fit, bool]:
-        """Iterate from ``start``. Return the fit, and whether it came to rest.
-
-        Give up once the cost is unlikely to fall below ``to_beat``.
-        """
-        fit, damping, slow = self.linearised(start), 1.0, 0
-        if not fit.body.signs:
-            return fit, True
-        for count in range(_MOST_STEPS):
-            metric = self._metric(fit.body)
-            step, gain = fit.step(damping * metric)
-            while step @ (metric * step) > _LONGEST_STEP**2:
-                damping = 4 * damping + 1
-                step, gain = fit.step(damping * metric)
-            if gain < _ENOUGH or slow >= 2:
-                return fit, True
-            if count and fit.cost - self._hope(fit) > to_beat:
-                break
-            solved = self.solve(fit.body.at(fit.body.parameters + step))
-            gained = fit.value - self._value(solved)[0]
-            if gained > 0:
-                fit, slow = self.linearised(solved), (slow + 1) * (gained < _ENOUGH)
-            if gained < gain / 4:
-                damping = 5 * damping + _LEAST_DAMPING
-            elif gained > gain / 2:
-                damping /= 4
-        return fit, False
-
-    def _hope(self, fit: Fit) -> float:
-        """Return how far the value could still fall if the model were linear."""
-        step, _ = fit.step(0.0)
-        after, count = (
-            fit.residual + fit.jacobian @ step,
-            self.weight * (len(fit.residual) + _PRIOR_DATA),
+        return BodyFit(
+            solved=solved,
+            residual=scale * residual,
+            jacobian=scale * (self.operator @ self.model.jacobian(solved)),
+            value=value,
+            variance=variance,
+            contrast_prior_exponent=self.contrast_prior_exponent,
         )
-        share = (after @ after + _PRIOR_DATA / fit.variance) / count
-        prior = 2 * (fit.gradient - fit.residual @ fit.jacobian) @ step + step @ step
-        return -float(count * math.log(share) + prior)
 
-    def _metric(self, body: Body) -> Floats:
-        """Return the square of how far each parameter moves an outline, in radii."""
-        level_sets = self.model.level_sets
-        reaches = [np.append(_LEVEL_REACH, level_sets.reach(each[1:])) for each in body.objects]
-        return np.ravel(reaches) ** 2
+    def fit(self, start: SolvedBody, cost_to_beat: float = math.inf) -> FitOutcome:
+        """Iterate from ``start``. Give up once ``evidence_cost`` is unlikely to beat the limit."""
+        if not start.body.signs:
+            return FitOutcome(self.linearised(start), converged=True)
+        method = _LevenbergMarquardt(self, start, cost_to_beat)
+        status = iterate(method, _MAX_STEPS)
+        return FitOutcome(method.fit, converged=status == CONVERGED)
+
+    def attainable_decrease(self, fit: BodyFit) -> float:
+        """Return how far the value would fall in an undamped step if the model were linear."""
+        change, count = fit.step(0.0).change, self._effective_count
+        residual = fit.residual + fit.jacobian @ change
+        variance_ratio = (residual @ residual + _NOISE_PRIOR_DATA / fit.variance) / count
+        prior_increase = 2 * fit.prior_gradient @ change + change @ change
+        return -float(count * math.log(variance_ratio) + prior_increase)
+
+
+class _LevenbergMarquardt:
+    """The ``gauss_newton.Method`` for outlines: damped steps, within a trust region.
+
+    The damping rises when a step gives less than a quarter of its predicted decrease, and falls
+    when it gives more than half. ``iterations`` counts rejected steps too.
+    """
+
+    def __init__(self, fitter: BodyFitter, start: SolvedBody, cost_to_beat: float) -> None:
+        self._fitter, self._cost_to_beat = fitter, cost_to_beat
+        self.fit = fitter.linearised(start)
+        self.iterations = 0
+        self._damping = 1.0
+        self._slow_steps = 0
+
+    def propose(self) -> DampedStep | None:
+        metric = self._metric()
+        step = self.fit.step(self._damping * metric)
+        while step.change @ (metric * step.change) > _TRUST_RADIUS**2:
+            self._damping = 4 * self._damping + 1
+            step = self.fit.step(self._damping * metric)
+        if step.predicted_decrease < _NEGLIGIBLE_DECREASE or self._slow_steps >= _MAX_SLOW_STEPS:
+            return None
+        return step
+
+    def take(self, step: DampedStep) -> bool:
+        fitter, fit = self._fitter, self.fit
+        if self.iterations:
+            lowest_cost = fit.evidence_cost - fitter.attainable_decrease(fit)
+            if lowest_cost > self._cost_to_beat:
+                return False
+        self.iterations += 1
+        solved = fitter.solve(fit.body.at(fit.body.parameters + step.change))
+        value, _, _ = fitter.evaluate(solved)
+        decrease = fit.value - value
+        if decrease > 0:
+            self.fit = fitter.linearised(solved)
+            self._slow_steps = self._slow_steps + 1 if decrease < _NEGLIGIBLE_DECREASE else 0
+        if decrease < step.predicted_decrease / 4:
+            self._damping = 5 * self._damping + _DAMPING_AFTER_POOR_STEP
+        elif decrease > step.predicted_decrease / 2:
+            self._damping /= 4
+        return True
+
+    def _metric(self) -> Floats:
+        """Return the square of how far a unit of each parameter moves an outline, in radii."""
+        level_sets = self._fitter.model.level_sets
+        displacements = [
+            np.append(_LEVEL_DISPLACEMENT, level_sets.displacements(parameters[1:]))
+            for parameters in self.fit.body.objects
+        ]
+        return np.ravel(displacements) ** 2

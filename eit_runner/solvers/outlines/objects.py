@@ -1,4 +1,4 @@
-"""What a user is told of fitted objects: places, sizes and conductivities, with intervals."""
+"""The fitted objects as a user sees them: positions, sizes and conductivities, with intervals."""
 
 import math
 from dataclasses import dataclass
@@ -9,21 +9,24 @@ from scipy.spatial import KDTree
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from eit_runner.arrays import Floats, Mask
-from eit_runner.solvers.outlines.bodies import BodyModel, Layer, log_ratio_of
-from eit_runner.solvers.outlines.fitting import LEVEL_ERROR, Fit
-from eit_runner.solvers.outlines.level_set import UNIT_BALL
+from eit_runner.solvers.outlines.bodies import BodyModel, Layer, log_ratio_at
+from eit_runner.solvers.outlines.fitting import LEVEL_ERROR, BodyFit
+from eit_runner.solvers.outlines.level_set import UNIT_BALL_SIZE
 
-# What Laplace's approximation leaves out, as standard deviations: a real outline has more detail,
-# and the mesh is finite. They are of the log size, and of the centroid over the object's radius.
-_SIZE_ERROR, _PLACE_ERROR = 0.03, 0.02
+# Laplace's approximation leaves out that a real outline has more detail, and that the mesh is
+# finite. This is the further standard deviation of the log size.
+_SIZE_ERROR = 0.03
+# The same for the centroid, over the object's radius.
+_CENTROID_ERROR = 0.02
 # The calibrated background, which the levels are relative to, is good to about this share.
 _BACKGROUND_ERROR = 0.02
 # A small object's signal is its contrast times its size. What tells them apart is as fine as the
 # mesh's error, so they trade by this times (cell size / radius)² more, as a standard deviation.
-_TRADE = 0.8
-# One level set may hold separate objects. A piece below this share of its largest is a crumb,
-# and a gap where φ stays above this is a crack.
-_CRUMB, _CRACK = 0.05, -0.05
+_TRADE_OFF_ERROR = 0.8
+# One level set may hold separate objects. A piece below this share of the largest is not one.
+_SMALLEST_PIECE = 0.05
+# Pieces are one object if φ stays above this in the gap between them.
+_CONNECTED_ABOVE = -0.05
 # Draws from the truncated Gaussian. A 95 % limit is then good to 0.04 standard deviations.
 _DRAWS = 4000
 
@@ -61,35 +64,38 @@ class FoundObject:
 
 @dataclass(frozen=True, eq=False)
 class ObjectPosterior:
-    """The Laplace approximation about ``fit``, without the prior's pull on the levels."""
+    """The Laplace approximation about ``fit``, without the contrast prior."""
 
     model: BodyModel
-    fit: Fit
+    fit: BodyFit
 
-    def _block(self, index: int) -> slice:
-        first, width = self.fit.body.levels[index], self.fit.body.objects.shape[1]
+    def _outline_slice(self, index: int) -> slice:
+        """Return the positions of an object's outline among the body's parameters."""
+        first, width = self.fit.body.level_indices[index], self.fit.body.objects.shape[1]
         return slice(first + 1, first + width)
 
     def objects(self, credibility: float) -> list[FoundObject]:
-        """Describe each object that shows, the largest first."""
+        """Describe each object that is not wholly covered, the largest first."""
         layers, found = self.fit.solved.layers, []
-        showing = self.model.fem.mesh.cell_measures.copy()  # through the later objects
+        uncovered = self.model.fem.mesh.cell_measures.copy()  # what later objects leave
         for index in reversed(range(len(layers))):
             layer = layers[index]
-            for own in self._pieces(layer):
-                if (measures := own * showing[layer.cells]) @ layer.shares > 0:
+            for piece in self._pieces(layer):
+                measures = piece * uncovered[layer.cells]
+                if measures @ layer.shares > 0:
                     found.append(self._describe(index, measures, credibility))
-            showing[layer.cells] *= 1 - layer.shares
+            uncovered[layer.cells] *= 1 - layer.shares
         return sorted(found, key=lambda each: -each.size.value)
 
     def _pieces(self, layer: Layer) -> list[Mask]:
         """Share the layer's cells out among its connected pieces."""
-        mesh, pieces = self.model.fem.mesh, self.model.level_sets.pieces(layer.values > _CRACK)
+        mesh = self.model.fem.mesh
+        pieces = self.model.level_sets.components(layer.values > _CONNECTED_ABOVE)
         sizes = [mesh.node_weights[nodes] @ (layer.values[nodes] > 0) for nodes in pieces]
         trees = [
             KDTree(mesh.nodes[nodes])
             for nodes, size in zip(pieces, sizes, strict=True)
-            if size > _CRUMB * max(sizes)
+            if size > _SMALLEST_PIECE * max(sizes)
         ]
         if len(trees) < 2:
             return [np.ones(len(layer.cells), dtype=bool)]
@@ -97,41 +103,51 @@ class ObjectPosterior:
         return [nearest == piece for piece in range(len(trees))]
 
     def _describe(self, index: int, measures: Floats, credibility: float) -> FoundObject:
-        fit, body, mesh = self.fit, self.fit.body, self.model.fem.mesh
-        layer, d = fit.solved.layers[index], mesh.dimension
-        centres, size = mesh.cell_centres[layer.cells], float(measures @ layer.shares)
-        centroid = (measures * layer.shares) @ centres / size
-        cut, by_outline = self.model.outline_jacobian(body.objects[index, 1:], layer)
-        moments = np.column_stack([np.ones(len(cut)), centres[cut] - centroid])
-        # The level, the log size and the centroid, linear in the parameters.
-        rows = np.zeros((2 + d, len(fit.precision)))
-        rows[0, body.levels[index]] = 1.0
-        rows[1:, self._block(index)] = (moments.T * measures[cut] / size) @ by_outline
-        best = np.array([body.objects[index, 0], math.log(size), *centroid])
-        radius = (size / UNIT_BALL[d]) ** (1 / d)
-        left_out = np.array([LEVEL_ERROR, _SIZE_ERROR, *[_PLACE_ERROR * radius] * d])
-        mean = best + rows @ (fit.free_mean - body.parameters)
-        covariance = rows @ fit.covariance @ rows.T + np.diag(left_out**2)
-        if mean[0] > 0:  # data that ask for more than the extreme do not narrow the interval
-            mean -= covariance[0] * mean[0] / covariance[0, 0]
-        cell = (math.factorial(d) * mesh.cell_measures[layer.cells].mean()) ** (1 / d)
-        trade = _TRADE * min(cell / radius, 1.0) ** 2 * np.array([1, -1, *[0] * d])
-        covariance += np.outer(trade, trade)
+        """Describe the piece of an object that has these visible ``measures`` of its cells."""
+        best, mean, covariance = self._summary_gaussian(index, measures)
+        sign, tail = self.fit.body.signs[index], (1 - credibility) / 2
+        # The first row is the best fit, and the others are draws.
         values = np.vstack([best, _truncated_draws(mean, covariance)])
-        sign, tail = body.signs[index], (1 - credibility) / 2
         drift = _BACKGROUND_ERROR * np.append(0, np.random.default_rng(1).standard_normal(_DRAWS))
-        values[:, 0] = self.model.background * np.exp(log_ratio_of(sign, values[:, 0]) + drift)
-        values[:, 1] = np.minimum(np.exp(values[:, 1]), mesh.cell_measures.sum())
+        values[:, 0] = self.model.background * np.exp(log_ratio_at(sign, values[:, 0]) + drift)
+        values[:, 1] = np.minimum(np.exp(values[:, 1]), self.model.fem.mesh.cell_measures.sum())
         limits = np.quantile(values[1:], [tail, 1 - tail], axis=0)
-        conductivity, extent, *place = (
+        conductivity, size, *centroid = (
             Interval(float(value), float(min(value, low)), float(max(value, high)))
             for value, low, high in zip(values[0], *limits, strict=True)
         )
-        if max(mean[0], best[0]) > ndtri(tail) * math.sqrt(covariance[0, 0]):  # may be extreme
+        may_be_extreme = max(mean[0], best[0]) > ndtri(tail) * math.sqrt(covariance[0, 0])
+        if may_be_extreme:
             _, low, high = conductivity
             conductivity = Interval(high, 0.0, high) if sign < 0 else Interval(low, low, math.inf)
         kind: Literal["resistive", "conductive"] = "resistive" if sign < 0 else "conductive"
-        return FoundObject(kind, tuple(place), extent, conductivity)
+        return FoundObject(kind, tuple(centroid), size, conductivity)
+
+    def _summary_gaussian(self, index: int, measures: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the best fit, mean and covariance of a piece's level, log size and centroid."""
+        fit, body, mesh = self.fit, self.fit.body, self.model.fem.mesh
+        layer, d = fit.solved.layers[index], mesh.dimension
+        centres = mesh.cell_centres[layer.cells]
+        size = float(measures @ layer.shares)
+        centroid = (measures * layer.shares) @ centres / size
+        best = np.array([body.objects[index, 0], math.log(size), *centroid])
+
+        cut, by_outline = self.model.outline_jacobian(body.objects[index, 1:], layer)
+        moments = np.column_stack([np.ones(len(cut)), centres[cut] - centroid])
+        jacobian = np.zeros((2 + d, len(fit.precision)))
+        jacobian[0, body.level_indices[index]] = 1.0
+        jacobian[1:, self._outline_slice(index)] = (moments.T * measures[cut] / size) @ by_outline
+
+        radius = (size / UNIT_BALL_SIZE[d]) ** (1 / d)
+        model_errors = np.array([LEVEL_ERROR, _SIZE_ERROR, *[_CENTROID_ERROR * radius] * d])
+        mean = best + jacobian @ (fit.unconstrained_mean - body.parameters)
+        covariance = jacobian @ fit.covariance @ jacobian.T + np.diag(model_errors**2)
+        if mean[0] > 0:  # data that ask for more than the extreme do not narrow the interval
+            mean -= covariance[0] * mean[0] / covariance[0, 0]
+        cell_size = (math.factorial(d) * mesh.cell_measures[layer.cells].mean()) ** (1 / d)
+        level_against_size = np.array([1, -1, *[0] * d])
+        trade_off = _TRADE_OFF_ERROR * min(cell_size / radius, 1.0) ** 2 * level_against_size
+        return best, mean, covariance + np.outer(trade_off, trade_off)
 
     def conductivity(self) -> Floats:
         """Return the piecewise-constant conductivity at the nodes, S/m."""
@@ -141,21 +157,26 @@ class ObjectPosterior:
         return np.asarray(self.model.background * np.exp(logs))
 
     def log_variance(self) -> Floats:
-        """Return the variance of the nodes' log conductivity, from the outlines and the levels."""
+        """Return the variance of the nodes' log conductivity, from the outlines and the levels.
+
+        An object that holds a node with probability p adds p (1 - p) log_ratio², and p times the
+        variance of its log ratio.
+        """
         body, mesh = self.fit.body, self.model.fem.mesh
         variance = np.zeros(mesh.n_nodes)
         for index, log_ratio in enumerate(body.log_ratios):
-            layer, block = self.fit.solved.layers[index], self._block(index)
+            layer, block = self.fit.solved.layers[index], self._outline_slice(index)
             border = np.unique(mesh.cells[layer.cells[layer.shares < 1]])
             inside = (layer.values > 0).astype(float)
-            if len(border):  # the data fix φ only there, so each node asks the nearest outline
+            if len(border):  # the data fix φ only there, so nodes take the nearest value
                 slopes = self.model.level_sets.jacobian(body.objects[index, 1:], border)
                 stds = np.sqrt((slopes @ self.fit.covariance[block, block] * slopes).sum(axis=1))
-                inside = ndtr(layer.values / stds[KDTree(mesh.nodes[border]).query(mesh.nodes)[1]])
+                _, nearest = KDTree(mesh.nodes[border]).query(mesh.nodes)
+                inside = ndtr(layer.values / stds[nearest])
             # The secant over two standard deviations, since the tangent is infinite at the extreme.
-            weaker = log_ratio_of(1, body.objects[index, 0] - 2 * self.fit.level_stds[index])
-            level = ((abs(log_ratio) - weaker) / 2) ** 2
-            variance += inside * ((1 - inside) * log_ratio**2 + level)
+            weaker = log_ratio_at(1, body.objects[index, 0] - 2 * self.fit.level_stds[index])
+            level_variance = ((abs(log_ratio) - weaker) / 2) ** 2
+            variance += inside * ((1 - inside) * log_ratio**2 + level_variance)
         return variance
 
 

@@ -1,4 +1,7 @@
-"""A greedy search for the set of objects with the highest evidence."""
+"""A greedy search for the set of objects with the highest evidence.
+
+It minimises the cost  -2 log evidence + object_penalty · (number of objects).
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -8,28 +11,29 @@ from typing import NamedTuple
 from eit_runner.arrays import Floats
 from eit_runner.geometry.slices import label_view
 from eit_runner.solvers.outlines.bodies import Body
-from eit_runner.solvers.outlines.fitting import Fit, Fitter
+from eit_runner.solvers.outlines.fitting import BodyFit, BodyFitter, FitOutcome
 from eit_runner.solvers.outlines.moves import Moves
 from eit_runner.solvers.outlines.texture import Texture, texture_modes
 
-# A new object is tried if a blob alone gains this share of the price: its outline can gain more.
-_PROMISING = 0.75
-# A level this many standard deviations from the extreme is fitted again without the pull.
-_CLEARLY = 4.0
+# A new object is tried if a blob alone gains this share of the penalty: its outline can gain more.
+_PROMISING_SHARE = 0.75
+# An object whose level is this many standard deviations below 0 is neither insulator nor metal, and
+# is fitted again without the contrast prior.
+_NOT_EXTREME_STDS = 4.0
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     """The best fit.
 
     Attributes:
-        settled: Whether it came to rest, and no move was left to try.
+        converged: Whether the fit converged, and no move was left to try.
         history: The cost of each fit that was accepted.
         residual: Of the whitened data, after objects and texture.
         texture: The standard deviation of the log conductivity that no object accounts for.
     """
 
-    fit: Fit
-    settled: bool
+    fit: BodyFit
+    converged: bool
     history: list[float]
     residual: Floats
     texture: float
@@ -37,20 +41,20 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Accepts the first move that raises the evidence, until none does.
+    """Accepts the first move that lowers the cost, until none does.
 
     Attributes:
-        price: What an object must gain beyond its Occam factor, in twice the log evidence.
-        pull: The slope of the levels' log prior density toward insulator and metal.
+        object_penalty: What an object must gain beyond its Occam factor, in twice the log evidence.
+        contrast_prior_exponent: γ of ``fitting.py``.
         max_solves: No further round of moves starts after this many forward solves.
-        weight: That of ``Fitter``.
+        data_weight: w of ``fitting.py``.
     """
 
     moves: Moves
-    price: float
-    pull: float
+    object_penalty: float
+    contrast_prior_exponent: float
     max_solves: int
-    weight: float = 1.0
+    data_weight: float = 1.0
 
     @cached_property
     def _texture_modes(self) -> Floats:
@@ -63,52 +67,76 @@ class Search:
         _ = self._texture_modes, model.level_sets.edges, label_view(model.fem.mesh)
         return self
 
-    def run(self, operator: Floats, data: Floats, start: Body, texture_std: float) -> Found:
-        """Fit ``operator · response`` to the whitened ``data``."""
+    def run(self, operator: Floats, data: Floats, start: Body, texture_std: float) -> SearchResult:
+        """BodyFit ``operator · response`` to the whitened ``data``."""
         model = self.moves.model
         solved = model.solve(start)
         sensitivities = operator @ model.sensitivities(solved, self.moves.patches)
         texture = Texture.of(sensitivities @ self._texture_modes, texture_std)
-        fitter = Fitter(
-            model, texture.whiten(operator), texture.whiten(data), self.pull, self.weight
+        fitter = BodyFitter(
+            model=model,
+            operator=texture.whiten(operator),
+            data=texture.whiten(data),
+            contrast_prior_exponent=self.contrast_prior_exponent,
+            data_weight=self.data_weight,
         )
-        best, rested = fitter.fit(solved)
-        history, tried, exhausted = [self._cost(best)], set[object](), False
-        while not exhausted and fitter.solves < self.max_solves:
-            if better := self._improved(fitter, best, tried):
-                best, rested = better
-                history.append(self._cost(best))
-            exhausted = not better
-        extreme = best.may_be_extreme(_CLEARLY)
-        fitter.pull, rested = self.pull * extreme, rested and bool(extreme.all() or not self.pull)
-        while not rested and fitter.solves < self.max_solves:
-            best, rested = fitter.fit(best.solved)
+        best = fitter.fit(solved)
+        history = [self._cost(best.fit)]
+        tried: set[object] = set()
+        no_move_left = False
+        while not no_move_left and fitter.solves < self.max_solves:
+            better = self._first_improvement(fitter, best.fit, tried)
+            if better is None:
+                no_move_left = True
+            else:
+                best = better
+                history.append(self._cost(best.fit))
+        fit, converged = self._final_fit(fitter, best)
+        residual, texture_left = _unexplained(fit, texture)
+        return SearchResult(fit, converged and no_move_left, history, residual, texture_left)
 
-        noise, outlines = best.variance**0.5, best.body.parameters
-        outlines[best.body.levels] = 0.0  # the prior's mean
-        residual, jacobian = (
-            noise * texture.whiten(each, -1) for each in (best.residual, best.jacobian)
-        )
-        left = noise * texture.likeliest_std(jacobian @ outlines - residual, jacobian, noise)
-        return Found(best, rested and exhausted, history, texture.whiten(residual, 2), left)
+    def _cost(self, fit: BodyFit) -> float:
+        return fit.evidence_cost + self.object_penalty * len(fit.body.signs)
 
-    def _cost(self, fit: Fit) -> float:
-        return fit.cost + self.price * len(fit.body.signs)
-
-    def _improved(self, fitter: Fitter, best: Fit, tried: set[object]) -> tuple[Fit, bool] | None:
-        moves = self.moves
+    def _first_improvement(
+        self, fitter: BodyFitter, best: BodyFit, tried: set[object]
+    ) -> FitOutcome | None:
+        """Fit the moves that are not yet in ``tried``, until one costs less than ``best``."""
+        moves, penalty = self.moves, self.object_penalty
         sensitivities = fitter.operator @ moves.model.sensitivities(best.solved, moves.patches)
         for move in itertools.chain(
-            moves.removals(best, self.price),
+            moves.removals(best, penalty),
             moves.merges(best),
-            moves.additions(best, sensitivities / best.variance**0.5, _PROMISING * self.price),
+            moves.additions(best, sensitivities / best.variance**0.5, _PROMISING_SHARE * penalty),
             moves.splits(best),
         ):
             if move.name in tried:
                 continue
             tried.add(move.name)
-            to_beat = self._cost(best) - self.price * len(move.body.signs)
-            fit, rested = fitter.fit(fitter.solve(move.body), to_beat)
-            if fit.cost < to_beat:
-                return fit, rested
+            cost_to_beat = self._cost(best) - penalty * len(move.body.signs)
+            outcome = fitter.fit(fitter.solve(move.body), cost_to_beat)
+            if outcome.fit.evidence_cost < cost_to_beat:
+                return outcome
         return None
+
+    def _final_fit(self, fitter: BodyFitter, best: FitOutcome) -> FitOutcome:
+        """Iterate to convergence, with the contrast prior only on objects that may be extreme."""
+        extreme = best.fit.may_be_extreme(_NOT_EXTREME_STDS)
+        fitter.contrast_prior_exponent = self.contrast_prior_exponent * extreme
+        if self.contrast_prior_exponent and not extreme.all():
+            best = best._replace(converged=False)
+        while not best.converged and fitter.solves < self.max_solves:
+            best = fitter.fit(best.fit.solved)
+        return best
+
+
+def _unexplained(fit: BodyFit, texture: Texture) -> tuple[Floats, float]:
+    """Return the residual after objects and texture, and the texture's estimated size."""
+    noise_std = fit.variance**0.5
+    residual = noise_std * texture.whiten(fit.residual, -1)
+    jacobian = noise_std * texture.whiten(fit.jacobian, -1)
+    # The linearised model's data, with the levels counted from their fitted values.
+    outlines = fit.body.parameters
+    outlines[fit.body.level_indices] = 0.0
+    std = noise_std * texture.select_std(jacobian @ outlines - residual, jacobian, noise_std)
+    return texture.whiten(residual, 2), std

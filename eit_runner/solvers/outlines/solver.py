@@ -1,18 +1,23 @@
 """Sharp objects with outlines and levels, started from the smooth estimate."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.bayes.expansion import Uncertainty
 from eit_runner.bayes.frame import Frame
+from eit_runner.bayes.likelihood import Block
+from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.posterior import Posterior
+from eit_runner.constraints import solver as allowed
+from eit_runner.constraints.arguments import check_fields
 from eit_runner.diagnostics.frame_checks import Flag, misfit_flags
 from eit_runner.errors import InputError
 from eit_runner.forward.full_model import FullModel
+from eit_runner.forward.protocol import Protocol
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import label_view
 from eit_runner.solvers.base import Solver
@@ -20,7 +25,7 @@ from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.gauss_newton import CONVERGED
 from eit_runner.solvers.map_estimate import GaussNewton
 from eit_runner.solvers.outlines.bodies import BodyModel
-from eit_runner.solvers.outlines.fitting import Fit
+from eit_runner.solvers.outlines.fitting import BodyFit
 from eit_runner.solvers.outlines.level_set import LevelSets
 from eit_runner.solvers.outlines.moves import Moves
 from eit_runner.solvers.outlines.objects import FoundObject, ObjectPosterior
@@ -28,23 +33,41 @@ from eit_runner.solvers.outlines.search import Search
 from eit_runner.solvers.solver_output import SolverOutput
 from eit_runner.solvers.stepper import PreparedObjectives, Stepper
 
-_UNSETTLED = "used up its forward solves: raise solver.max_solves"
-# A linear prior's image may reach zero, which has no contrast.
-_LEAST_RATIO = 1e-3
-# The texture, the price and the pull, chosen on the benchmark's phantoms. A sharpened prior says
-# that the tank holds insulators and metals in a flat background. Under any other, levels are free,
-# objects may be faint, and edges as diffuse as agar's.
-_SHARPENED, _SMOOTH = (0.1, 20.0, 15.0), (0.35, 12.0, 0.0)
-# With so little texture, a real tank's errors near the wall pass for detail. Counting each datum as
-# half of one removes that, at little cost on phantoms.
-_SHARPENED_WEIGHT = 0.5
+_OUT_OF_SOLVES = "used up its forward solves: raise solver.max_solves"
+# A linear prior's image may reach zero or less, so its ratio to the background is kept above this.
+_LOWEST_RATIO = 1e-3
 # Real tanks with objects leave a texture of up to a quarter of the smooth image's mean contrast.
-# One beyond this share, and beyond this size, is something that outlines cannot show.
-_UNEXPLAINED, _FAINT = 0.5, 0.01
+# One beyond this share is something that outlines cannot show.
+_UNEXPLAINED_SHARE = 0.5
+# A texture below this is too faint to flag, even in an empty tank.
+_NEGLIGIBLE_TEXTURE = 0.01
 _NO_OBJECTS = Flag(
     "outline",
     "objects in a flat background do not explain the data: see the smooth estimate, and use "
     "solver=pod prior=log_smooth",
+)
+# The names of release 0.2.0, which stay as aliases.
+_ALIASES = {"object_penalty": "price", "contrast_prior_exponent": "pull"}
+
+
+class _Tuning(NamedTuple):
+    """The settings whose defaults depend on the prior. They were chosen on benchmark phantoms."""
+
+    texture: float
+    object_penalty: float
+    contrast_prior_exponent: float
+    data_weight: float
+
+
+# A sharpened prior says that the tank holds insulators and metals in a flat background. With so
+# little texture, a real tank's errors near the wall pass for detail. Counting each datum as half of
+# one removes that, at little cost on phantoms.
+_FOR_SHARPENED_PRIOR = _Tuning(
+    texture=0.1, object_penalty=20.0, contrast_prior_exponent=15.0, data_weight=0.5
+)
+# Under any other prior, levels are free, objects may be faint, and edges as diffuse as agar's.
+_FOR_SMOOTH_PRIOR = _Tuning(
+    texture=0.35, object_penalty=12.0, contrast_prior_exponent=0.0, data_weight=1.0
 )
 
 
@@ -58,6 +81,7 @@ class Objects(SolverOutput):
         level_set: Positive inside the objects, and zero on their outlines, (nodes,).
         smooth: The estimate that they started from, (nodes,), S/m.
         texture: The standard deviation of the log conductivity that no object accounts for.
+        unexplained: Whether that is too much for a body of objects.
     """
 
     objects: list[FoundObject]
@@ -65,7 +89,7 @@ class Objects(SolverOutput):
     level_set: Floats
     smooth: Floats
     texture: float
-    doubts: tuple[Flag, ...]
+    unexplained: bool
 
     def metrics(self) -> dict[str, float]:
         return {"outline.objects": len(self.objects), "outline.texture": self.texture}
@@ -75,7 +99,7 @@ class Objects(SolverOutput):
         return images | {"conductivity_smooth": self.smooth}
 
     def flags(self) -> tuple[Flag, ...]:
-        return self.doubts
+        return (_NO_OBJECTS,) if self.unexplained else ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,97 +114,155 @@ class Outlines(Solver):
         roughness: How far an outline departs from an ellipse under the prior, in radii.
         detail: The correlation length of that departure, in radii.
         texture: How uneven the background may be, as a share of the smooth image's mean contrast.
-        price: What an object must gain beyond its Occam factor, in twice the log evidence.
-        pull: How firmly a level is held at insulator or metal until the data rule that out: its
-            prior density is the contrast to this power.
+        price: An alias of ``object_penalty``.
+        pull: An alias of ``contrast_prior_exponent``.
         max_solves: About the most forward solves for a frame.
         credibility: The probability of the objects' intervals.
         first: The solver of the start.
+        object_penalty: What an object must gain beyond its Occam factor, in twice the log evidence.
+        contrast_prior_exponent: How firmly an object is held at insulator or metal until the data
+            rule that out: its prior density is its contrast to this power.
     """
 
     full: Posterior
-    roughness: float = 0.2
-    detail: float = 0.8
-    texture: float | None = None
-    price: float | None = None
-    pull: float | None = None
-    max_solves: int = 400
-    credibility: float = 0.95
+    roughness: allowed.Roughness = 0.2
+    detail: allowed.Detail = 0.8
+    texture: allowed.Texture | None = None
+    price: allowed.ObjectPenalty | None = field(default=None, repr=False)
+    pull: allowed.ContrastPriorExponent | None = field(default=None, repr=False)
+    max_solves: allowed.ForwardSolves = 400
+    credibility: allowed.Credibility = 0.95
     first: GaussNewton = field(default_factory=GaussNewton)
+    object_penalty: allowed.ObjectPenalty | None = None
+    contrast_prior_exponent: allowed.ContrastPriorExponent | None = None
+    # ``dataclasses.replace`` passes on both spellings of a setting, of which the caller changed
+    # one. It passes this on too, which holds their former value and so tells which one that is.
+    _former: Any = field(default=None, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        resolved = {}
+        for name, alias in _ALIASES.items():
+            former = self._former[name] if self._former else None
+            given = {getattr(self, name), getattr(self, alias)} - {former}
+            if len(given) > 1:
+                raise InputError(
+                    f"{name}={getattr(self, name)} and {alias}={getattr(self, alias)} are two "
+                    f"names of one setting: give only {name}"
+                )
+            resolved[name] = given.pop() if given else former
+            object.__setattr__(self, name, resolved[name])
+            object.__setattr__(self, alias, resolved[name])
+        object.__setattr__(self, "_former", resolved)
 
     def start(self, posterior: Posterior) -> Stepper:
         posterior.require_real("Outlines")
-        full, error = self.full.model, self.full.noise_model.model_error
-        if not isinstance(full, FullModel):
+        full = self._full_model(posterior)
+        level_sets = LevelSets(posterior.mesh, self.roughness, self.detail)
+        model = BodyModel(full.fem, level_sets, full.background, full.contact_impedance)
+        tuning = self._tuning(posterior)
+        search = Search(
+            moves=Moves(model),
+            object_penalty=tuning.object_penalty,
+            contrast_prior_exponent=tuning.contrast_prior_exponent,
+            max_solves=self.max_solves,
+            data_weight=tuning.data_weight,
+        )
+        return _OutlineStepper(posterior, self, search.prepared(), tuning.texture)
+
+    def _full_model(self, posterior: Posterior) -> FullModel:
+        """Return the forward model of ``full``, or refuse it as no match for ``posterior``."""
+        self.full.require_real("Outlines")
+        model, error = self.full.model, self.full.noise_model.model_error
+        if not isinstance(model, FullModel):
             raise InputError("Outlines fits with the full model: give it problem.full()")
-        if full.impedance_std or (error is not None and error.gain.any()):
+        for part in ("mesh", "protocol"):
+            if not _equal(getattr(self.full, part), getattr(posterior, part)):
+                raise InputError(
+                    f"full has another {part} than posterior: give Outlines the problem.full() of "
+                    "the problem that it is run on"
+                )
+        if model.impedance_std or (error is not None and error.gain.any()):
             raise InputError(
                 "outlines take neither estimated impedances nor errors that follow the prior's "
                 "modes: leave estimate_impedance and error_model.correlation off"
             )
-        level_sets = LevelSets(posterior.mesh, self.roughness, self.detail)
-        model = BodyModel(full.fem, level_sets, full.background, full.contact_impedance)
-        sharpened = posterior.prior.link.sharpening
-        usual, weight = (_SHARPENED, _SHARPENED_WEIGHT) if sharpened else (_SMOOTH, 1.0)
-        pairs = zip((self.texture, self.price, self.pull), usual, strict=True)
-        texture, price, pull = (other if own is None else own for own, other in pairs)
-        search = Search(Moves(model), price, pull, self.max_solves, weight).prepared()
-        return _OutlineStepper(posterior, self, search, texture)
+        return model
+
+    def _tuning(self, posterior: Posterior) -> _Tuning:
+        """Fill the settings that are ``None`` with what suits the prior."""
+        defaults = _FOR_SHARPENED_PRIOR if posterior.prior.link.sharpening else _FOR_SMOOTH_PRIOR
+        settings = {name: getattr(self, name) for name in ("texture", *_ALIASES)}
+        given = {name: value for name, value in settings.items() if value is not None}
+        return defaults._replace(**given)
+
+
+def _equal(first: Mesh | Protocol, second: Mesh | Protocol) -> bool:
+    return all(
+        np.array_equal(getattr(first, each.name), getattr(second, each.name))
+        for each in fields(first)
+    )
+
+
+def _real_block(objective: Objective) -> Block:
+    return objective.likelihood.real
 
 
 class _OutlineStepper(Stepper):
+    """Finds each frame's smooth estimate, and searches for objects from there."""
+
     def __init__(
-        self, posterior: Posterior, settings: Outlines, search: Search, texture: float
+        self, posterior: Posterior, settings: Outlines, search: Search, texture_share: float
     ) -> None:
         super().__init__(posterior, settings.first.map_search(posterior), settings.first.warm_start)
-        self._settings, self._search, self._texture = settings, search, texture
-        self._likelihood_for = PreparedObjectives(
-            settings.full, lambda objective: objective.likelihood.real, self.stopwatch
-        )
+        self._settings, self._search, self._texture_share = settings, search, texture_share
+        self._likelihood_for = PreparedObjectives(settings.full, _real_block, self.stopwatch)
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        full, search, texture = self._settings.full, self._search, self._texture
-        mesh, model, voltages = full.mesh, search.moves.model, frame.values
-        smooth, likelihood = super().estimate(frame, time), self._likelihood_for(frame)
-        data = likelihood.whiten(voltages)
+        full, search = self._settings.full, self._search
+        mesh, model = full.mesh, search.moves.model
+        smooth = super().estimate(frame, time)
+        ratio = np.maximum(smooth.conductivity / model.background, _LOWEST_RATIO)
+        rms_contrast = math.sqrt(mesh.node_weights @ ((ratio - 1) / (ratio + 1)) ** 2)
+
+        likelihood = self._likelihood_for(frame)
+        data = likelihood.whiten(frame.values)
+        start = search.moves.start(ratio)
+        result = search.run(likelihood.operator, data, start, self._texture_share * rms_contrast)
+        chi2 = likelihood.chi2(frame.values, data + result.residual) / len(frame.values)
+
+        laplace = ObjectPosterior(model, result.fit)
+        conductivity = laplace.conductivity()
+        level_sets = [layer.values for layer in result.fit.solved.layers]
+        texture_limit = max(_UNEXPLAINED_SHARE * rms_contrast, _NEGLIGIBLE_TEXTURE)
+        findings = Objects(
+            objects=laplace.objects(self._settings.credibility),
+            labels=_labels(mesh, result.fit),
+            level_set=np.max([np.full(mesh.n_nodes, -1.0), *level_sets], axis=0),
+            smooth=smooth.conductivity,
+            texture=result.texture,
+            unexplained=result.texture > texture_limit,
+        )
         assert full.checks is not None
         poor_fit = full.checks.poor_fit
-        ratio = np.maximum(smooth.conductivity / model.background, _LEAST_RATIO)
-        contrast = math.sqrt(mesh.node_weights @ ((ratio - 1) / (ratio + 1)) ** 2)
-        start = search.moves.start(ratio)
-        found = search.run(likelihood.operator, data, start, texture * contrast)
-        described = ObjectPosterior(model, found.fit)
-        conductivity, objects = (
-            described.conductivity(),
-            described.objects(self._settings.credibility),
-        )
-        chi2 = likelihood.chi2(voltages, data + found.residual) / len(voltages)
-        layers = [layer.values for layer in found.fit.solved.layers]
-        findings = Objects(
-            objects,
-            _labels(mesh, found.fit),
-            np.max([np.full(mesh.n_nodes, -1.0), *layers], axis=0),
-            smooth.conductivity,
-            found.texture,
-            (_NO_OBJECTS,) if found.texture > max(_UNEXPLAINED * contrast, _FAINT) else (),
-        )
         return Estimate(
             mesh=mesh,
             background=model.background,
             logarithmic=True,
             conductivity=conductivity,
-            status=CONVERGED if found.settled else _UNSETTLED,
+            status=CONVERGED if result.converged else _OUT_OF_SOLVES,
             compute_uncertainty=lambda: Uncertainty(
-                conductivity * np.sqrt(described.log_variance() + found.texture**2)
+                conductivity * np.sqrt(laplace.log_variance() + result.texture**2)
             ),
             compute_chi2_per_datum=lambda: chi2,
             compute_flags=lambda *_: smooth.flags or misfit_flags(chi2, poor_fit),
-            history=found.history,
+            history=result.history,
             findings=findings,
         )
 
 
-def _labels(mesh: Mesh, fit: Fit) -> Indices:
+def _labels(mesh: Mesh, fit: BodyFit) -> Indices:
+    """Return the image of ``Objects.labels``."""
     view = label_view(mesh)
     labels = np.zeros(view.inside.shape, dtype=np.uint8)
     for sign, layer in zip(fit.body.signs, fit.solved.layers, strict=True):
