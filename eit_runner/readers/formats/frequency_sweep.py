@@ -51,8 +51,7 @@ def read_sweep(
         if (index := frequency_index(present, frequency)) is None:
             raise InputError(
                 f"{path} has nothing at {frequency:.7g} Hz, only at {list_frequencies(present)}: "
-                "list in "
-                "data.frequency what both the data and the reference have"
+                "list in data.frequency what both the data and the reference have"
             )
         if present[index] in chosen:
             raise InputError(
