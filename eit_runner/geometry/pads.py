@@ -26,7 +26,7 @@ _REFERENCE_ELEMENTS = 10_000
 # The near-field length is the root of the electrode's area while each electrode has at most this
 # many of the mesh's cells. It shrinks with more, to resolve the current's singularity at the edges.
 _CELLS_PER_PAD = 200
-# The cells at the electrodes are taken from the bare vessel's, which keeps at least this share.
+# Refining at the electrodes leaves fewer elements for the rest, but at least this share of them.
 _MIN_BULK_SHARE = 0.3
 # The electrodes' cells are known only once they are meshed, so the count is approached in trials.
 _MAX_TRIALS = 5

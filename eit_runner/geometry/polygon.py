@@ -39,9 +39,9 @@ _MAX_WALL_NODES = 50_000
 _MAX_LATTICE = 20_000_000
 # Sides that come within this share of the outline's extent touch, and nearer corners are one.
 _TOUCHING = 1e-7
-# In a smaller outline, m, squares of lengths lose their digits.
+# The least extent of an outline, m. Below it, squared lengths lose their precision.
 _MIN_EXTENT = 1e-9
-# So they do at larger coordinates, in units of the extent or in m.
+# The largest coordinate, for the same reason: in m, or in extents if the outline is under 1 m.
 _MAX_COORDINATE = 1e6
 # An outline with less area than this share of its extent squared is taken for a line.
 _MIN_AREA = 1e-4

@@ -17,7 +17,7 @@ from eit_runner.geometry.simplices import (
     outer_facets,
 )
 
-# A larger coordinate, m, is an infinity or comes from a damaged file.
+# A coordinate beyond this many metres is infinite, or comes from a damaged file.
 _MAX_COORDINATE = 1e12
 # A cell is degenerate if the determinant of its edges is at most this share of the longest edge's
 # square, or its cube in 3D.

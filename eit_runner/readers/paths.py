@@ -46,7 +46,7 @@ def expand_home(path: str) -> str:
 def matches(pattern: str) -> list[Path]:
     """Return what ``pattern`` names. Brackets are part of a name where such a name exists."""
     path = Path(expand_home(pattern))
-    # Unlike Path.exists, this takes a name that is too long for no file.
+    # Unlike Path.exists, os.path.exists returns False for a name that is too long.
     existing = next(filter(os.path.exists, (path, *path.parents)), None)
     if existing is None:
         return []
@@ -82,7 +82,7 @@ def find_files(patterns: str | Path | Sequence[str | Path], key: str) -> list[Pa
 
 
 def _measurement_files(folder: Path) -> list[Path]:
-    """Leave out hidden files and Office's lock files, and all else beside Sciospec's frames."""
+    """Skip hidden files and Office's lock files. If there are .eit frames, take only those."""
     files = [
         path
         for path in folder.iterdir()

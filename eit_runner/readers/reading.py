@@ -35,8 +35,8 @@ FileReader = Callable[[Path, ReadOptions], Content]
 # Files without a header can be known only by their suffix.
 _HEADERLESS = {".get": "goe", ".raw": "sheffield"}
 _CONTAINERS = ("mat", "hdf5", "npy", "zip")
-# A frame cut off between two injections is readable, but smaller. The largest of this many
-# readable files therefore stands for the series.
+# A frame cut off between two injections is readable, but smaller. So the series takes its protocol
+# from the largest of its first few readable files. This is their number.
 _OPENING_FILES = 3
 # This much of a file's start shows its format.
 _HEAD_BYTES = 4096
@@ -168,12 +168,12 @@ class Series(NamedTuple):
 
 
 class Recording:
-    """Files that are one series. The opening ones are parsed at once, and only once.
+    """The files of one series. The first few are parsed on construction, and are kept.
 
     Its private methods return the error's message for a file that cannot be read.
 
     Attributes:
-        first_path: The opening file that stands for the series.
+        first_path: The largest of those first files, which gives the series its protocol.
         first: Its content.
     """
 

@@ -1,4 +1,8 @@
-"""Reading a tank's files into a checked dataset, and trying each cure before it is named."""
+"""Reading a tank's files into a checked dataset.
+
+A fault's *cure* is the change of options that removes it. It is suggested to the user only after
+the files have been read again with it, and have passed the checks.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -36,7 +40,7 @@ from eit_runner.readers.reading import (
 from eit_runner.readers.sources import Files
 from eit_runner.stages import Store
 
-# One fault can hide another. A cure is named only if the data passes after this many rounds.
+# One fault can hide another. A cure is suggested only if the data passes within this many rounds.
 _CURE_ROUNDS = 3
 # If the user has left one of these options open, the recording checks' cure simply sets it.
 _SET_BY_CHECKS = ("polarity", "magnitudes")

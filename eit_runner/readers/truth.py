@@ -9,10 +9,11 @@ from eit_runner.arrays import Indices
 from eit_runner.data.measurements import Truth
 from eit_runner.errors import InputError
 from eit_runner.geometry.mesh import Mesh
+from eit_runner.geometry.slices import PIXELS
 from eit_runner.readers.formats.variables import read_variables
 from eit_runner.readers.reading import file_kind
 
-LABEL_SHAPE = (256, 256)
+LABEL_SHAPE = (PIXELS, PIXELS)
 """The pixels of a KTC2023 label image."""
 
 

@@ -7,12 +7,10 @@ import numpy as np
 from scipy.linalg.lapack import dposv, dpotrf
 
 from eit_runner.arrays import Complexes, Floats
+from eit_runner.forward.link import LARGEST_LOG
 from eit_runner.forward.model import State
 from eit_runner.forward.response import ResistanceOutput, flat_pairs, symmetric_weights
 from eit_runner.reduction.stiffness import AffineStiffness, PatchStiffness
-
-# Bounds the change of a log impedance, which keeps a wild trial step of the line search finite.
-_LARGEST_LOG_CHANGE = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ class SharedModel(ResistanceOutput):
         admittances = None  # of the contacts, relative to the nominal ones
         if self.impedance_std:
             change = -self.impedance_std * parameters[n_sigma:]
-            admittances = np.exp(np.clip(change, -_LARGEST_LOG_CHANGE, _LARGEST_LOG_CHANGE))
+            admittances = np.exp(np.clip(change, -LARGEST_LOG, LARGEST_LOG))
             matrix += np.tensordot(admittances, self.contacts, 1)
         _, fields, failed = dposv(matrix.T, self.loads, lower=True, overwrite_a=True)
         if failed:

@@ -19,8 +19,8 @@ _FINGERPRINT_DRAWS = 24
 # values in the standard bodies: from electrodes that short the water beside them to ones that
 # hardly do. Fitted tanks lie at both ends.
 _STANDARD_IMPEDANCES = (5e-4, 0.03, 5.0)
-# The relative impedances at which one standard body gives way to the next. A basis serves lower
-# impedances than its own well and higher ones badly, so each lies soon above the lower body's.
+# The relative impedances at which one standard body gives way to the next. A basis is accurate
+# below its own impedance but not far above it, so each threshold is near the lower body's value.
 _STANDARD_THRESHOLDS = (5e-3, 0.08)
 # Within this factor of a threshold, the next calibration may well fall on its other side.
 _THRESHOLD_MARGIN = 2.5
@@ -99,12 +99,10 @@ class TrainingSet:
         divided by σ. A second set follows if another standard body suits nearly as well.
         """
         mesh = self.mesh
-        # An electrode's width in 2D, and the root of its area in 3D.
-        electrode_size = np.mean(mesh.electrode_areas / mesh.height) ** (1 / (mesh.dimension - 1))
-        relative = self.prior.background * self.contact_impedance.max() / electrode_size
+        relative = self.prior.background * self.contact_impedance.max() / mesh.electrode_size
         plausible = [relative, relative / _THRESHOLD_MARGIN, relative * _THRESHOLD_MARGIN]
         choices = dict.fromkeys(np.searchsorted(_STANDARD_THRESHOLDS, plausible))  # each one once
-        impedances = [_STANDARD_IMPEDANCES[choice] * electrode_size for choice in choices]
+        impedances = [_STANDARD_IMPEDANCES[choice] * mesh.electrode_size for choice in choices]
         prior = replace(self.prior, background=1.0)
         return [
             replace(self, prior=prior, contact_impedance=np.full(mesh.n_electrodes, impedance))

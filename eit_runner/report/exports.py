@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eit_runner.geometry.simplices import edge_determinants, edge_vectors
 from eit_runner.report.result import FORMAT_VERSION
 from eit_runner.result import Result
 
@@ -32,7 +33,7 @@ def write_vtu(folder: Path, result: Result) -> None:
     frames = len(result.conductivity)
     points = np.pad(mesh.nodes, [(0, 0), (0, 3 - mesh.dimension)])  # VTK's points are always 3D
     cells = mesh.cells.copy()
-    flipped = np.linalg.det(mesh.nodes[cells[:, 1:]] - mesh.nodes[cells[:, :1]]) < 0
+    flipped = edge_determinants(edge_vectors(mesh.nodes, cells)) < 0
     cells[flipped, :2] = cells[flipped, 1::-1]  # ParaView's integrals take the sign of the volume
     electrode = np.zeros(mesh.n_nodes, dtype=np.int32)  # each node's electrode from 1, or 0
     electrode[mesh.electrode_facets] = mesh.electrode_of_facet[:, None] + 1

@@ -11,6 +11,7 @@ from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.errors import InputError
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.geometry.slices import views
+from eit_runner.reduction.pod import modes_for_share
 from eit_runner.report.bases import Bases, load_bases
 from eit_runner.report.sheet import Sheet
 from eit_runner.report.sweep_rows import Row
@@ -90,9 +91,9 @@ def _draw_retained_variance(path: Path, rows: Sequence[Row], stored: Sequence[Ba
     for axes, field in zip(figure.subplots(1, 2), ("conductivity", "potential"), strict=True):
         for row, bases in zip(rows, stored, strict=True):
             retained = getattr(bases, f"{field}_retained")
-            needed = int(np.searchsorted(retained, _MARKED_VARIANCE)) + 1
+            needed = modes_for_share(retained, _MARKED_VARIANCE)
             label = row.name
-            if needed <= len(retained):
+            if needed is not None:
                 label += f": {100 * _MARKED_VARIANCE:g} % at {needed}"
             plotted = retained[:_PLOTTED_MODES]
             axes.plot(np.arange(1, len(plotted) + 1), plotted, label=label)

@@ -267,7 +267,7 @@ def _describe_failure(error: Exception, folder: Path) -> str:
     if isinstance(error, MemoryError):
         return "out of memory: lower mesh.elements, pod.n_u or the number of frames"
     if isinstance(error, OSError) and error.errno in _DISK_FULL_ERRORS:
-        # A failed write names no file, but it was the last one to be touched.
+        # The error of a failed write may name no file. It is then the one modified last.
         files = (path for path in folder.rglob("*") if path.is_file())
         name = error.filename or max(files, key=lambda p: p.stat().st_mtime_ns, default=folder)
         return (

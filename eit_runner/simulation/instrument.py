@@ -46,18 +46,18 @@ class NoisyInstrument:
     scale: float
 
     def measure(
-        self, voltages: Phasors, rng: np.random.Generator, quadrature_rng: np.random.Generator
+        self, voltages: Phasors, rng: np.random.Generator, imaginary_rng: np.random.Generator
     ) -> Phasors:
         """Return one noisy frame for exact ``voltages``, (measurements,).
 
         Each part of a complex reading gets the noise of its modulus. The imaginary parts draw from
-        ``quadrature_rng``, so a seed gives the real parts the same draws with and without them.
+        ``imaginary_rng``, so a seed gives the real parts the same draws with and without them.
         """
         # The signs keep the frame's range what it is for real voltages.
         std = self.noise.std(np.copysign(np.abs(voltages), voltages.real))
         error: Phasors = std * rng.standard_normal(len(voltages))
         if np.iscomplexobj(voltages):
-            error = error + 1j * std * quadrature_rng.standard_normal(len(voltages))
+            error = error + 1j * std * imaginary_rng.standard_normal(len(voltages))
         log_drift = (self.noise.background_drift or 0.0) * rng.standard_normal()
         error += voltages * np.expm1(log_drift)
         if self.noise.contact_drift:

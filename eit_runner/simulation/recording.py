@@ -8,8 +8,8 @@ from eit_runner.data.measurements import Measurements, Truth
 from eit_runner.simulation.simulator import Simulator
 
 DEFAULT_SUSCEPTIVITY_STD = 0.2
-"""Of a complex prior sample, as a share of the background. It gives phases of a few tenths of a
-radian, at which the real and the imaginary part already mix."""
+"""The standard deviation of a prior sample's susceptivity, as a share of the background. It gives
+phases of a few tenths of a radian, at which the real and the imaginary part already mix."""
 
 # Noise that is estimated from the reference gets at least this many empty frames. They give a
 # variance to within about a third: its relative standard deviation is √(2 / (n - 1)).

@@ -124,11 +124,11 @@ def function_scene(background: float, function: Callable[[Floats, float], Any]) 
 
 
 def prior_scene(
-    background: float, prior: Prior, mesh: Mesh, seed: int, quadrature_std: float = 0.0
+    background: float, prior: Prior, mesh: Mesh, seed: int, susceptivity_std: float = 0.0
 ) -> Scene:
     """Return a new sample of ``prior``, which lives on ``mesh``, in each frame.
 
-    An independent susceptivity has the size ``quadrature_std``, as a share of the background.
+    An independent susceptivity has the standard deviation ``susceptivity_std · background``.
     """
 
     @cache
@@ -137,9 +137,9 @@ def prior_scene(
 
     def sample(frame: int, points: Floats) -> Phasors:
         ratio: Phasors = prior.link.ratio(prior.draw(stream(seed, "target", frame)))
-        if quadrature_std:
+        if susceptivity_std:
             field = _unit_field(prior, stream(seed, "target susceptivity", frame))
-            ratio = ratio + 1j * quadrature_std * field
+            ratio = ratio + 1j * susceptivity_std * field
         return ratio if points is mesh.nodes else interpolation_to(points.tobytes()) @ ratio
 
     return Scene(background, sample, moving=True)

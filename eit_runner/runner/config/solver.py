@@ -79,7 +79,7 @@ class SolverConfig(GroupConfig):
         raise NotImplementedError
 
     def comparison_solver(self) -> "GaussNewton | None":
-        """Return the solver that ``compare_to_fem`` runs on the full model, if that is of use."""
+        """Return the solver that ``compare_to_fem`` runs on the full model, or ``None`` to skip."""
         return eit_runner.GaussNewton()
 
     def check_output_size(self, n_frames: int, prior: "Prior") -> None:
@@ -118,7 +118,7 @@ class FemSolverConfig(_GaussNewtonConfig):
         return self.gauss_newton()
 
     def comparison_solver(self) -> None:
-        """It would be this very solver."""
+        """Skip the comparison: this solver already uses the full model."""
         return None
 
 
@@ -273,14 +273,14 @@ class OutlineSolverConfig(SolverConfig):
             roughness=self.roughness,
             detail=self.detail,
             texture=self.texture,
-            pull=self.contrast_prior_exponent,
-            price=self.object_penalty,
+            contrast_prior_exponent=self.contrast_prior_exponent,
+            object_penalty=self.object_penalty,
             max_solves=self.max_solves,
             credibility=self.credibility,
         )
 
     def comparison_solver(self) -> None:
-        """The distance from a smooth image says nothing of sharp objects."""
+        """Skip the comparison: the distance from a smooth image says nothing of sharp objects."""
         return None
 
 

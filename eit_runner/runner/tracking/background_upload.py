@@ -70,7 +70,7 @@ _waiting: list[BackgroundUpload] = []
 
 @contextmanager
 def standing_by() -> Iterator[None]:
-    """Start an upload process that ``take`` can hand out, unless MLflow is imported already."""
+    """Start an upload process for ``take_standby``, unless MLflow is imported already."""
     if "mlflow" not in sys.modules:
         with suppress(OSError):
             _waiting.append(BackgroundUpload())

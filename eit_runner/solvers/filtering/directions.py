@@ -16,7 +16,7 @@ from eit_runner.bayes.objective import Gaussian
 from eit_runner.solvers.gauss_newton import Solution
 from eit_runner.solvers.reconstructor import Reconstructor
 
-# The directions that the data hardly sees still take up this much noise from their neighbours.
+# The least ``noise_share``: directions that the data hardly see still get noise from the others.
 _LOWEST_NOISE_SHARE = 0.02
 
 

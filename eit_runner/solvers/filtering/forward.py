@@ -26,7 +26,7 @@ from eit_runner.solvers.reconstructor import Reconstructor
 
 # The directions are renewed only after this many frames, for that costs as much as several solves.
 _RENEWAL_FRAMES = 24
-# A frame with fewer values than they were found for renews them only after this many.
+# If frames lack values that the directions were computed with, renewal waits for this many.
 _RENEWAL_FRAMES_WITH_GAPS = 96
 # They are renewed sooner once the prior's field has changed by this much at any node.
 _RENEWAL_FIELD_CHANGE = 0.3

@@ -128,7 +128,7 @@ class KalmanFilter(Solver):
     """
 
     smooth: bool = False
-    # Undoing an update magnifies what the iteration leaves, so a log prior's tolerance won't do.
+    # Undoing an update magnifies the iteration's error, so a log prior's default is too loose.
     search: GaussNewton = field(default_factory=lambda: GaussNewton(tolerance=1e-3))
 
     def __post_init__(self) -> None:

@@ -122,7 +122,7 @@ class BodyFit:
         )
 
     def may_be_extreme(self, deviations: float) -> Mask:
-        """Mark the objects that are within so many standard deviations of insulator or metal."""
+        """Mark the objects within ``deviations`` standard deviations of an insulator or a metal."""
         levels = np.maximum(self.unconstrained_mean, self.body.parameters)[self.body.level_indices]
         return np.asarray(levels > -deviations * self.level_stds)
 

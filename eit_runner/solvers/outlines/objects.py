@@ -20,8 +20,9 @@ _SIZE_ERROR = 0.03
 _CENTROID_ERROR = 0.02
 # The calibrated background, which the levels are relative to, is good to about this share.
 _BACKGROUND_ERROR = 0.02
-# A small object's signal is its contrast times its size. What tells them apart is as fine as the
-# mesh's error, so they trade by this times (cell size / radius)² more, as a standard deviation.
+# A small object's signal is its contrast times its size, and the mesh's error hides how it divides
+# between them. So the level and the log size get a further error, of opposite sign in the two,
+# whose standard deviation is this times (cell size / radius)².
 _TRADE_OFF_ERROR = 0.8
 # One level set may hold separate objects. A piece below this share of the largest is not one.
 _SMALLEST_PIECE = 0.05

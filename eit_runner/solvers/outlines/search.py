@@ -68,7 +68,7 @@ class Search:
         return self
 
     def run(self, operator: Floats, data: Floats, start: Body, texture_std: float) -> SearchResult:
-        """BodyFit ``operator · response`` to the whitened ``data``."""
+        """Fit ``operator · response`` to the whitened ``data``."""
         model = self.moves.model
         solved = model.solve(start)
         sensitivities = operator @ model.sensitivities(solved, self.moves.patches)

@@ -1,4 +1,4 @@
-"""Sharp objects with outlines and levels, started from the smooth estimate."""
+"""``Outlines``: objects with sharp outlines and constant conductivities, from a smooth start."""
 
 import math
 from dataclasses import dataclass, field, fields

@@ -25,8 +25,8 @@ _SHRINKAGE = 0.15
 _ITERATION_OFFSET = 10.0
 # Its κ, which sets how fast the average forgets the first step sizes.
 _FORGETTING_EXPONENT = 0.75
-# A Gaussian's draws lie half a unit of potential for each parameter above its mode. A start may
-# lie this many units above it.
+# A Gaussian's draws have a potential (-log density) about 1/2 per parameter above the mode's. A
+# chain may start at most this much per parameter above it.
 _HIGHEST_START = 5.0
 # A start that lies higher is moved halfway to the mode, at most this many times.
 _MAX_HALVINGS = 30
