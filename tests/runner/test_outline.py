@@ -56,7 +56,11 @@ def test_what_is_no_object_is_flagged(run, data):
 def test_act3_levels_are_within_30_percent(run, data):
     files = (f"data.path={data}/act3/ACT2000r.txt", f"data.reference={data}/act3/ACT2006r.txt")
     outcome, _ = run("experiment=act3", *files, "solver=outline", "pod.samples=30")
-    ratios = [o.conductivity.value / outcome.result.background for o in outcome.findings[0].objects]
+    organs, pieces = outcome.findings[0].objects[:3], outcome.findings[0].objects[3:]
+    # Splitting a tenth off one lung gains about as much as it costs, so rounding decides that.
+    assert all(piece.kind == "resistive" for piece in pieces)
+    assert sum(piece.size.value for piece in pieces) < 0.15 * organs[0].size.value
+    ratios = [organ.conductivity.value / outcome.result.background for organ in organs]
     assert sorted(ratios) == pytest.approx(np.array([240, 240, 750]) / 424, rel=0.3)
 
 
