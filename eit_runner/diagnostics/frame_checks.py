@@ -14,8 +14,7 @@ from scipy.spatial.distance import cdist
 
 from eit_runner.arrays import Floats, Indices, Mask
 from eit_runner.data.leads import Leads
-from eit_runner.diagnostics.findings import Finding
-from eit_runner.diagnostics.findings import Flag as Flag
+from eit_runner.diagnostics.findings import Finding, Flag
 from eit_runner.diagnostics.prior_mismatch import PriorMismatchCheck, prior_mismatch_check
 from eit_runner.diagnostics.value_checks import (
     CLIPPED_FACTOR,

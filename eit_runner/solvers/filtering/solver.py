@@ -13,7 +13,7 @@ from eit_runner.bayes.posterior import Posterior
 from eit_runner.bayes.statistical_model import StatisticalModel
 from eit_runner.constraints.arguments import check_fields, checked
 from eit_runner.data.measurements import iterate_frames
-from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.diagnostics.findings import Flag
 from eit_runner.errors import InputError
 from eit_runner.solvers.base import Solver
 from eit_runner.solvers.estimate import Estimate

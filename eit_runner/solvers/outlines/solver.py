@@ -14,7 +14,8 @@ from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.constraints import solver as allowed
 from eit_runner.constraints.arguments import check_fields
-from eit_runner.diagnostics.frame_checks import Flag, misfit_flags
+from eit_runner.diagnostics.findings import Flag
+from eit_runner.diagnostics.frame_checks import misfit_flags
 from eit_runner.errors import InputError
 from eit_runner.forward.full_model import FullModel
 from eit_runner.forward.protocol import Protocol

@@ -11,7 +11,7 @@ from eit_runner.arrays import Floats
 from eit_runner.bayes.expansion import Expansion
 from eit_runner.constraints.arguments import checked
 from eit_runner.constraints.numbers import Count
-from eit_runner.diagnostics.frame_checks import Flag
+from eit_runner.diagnostics.findings import Flag
 from eit_runner.priors.prior import FLOOR, Prior
 from eit_runner.seeds import stream
 from eit_runner.solvers.sampling.chains import Chains
