@@ -61,8 +61,8 @@ def shared_root(tmp_path_factory):
 def run(shared_root, tmp_path):
     """Run an experiment in this process, without MLflow.
 
-    It returns the outcome, which has the ``Result`` and its metrics, and the run's surroundings:
-    its config, cache, folder, warnings and tags.
+    It returns the ``Result``, and the run's surroundings: its config, cache, folder, warnings and
+    tags.
     """
 
     def run(*overrides, files=False):
@@ -73,15 +73,7 @@ def run(shared_root, tmp_path):
             config = compose_config(*defaults, *overrides)
         cache, log = open_cache(config), RunLog()
         result = run_experiment(config, cache, log, folder)
-        outcome = SimpleNamespace(
-            result=result,
-            metrics=result.metrics,
-            per_frame=result.per_frame,
-            history=result.history,
-            findings=result.findings,
-            flags=result.flag_codes,
-        )
-        return outcome, SimpleNamespace(config=config, cache=cache, folder=folder, **vars(log))
+        return result, SimpleNamespace(config=config, cache=cache, folder=folder, **vars(log))
 
     return run
 

@@ -68,7 +68,7 @@ def test_a_solver_reads_each_frame_when_it_is_due_and_bridges_gaps(posterior):
 
 def test_the_library_gives_the_runners_image(run, data, shared_root):
     small = ("mesh.elements=600", "pod.samples=30", "noise=paper")
-    result = run(*kit4(data, "4_4"), *small)[0].result
+    result = run(*kit4(data, "4_4"), *small)[0]
     mesh = eit.disk_mesh(eit.electrode_ring(0.14, 16, 0.025), 0.07, 600)
     tank = eit.read_tank(
         data / "kit4" / "datamat_4_4.mat", mesh, reference=data / "kit4" / "datamat_1_0.mat"

@@ -73,13 +73,12 @@ def test_a_scale_follows_the_change_with_distinct_ticks(ratio):
 
 @pytest.mark.parametrize(("ratio", "low", "high"), [(1.02, 0.95, 1.0), (1.000001, 0.0, 0.5)])
 def test_a_faint_object_fills_the_scale_and_noise_does_not(run, ratio, low, high):
-    outcome, _ = run(
+    result, _ = run(
         *TINY,
         *("prior=log_smooth", "data.reference=true", "data.calibrate_impedance=none"),
         "data.noise_scale=0.003",
         f"data.target=[{{shape:disk,center:[0.07,0.03],radius:0.04,ratio:{ratio}}}]",
     )
-    result = outcome.result
-    noise = image_noise(result, outcome.metrics)
+    noise = image_noise(result, result.metrics)
     scale = conductivity_scale(result.conductivity, result.background, True, noise)
     assert low <= np.abs(2 * scale.position(result.conductivity) - 1).max() <= high + 1e-9

@@ -99,10 +99,10 @@ def test_a_users_text_becomes_neither_a_formula_nor_markup(tmp_path):
 
 
 def test_a_series_writes_its_files(run):
-    outcome, workspace = run(
+    result, workspace = run(
         *TINY, "data.frames=3", "data.turn=1", "report.export=[mat,vtu]", files=True
     )
-    folder, result = workspace.folder, outcome.result
+    folder = workspace.folder
     assert Image.open(folder / "animation.gif").n_frames == 3
     assert len((folder / "frames.csv").read_text().splitlines()) == 4
     matlab = loadmat(folder / "result.mat")
@@ -111,4 +111,4 @@ def test_a_series_writes_its_files(run):
     grid = meshio.read(folder / "vtu" / "result_3.vtu")
     assert np.array_equal(grid.point_data["conductivity"], result.conductivity[2])
     again, _ = run("mesh=file", f"mesh.path={folder}/vtu/result_1.vtu", "solver=linear")
-    assert again.result.mesh.electrode_centres == pytest.approx(result.mesh.electrode_centres)
+    assert again.mesh.electrode_centres == pytest.approx(result.mesh.electrode_centres)

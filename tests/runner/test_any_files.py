@@ -58,20 +58,19 @@ INSULATORS = {
 def test_one_command_finds_the_insulator_and_other_experiments_name_a_cure(
     run, typed, line, frames
 ):
-    outcome, workspace = run("experiment=tank", *QUICK, *typed(line))
-    result = outcome.result
+    result, workspace = run("experiment=tank", *QUICK, *typed(line))
     assert len(result.conductivity) == frames and workspace.warnings == []
     assert abs(object_centre(result) - towards_electrode(result, 3, 0.55)) < 0.2
     again, told = run(
         "experiment=tank", *QUICK, *typed(line), *workspace.tags["data.layout"].split()
     )
-    assert np.array_equal(again.result.conductivity, result.conductivity)
+    assert np.array_equal(again.conductivity, result.conductivity)
     assert "data.layout" not in told.tags
     try:
-        cured = run("experiment=pyeit", *QUICK, *typed(line))[0].result
+        cured = run("experiment=pyeit", *QUICK, *typed(line))[0]
     except InputError as error:
         cure = re.search(r": set ([^(]+)", str(error))[1].split()
-        cured = run("experiment=pyeit", *QUICK, *typed(line), *cure)[0].result
+        cured = run("experiment=pyeit", *QUICK, *typed(line), *cure)[0]
     assert abs(object_centre(cured) - towards_electrode(cured, 3, 0.55)) < 0.2
 
 
@@ -96,9 +95,9 @@ def test_one_command_finds_the_insulator_and_other_experiments_name_a_cure(
     ],
 )
 def test_pyeits_target_in_any_file(run, typed, line, frames):
-    outcome, workspace = run("experiment=pyeit", *QUICK, *typed(line))
-    assert len(outcome.result.conductivity) == frames and workspace.warnings == []
-    assert abs(object_centre(outcome.result) - (0.45 + 0.25j)) < 0.1
+    result, workspace = run("experiment=pyeit", *QUICK, *typed(line))
+    assert len(result.conductivity) == frames and workspace.warnings == []
+    assert abs(object_centre(result) - (0.45 + 0.25j)) < 0.1
 
 
 @pytest.mark.parametrize(
@@ -112,11 +111,11 @@ def test_pyeits_target_in_any_file(run, typed, line, frames):
     ],
 )
 def test_kit4_in_any_table(run, typed, name, frames):
-    outcome, workspace = run(
+    result, workspace = run(
         *typed(f"{KIT4} data.path=CASES/{name} noise=paper"), *QUICK, files=True
     )
-    assert len(outcome.result.conductivity) == frames
-    assert abs(object_centre(outcome.result, sign=1) - (5.3 + 0.5j) / 14) < 0.2
+    assert len(result.conductivity) == frames
+    assert abs(object_centre(result, sign=1) - (5.3 + 0.5j) / 14) < 0.2
     if frames > 1:
         rows = list(csv.DictReader((workspace.folder / "frames.csv").read_text().splitlines()))
         assert "30.01" in rows[0]["name"] or "time" in name
@@ -125,20 +124,18 @@ def test_kit4_in_any_table(run, typed, name, frames):
 
 def test_references_names_and_groups_inside_a_file(run, typed, data, capsys):
     line = "data.path=CASES/mat-reference-ignored/tank.mat data.variable=vObj"
-    result = run("experiment=pyeit", *QUICK, *typed(line))[0].result
+    result = run("experiment=pyeit", *QUICK, *typed(line))[0]
     assert abs(object_centre(result) - towards_electrode(result, 5, 0.5)) < 0.15
     assert "No reference" not in capsys.readouterr().out
     angles = (data.parent / "cases" / "wide-magnitude-phase" / "angles.txt").read_text()
     line = file_overrides("wide-magnitude-phase", "object.csv", "empty.csv")
-    result = run("experiment=tank", *QUICK, *typed(line), f"mesh.electrode_angles={angles}")[
-        0
-    ].result
+    result = run("experiment=tank", *QUICK, *typed(line), f"mesh.electrode_angles={angles}")[0]
     assert abs(object_centre(result) - (0.4 + 0.3j)) < 0.15
     for name, group in (("within", 16), ("across", 32)):
         line = f"data.path=CASES/sciospec-groups/{name}_groups.eit"
-        outcome, workspace = run("experiment=tank", *QUICK, *typed(line))
+        result, workspace = run("experiment=tank", *QUICK, *typed(line))
         assert f"data.channel_group={group}" in workspace.tags["data.layout"]
-        assert np.abs(outcome.result.conductivity / outcome.result.background - 1).max() < 0.1
+        assert np.abs(result.conductivity / result.background - 1).max() < 0.1
         assert "No reference is used" in capsys.readouterr().out
 
 
@@ -173,7 +170,7 @@ def degrees_between(first, second):
 
 def test_manchester_and_pyeidors(run, typed):
     def image(line):
-        return run(*SMALL[:2], "pod.samples=100", *typed(line))[0].result
+        return run(*SMALL[:2], "pod.samples=100", *typed(line))[0]
 
     water = "data.reference=DATA/manchester/water_*"
     logs = np.log(
@@ -192,13 +189,13 @@ def test_manchester_and_pyeidors(run, typed):
 
 def test_ottawas_golf_balls_and_its_circling_ball(run, typed):
     pail = "mesh.radius=0.15 mesh.first_angle=0 mesh.direction=counterclockwise"
-    result = run(*SMALL, *typed(f"{pail} data.path=DATA/ottawa/avgdata_ph3t2.mat"))[0].result
+    result = run(*SMALL, *typed(f"{pail} data.path=DATA/ottawa/avgdata_ph3t2.mat"))[0]
     assert (
         abs(object_centre(result, 0)) < 0.25 and degrees_between(object_centre(result, 1), 1j) < 15
     )
     assert min(degrees_between(object_centre(result, 2), ball) for ball in (1j, -1)) < 15
     line = f"{pail} data.path=DATA/ottawa/vitro041005_ph3t1_001.get data.reference_frames=1-750"
-    result = run(*SMALL, *typed(line), "solver=linear")[0].result
+    result = run(*SMALL, *typed(line), "solver=linear")[0]
     turns = np.unwrap([np.angle(object_centre(result, frame)) for frame in range(0, 750, 5)])
     assert np.ptp(turns) > 1.7 * np.pi
 
@@ -209,7 +206,7 @@ def test_the_injured_lung_takes_less_of_the_ventilation(run, typed, noise):
     for name in ("control", "injury"):
         pig = "mesh=file mesh.path=DATA/sheffield/pig_23kg_outline.csv mesh.scale=0.1"
         line = f"{pig} data.path=DATA/sheffield/1-{name}.RAW data.reference_frames=1-241"
-        result = run("experiment=tank", f"noise={noise}", *QUICK, *typed(line))[0].result
+        result = run("experiment=tank", f"noise={noise}", *QUICK, *typed(line))[0]
         mesh, images = result.mesh, np.log(result.conductivity)
         total = images @ mesh.node_weights  # it falls with each breath
         swing = np.maximum((total - total.mean()) @ images, 0)
@@ -226,7 +223,7 @@ def test_a_live_model_takes_potentials_as_they_are_stored(run, typed, shared_roo
     model.save(shared_root / "potentials.npz")
     frame = np.loadtxt(typed("CASES/single-ended-256/object.csv")[0], delimiter=",").ravel()
     image = eit_runner.load_model(shared_root / "potentials.npz")(frame + 3.0)
-    assert image == pytest.approx(run(*line)[0].result.conductivity[0], rel=1e-5)
+    assert image == pytest.approx(run(*line)[0].conductivity[0], rel=1e-5)
 
 
 def test_inspect_shows_the_reading_and_a_run_logs_it(tmp_path, typed):
@@ -246,7 +243,7 @@ def test_act3s_heart_and_lungs(run, typed):
     small = ("experiment=act3", "mesh.elements=1500", "solver=linear")
     text = "data.path=DATA/act3/ACT2000r.txt data.reference=DATA/act3/ACT2006r.txt"
     for line in ("data.path=DATA/act3/Rensselaer_EIT_Phantom.mat", text):
-        result = run(*small, *typed(line))[0].result
+        result = run(*small, *typed(line))[0]
         assert result.background == pytest.approx(0.424, rel=0.2)
         assert abs(15 * object_centre(result, sign=1) - (0.7 - 6.7j)) < 1.5
         for lung in ([-9, 1], [7, 4]):
@@ -257,6 +254,6 @@ def test_act3s_heart_and_lungs(run, typed):
 def test_act5s_sphere(run, typed):
     files = "data.path=DATA/act5/*1targ* data.reference=DATA/act5/*saline* data.frames=1"
     small = "mesh.elements=1000 pod.samples=4 pod.n_u=60 pod.n_sigma=100"
-    result = run("experiment=act5", *typed(f"{files} {small}"))[0].result
+    result = run("experiment=act5", *typed(f"{files} {small}"))[0]
     centre = spot(result.mesh, np.log(result.conductivity[0] / result.background))
     assert np.linalg.norm(100 * centre - [4.25, -8.5, -4.25]) < 1.5

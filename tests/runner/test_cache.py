@@ -10,9 +10,9 @@ def built(run, tmp_path):
     """Return the stages that a run builds, in a cache of its own that has seen the base run."""
 
     def built(*overrides):
-        outcome, workspace = run(*TINY, f"output_root={tmp_path}", *overrides)
+        result, workspace = run(*TINY, f"output_root={tmp_path}", *overrides)
         sampled = {"snapshots", "modelling_error"} & set(workspace.cache.built)
-        assert outcome.metrics.get("cache.hit", 1) == (not sampled)
+        assert result.metrics.get("cache.hit", 1) == (not sampled)
         return workspace.cache.built
 
     assert "snapshots" in built()
@@ -145,7 +145,7 @@ def test_the_result_depends_on_the_seed_and_not_on_workers_or_cache(run, tmp_pat
     def image(root, *overrides):
         return run(*TINY, f"pod={pod}", f"output_root={tmp_path / root}", *overrides)[
             0
-        ].result.conductivity
+        ].conductivity
 
     first = image("a", "workers=1")
     assert np.array_equal(first, image("b", "workers=3"))

@@ -18,10 +18,10 @@ OBJECT = "data.target=[{shape:disk,center:[0.06,-0.03],radius:0.035,susceptivity
 def test_both_parts_error_bars_hold_on_prior_samples(run, prior):
     samples = ("data.target=prior_sample", "data.frames=20", "susceptivity.std=0.2")
     finer = ("mesh.refinement=2", "data.reference=true", "data.reference_repeats=20")
-    outcome, workspace = run(*COMPLEX, *samples, *finer, f"prior={prior}")
-    assert 0.9 < outcome.metrics["coverage.2std"] < 0.99
-    assert 0.9 < outcome.metrics["coverage.susceptivity_2std"] < 0.99
-    assert outcome.metrics["error.susceptivity_l2"] < 0.9  # the prior alone would cover them too
+    result, workspace = run(*COMPLEX, *samples, *finer, f"prior={prior}")
+    assert 0.9 < result.metrics["coverage.2std"] < 0.99
+    assert 0.9 < result.metrics["coverage.susceptivity_2std"] < 0.99
+    assert result.metrics["error.susceptivity_l2"] < 0.9  # the prior alone would cover them too
     assert not any("only noise" in warning for warning in workspace.warnings)
 
 
@@ -51,9 +51,9 @@ def test_a_file_of_the_other_convention_and_its_saved_model(run, tmp_path, capsy
 
 def test_a_plastic_rod_has_no_phase(run, data):
     files = ("experiment=eidors", f"data.path={data}/eidors/iirc_data_2006.mat", "data.frames=80")
-    outcome, workspace = run(*files, *COMPLEX)
+    result, workspace = run(*files, *COMPLEX)
     assert len(workspace.warnings) == 1 and "holds only noise" in workspace.warnings[0]
-    assert np.abs(outcome.result.susceptivity).max() < 0.03 * outcome.result.background
+    assert np.abs(result.susceptivity).max() < 0.03 * result.background
 
 
 @pytest.mark.parametrize(

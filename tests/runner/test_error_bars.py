@@ -12,10 +12,9 @@ SAMPLES = (
 
 @pytest.mark.parametrize("prior", ["log_smooth", "matern"])
 def test_error_bars_hold_under_a_log_prior(run, prior):
-    outcome, _ = run(*SAMPLES, f"prior={prior}")
-    assert 0.93 <= outcome.metrics["coverage.2std"] <= 0.97
+    result, _ = run(*SAMPLES, f"prior={prior}")
+    assert 0.93 <= result.metrics["coverage.2std"] <= 0.97
     # The prior alone covers its own samples too, but its width is 1.
-    result = outcome.result
     variance = (result.conductivity_std / result.conductivity) ** 2 @ result.mesh.node_weights
     assert np.sqrt(variance.mean()) < 0.5
 
@@ -30,16 +29,15 @@ def test_error_bars_hold_under_a_log_prior(run, prior):
     ],
 )
 def test_an_object_at_the_wall_makes_no_false_one(run, centre, radius, ratio):
-    outcome, _ = run(
+    result, _ = run(
         *("mesh=kit4", "protocol=adjacent", "prior=log_smooth"),
         f"data.target=[{{shape:disk,center:{centre},radius:{radius},ratio:{ratio}}}]",
         "data.frames=10",
     )
-    result = outcome.result
     images = np.sign(np.log(ratio)) * np.log(result.conductivity / result.background)
     peaks = result.mesh.nodes[images.argmax(axis=1)]
     assert np.linalg.norm(peaks - centre, axis=1).max() < 1.2 * radius
     assert images.max(axis=1).min() > 2
     # A smooth prior rings beside a sharp edge, but by less than its own standard deviation.
     assert images.min() > -1
-    assert outcome.metrics["misfit.chi2_per_datum"] < 1.5
+    assert result.metrics["misfit.chi2_per_datum"] < 1.5

@@ -13,13 +13,12 @@ def test_a_target_follows_its_path_and_the_saved_filter_repeats_the_run(run, pri
     target = f"data.target=[{{{BLOB},path:[[-0.06,0],[0,0],[0,0.03]],frames:[3,12]}}]"
     saving = ("report.save_model=true", "data.export=[mat]")
     keys = ("solver=filter", f"prior={prior}", "data.frames=12", target)
-    outcome, workspace = run(*TINY, *keys, *saving, files=True)
-    result = outcome.result
+    result, workspace = run(*TINY, *keys, *saving, files=True)
     assert np.ptp(result.truth[:2]) == 0
     for frame, centre in {2: [-0.06, 0], 5: [-0.03, 0], 8: [0, 0], 11: [0, 0.03]}.items():
         signal = result.truth[0] - result.truth[frame]
         assert spot(result.mesh, signal) == pytest.approx(centre, abs=0.008)
-    assert outcome.metrics["solver.converged"] and 0 < outcome.metrics["filter.gain"] < 1
+    assert result.metrics["solver.converged"] and 0 < result.metrics["filter.gain"] < 1
     frames = loadmat(workspace.folder / "measurement.mat")["voltages_V"].T.reshape(12, -1)
     model = eit_runner.load_model(workspace.folder / "model.npz")
     assert np.array(list(map(model, frames))) == pytest.approx(result.conductivity, rel=1e-4)

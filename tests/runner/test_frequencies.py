@@ -99,10 +99,10 @@ def test_differences_find_the_dispersive_object_alone_with_no_reference(run, tmp
 
 def test_no_object_is_found_where_only_the_water_and_the_instrument_change(run, tmp_path):
     path = write_table(tmp_path / "tank.csv", measured(exact_voltages((0.6,) * 3)))
-    outcome, workspace = run(*TANK, f"data.path={path}", "data.frequency=all")
+    result, workspace = run(*TANK, f"data.path={path}", "data.frequency=all")
     assert not workspace.warnings
-    assert outcome.metrics["difference.found"] == 0
-    assert np.abs(outcome.result.extras["difference"][1]).max() < 0.03  # with the same contacts
+    assert result.metrics["difference.found"] == 0
+    assert np.abs(result.extras["difference"][1]).max() < 0.03  # with the same contacts
 
 
 def test_each_frequency_uses_its_own_reference(run, tmp_path):
@@ -113,13 +113,13 @@ def test_each_frequency_uses_its_own_reference(run, tmp_path):
     ]
     empty = gains * measured(exact_voltages((1.0,) * 3, plastic=False), 2)
     files = write_table(tmp_path / "tank.csv", *frames), write_table(tmp_path / "water.csv", empty)
-    outcome, workspace = run(
+    result, workspace = run(
         *TANK,
         *(f"data.path={files[0]}", f"data.reference={files[1]}"),
         *("data.frequency=[1000,100000]", "data.frequency_base=1e5"),
         "data.frequency_region=[0.04,0.03,0.015]",
     )
-    result, inside = outcome.result, near(outcome.result, DISPERSIVE)
+    inside = near(result, DISPERSIVE)
     assert not workspace.warnings
     assert result.extras["frequencies"].tolist() == [1e3, 1e5] * 2
     assert result.extras["backgrounds"] == pytest.approx([0.1, 0.2] * 2, rel=0.05)
@@ -154,8 +154,8 @@ def test_bare_rows_keep_the_spectrum_of_the_background(run, tmp_path):
     path, header = tmp_path / "rows.csv", ",".join(["frequency_Hz", *(f"v{k}" for k in range(256))])
     rows = np.c_[list(HERTZ), 731 * measured(exact_voltages(CONTRAST), drift=0.0)]
     np.savetxt(path, rows, delimiter=",", header=header, comments="")
-    outcome, _ = run(*TANK, f"data.path={path}", "data.frequency=all", "solver=linear")
-    water = outcome.result.extras["backgrounds"]
+    result, _ = run(*TANK, f"data.path={path}", "data.frequency=all", "solver=linear")
+    water = result.extras["backgrounds"]
     assert water / water[0] == pytest.approx(np.array(WATER) / WATER[0], rel=0.04)
 
 
@@ -198,8 +198,8 @@ def test_complex_frames_give_the_susceptivity_too(run, tmp_path):
     voltages = measured(exact_voltages((0.6, 0.6 + 0.06j, 0.6 + 0.18j))).reshape(3, 16, 16) * delays
     path = write_table(tmp_path / "tank.csv", voltages.reshape(3, -1))
     given = (f"data.path={path}", "data.frequency=all", "data.complex=true")
-    outcome, workspace = run(*TANK, *given, files=True)
-    result, inside = outcome.result, near(outcome.result, DISPERSIVE)
+    result, workspace = run(*TANK, *given, files=True)
+    inside = near(result, DISPERSIVE)
     assert not workspace.warnings
     change = result.extras["susceptivity_difference"]
     assert np.linalg.norm(centroid_of_peak(result, change[2]) - DISPERSIVE) < 0.01

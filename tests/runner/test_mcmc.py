@@ -22,7 +22,7 @@ def test_a_series_with_gaps_writes_samples_that_arviz_loads(run, capsys):
 
     series = ("data.frames=2", "data.level=[1,2]", "solver.estimate_impedance=true", ROD)
     files = ("solver.saved_draws=20", "report.export=[vtu,mat]", "segmentation.resistive=0.7")
-    outcome, workspace = run(*SHORT, "prior=log_smooth", *series, *files, files=True)
+    result, workspace = run(*SHORT, "prior=log_smooth", *series, *files, files=True)
     folder, result = workspace.folder, load_result(workspace.folder / "result.npz")
     stored = arviz.from_netcdf(folder / "samples.nc")
     draws = stored.posterior["conductivity"]
@@ -40,8 +40,8 @@ def test_a_series_with_gaps_writes_samples_that_arviz_loads(run, capsys):
     rows = list(csv.DictReader((folder / "frames.csv").read_text().splitlines()))
     least = result.extras["ess"].min(axis=1)
     assert [float(row["mcmc.ess_min"]) for row in rows] == pytest.approx(least, rel=1e-3)
-    assert outcome.metrics["mcmc.ess_min"] == least.min()
-    assert outcome.metrics["mcmc.rhat_max"] == result.extras["rhat"].max()
+    assert result.metrics["mcmc.ess_min"] == least.min()
+    assert result.metrics["mcmc.rhat_max"] == result.extras["rhat"].max()
     paraview = meshio.read(folder / "vtu" / "result_2.vtu").point_data
     assert np.array_equal(paraview["conductivity_upper"], result.extras["conductivity_upper"][1])
     red, green, _ = np.array(Image.open(folder / "posterior.png"), dtype=int)[:-80, -364:].T
@@ -60,29 +60,28 @@ def test_a_series_with_gaps_writes_samples_that_arviz_loads(run, capsys):
     ],
 )
 def test_other_priors_find_the_object(run, overrides):
-    outcome, _ = run(*SHORT, *overrides, ROD.replace("0.01", "0.4"))
-    result = outcome.result
+    result, _ = run(*SHORT, *overrides, ROD.replace("0.01", "0.4"))
     distance = np.linalg.norm(result.mesh.nodes - [0.06, 0], axis=1)
     lower, upper = (result.extras[f"conductivity_{end}"][0] for end in ("lower", "upper"))
     assert result.conductivity[0, distance < 0.03].mean() < 0.7 * result.background
     assert (
         np.mean(((lower <= result.background) & (result.background <= upper))[distance > 0.1]) > 0.8
     )
-    assert outcome.metrics["mcmc.rhat_max"] < 1.4 and outcome.metrics["mcmc.ess_min"] > 5
+    assert result.metrics["mcmc.rhat_max"] < 1.4 and result.metrics["mcmc.ess_min"] > 5
 
 
 def test_a_linear_prior_stays_positive_around_an_insulator(run):
-    outcome, workspace = run(*SHORT, "prior.std=1.4e-4", ROD)
-    parameters = outcome.findings[0].chains.parameters
-    prior = workspace.config.prior.build(outcome.result.mesh, workspace.cache)
+    result, workspace = run(*SHORT, "prior.std=1.4e-4", ROD)
+    parameters = result.findings[0].chains.parameters
+    prior = workspace.config.prior.build(result.mesh, workspace.cache)
     ratios = 1 + parameters @ prior.modes.vectors[:, : parameters.shape[2]].T
     assert FLOOR - 1e-9 <= ratios.min() < 2 * FLOOR
-    assert outcome.metrics["mcmc.acceptance"] > 0.6
+    assert result.metrics["mcmc.acceptance"] > 0.6
 
 
 def test_the_checks_of_a_frame_still_apply(run):
-    outcome, _ = run(*SHORT, "prior=pr2", "data.noise_scale=10")
-    assert "misfit" in outcome.flags[0].split()
+    result, _ = run(*SHORT, "prior=pr2", "data.noise_scale=10")
+    assert "misfit" in result.flag_codes[0].split()
 
 
 @pytest.mark.parametrize(

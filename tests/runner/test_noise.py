@@ -38,8 +38,8 @@ def tank(run, tmp_path):
     return tank
 
 
-def contrast(outcome):
-    return outcome.result.conductivity / outcome.result.background - 1
+def contrast(result):
+    return result.conductivity / result.background - 1
 
 
 @pytest.mark.parametrize("key", ["background_drift", "contact_drift"])
@@ -74,7 +74,7 @@ def test_a_modelled_common_mode_stays_out_of_the_image(tables, tank, rng):
     drifting = with_common_mode(measurement, 1 + rng.standard_normal((FRAMES, 8)))
     expected = contrast(tank(steady, reference)[0])
     ignored, modelled = (tank(drifting, reference, f"noise.common_mode={s}")[0] for s in (0, 1))
-    errors = [relative_error(contrast(outcome), expected) for outcome in (ignored, modelled)]
+    errors = [relative_error(contrast(result), expected) for result in (ignored, modelled)]
     assert errors[1] < 0.5 * errors[0]
     assert modelled.metrics["misfit.chi2_per_datum"] < 2 < ignored.metrics["misfit.chi2_per_datum"]
 
@@ -89,8 +89,8 @@ def test_clipped_values_count_as_missing(tables, tank):
         gapped["voltage_V"][np.abs(gapped["voltage_V"]) >= level] = np.nan
     assert clipped[0]["voltage_V"].min() == -rail and clipped[0]["voltage_V"].max() == rail
     expected = contrast(tank(*missing)[0])
-    outcome, workspace = tank(*clipped, f"data.clip_level={level}")
-    assert relative_error(contrast(outcome), expected) < 1e-6
+    result, workspace = tank(*clipped, f"data.clip_level={level}")
+    assert relative_error(contrast(result), expected) < 1e-6
     assert workspace.warnings == []
     assert relative_error(contrast(tank(*clipped, "data.diagnosis=warn")[0]), expected) > 0.1
     with pytest.raises(InputError, match=r"data\.clip_level=.* leaves no measurement"):
@@ -104,7 +104,7 @@ def test_a_tables_std_column_replaces_the_configured_noise(tables, tank):
     # The frame and its one reference frame are equally noisy, so their variances add.
     equivalent = ("noise.relative=0", "noise.of_range=0", f"noise.absolute={np.sqrt(2) * std}")
     by_table, by_config, switched_off, default = (
-        tank(table, reference, *overrides)[0].result
+        tank(table, reference, *overrides)[0]
         for table, overrides in [
             (stated, ()),
             (measurement, equivalent),

@@ -25,14 +25,14 @@ def assert_are_the_objects(objects, case):
 
 @pytest.mark.parametrize("case", ["1_0", *KIT4_OBJECTS])
 def test_kit4_cases_give_their_objects(run, data, case):
-    outcome, workspace = run(*kit4(data, case), "solver=outline")
-    assert_are_the_objects(outcome.findings[0].objects, case)
+    result, workspace = run(*kit4(data, case), "solver=outline")
+    assert_are_the_objects(result.findings[0].objects, case)
     assert workspace.warnings == []
 
 
 def test_without_a_reference_and_the_files(run, data):
-    outcome, workspace = run(*kit4(data, "4_4")[:2], "solver=outline", "pod.samples=50", files=True)
-    assert_are_the_objects(outcome.findings[0].objects, "4_4")
+    result, workspace = run(*kit4(data, "4_4")[:2], "solver=outline", "pod.samples=50", files=True)
+    assert_are_the_objects(result.findings[0].objects, "4_4")
     rows = {row["kind"]: row for row in table(workspace)}
     metal, plastic = rows["conductive"], rows["resistive"]
     assert (metal["conductivity"], metal["conductivity_high"]) == (metal["conductivity_low"], "")
@@ -49,18 +49,18 @@ def test_without_a_reference_and_the_files(run, data):
 
 
 def test_what_is_no_object_is_flagged(run, data):
-    outcome, workspace = run(*kit4(data, "8_1"), "solver=outline")
-    assert outcome.flags == ["outline"] and "do not explain" in workspace.warnings[0]
+    result, workspace = run(*kit4(data, "8_1"), "solver=outline")
+    assert result.flag_codes == ["outline"] and "do not explain" in workspace.warnings[0]
 
 
 def test_act3_levels_are_within_30_percent(run, data):
     files = (f"data.path={data}/act3/ACT2000r.txt", f"data.reference={data}/act3/ACT2006r.txt")
-    outcome, _ = run("experiment=act3", *files, "solver=outline", "pod.samples=30")
-    organs, pieces = outcome.findings[0].objects[:3], outcome.findings[0].objects[3:]
+    result, _ = run("experiment=act3", *files, "solver=outline", "pod.samples=30")
+    organs, pieces = result.findings[0].objects[:3], result.findings[0].objects[3:]
     # Splitting a tenth off one lung gains about as much as it costs, so rounding decides that.
     assert all(piece.kind == "resistive" for piece in pieces)
     assert sum(piece.size.value for piece in pieces) < 0.15 * organs[0].size.value
-    ratios = [organ.conductivity.value / outcome.result.background for organ in organs]
+    ratios = [organ.conductivity.value / result.background for organ in organs]
     assert sorted(ratios) == pytest.approx(np.array([240, 240, 750]) / 424, rel=0.3)
 
 

@@ -35,7 +35,7 @@ def test_a_solver_sees_each_frame_once_and_in_order(run):
     run(*with_solver("recorder"))
     assert len(SEEN) == 1
     gaps = ("protocol=adjacent", "data.frames=4", "data.level=[1,2]")
-    result = run(*with_solver("recorder"), *gaps)[0].result
+    result = run(*with_solver("recorder"), *gaps)[0]
     assert [len(frame) for frame in SEEN] == [64, 25, 64, 25]
     assert result.background / result.conductivity_std[:, 0] == pytest.approx([1, 2, 3, 4])
     run(*with_solver("whole"), *gaps)
@@ -43,8 +43,8 @@ def test_a_solver_sees_each_frame_once_and_in_order(run):
 
 
 def test_a_solvers_status_is_reported_and_its_answer_checked(run):
-    outcome, workspace = run(*with_solver("recorder"), "+solver.answer={status:diverged}")
-    assert outcome.metrics["solver.converged"] == 0 and "it diverged" in workspace.warnings[0]
+    result, workspace = run(*with_solver("recorder"), "+solver.answer={status:diverged}")
+    assert result.metrics["solver.converged"] == 0 and "it diverged" in workspace.warnings[0]
     for answer, message in (("{sd:1}", "the keys .*sd"), ("{std:1}", "as std, gave shape")):
         with pytest.raises(InputError, match=message):
             run(*with_solver("recorder"), f"+solver.answer={answer}")

@@ -23,16 +23,15 @@ def test_the_reduced_error_is_within_a_tenth_of_the_full_models(run, case):
 
 @pytest.mark.parametrize(("n_sigma", "limit"), [("null", 0.4), ("15", 0.6)])
 def test_error_bars_hold_on_unseen_prior_samples(run, n_sigma, limit):
-    outcome, _ = run("data.target=prior_sample", "data.frames=200", f"pod.n_sigma={n_sigma}")
-    assert 0.93 <= outcome.metrics["coverage.2std"] <= 0.97
+    result, _ = run("data.target=prior_sample", "data.frames=200", f"pod.n_sigma={n_sigma}")
+    assert 0.93 <= result.metrics["coverage.2std"] <= 0.97
     # The prior alone covers its own samples too, but its error and its width are both 1 here.
-    result = outcome.result
     posterior_variance, prior_variance = (
         np.mean(values**2 @ result.mesh.node_weights)
         for values in (result.conductivity_std, result.truth - result.background)
     )
     assert np.sqrt(posterior_variance / prior_variance) < limit
-    assert outcome.metrics["error.contrast_l2"] < limit
+    assert result.metrics["error.contrast_l2"] < limit
 
 
 def test_a_sharp_prior_lowers_the_error_on_rectangles_by_a_fifth(run):
@@ -122,11 +121,11 @@ def test_full_steps_close_the_gap_to_the_full_model(run):
 
 
 def test_a_wrong_noise_model_and_non_convergence_are_not_quiet(run):
-    outcome, workspace = run("+data.noise.relative=0.2")
-    assert outcome.metrics["misfit.chi2_per_datum"] > 10
+    result, workspace = run("+data.noise.relative=0.2")
+    assert result.metrics["misfit.chi2_per_datum"] > 10
     assert any("does not explain the data" in warning for warning in workspace.warnings)
-    outcome, workspace = run("solver.max_iterations=1")
-    assert outcome.metrics["solver.converged"] == 0
+    result, workspace = run("solver.max_iterations=1")
+    assert result.metrics["solver.converged"] == 0
     assert "did not converge" in workspace.warnings[0]
 
 
@@ -159,7 +158,7 @@ def test_exported_data_comes_back_as_a_tank(run, protocol):
         "noise=paper",
         *(f"data.{key}={workspace.folder / name}" for key, name in names.items()),
     )
-    assert tank.result.conductivity == pytest.approx(simulated.result.conductivity, rel=2e-3)
+    assert tank.conductivity == pytest.approx(simulated.conductivity, rel=2e-3)
     assert tank.metrics["error.relative_l2"] == pytest.approx(
         simulated.metrics["error.relative_l2"], rel=0.02
     )
@@ -179,8 +178,8 @@ def test_a_small_cylinder_places_both_spheres(run):
         "mesh.electrode_width=0.04",
         "pod.samples=40",
     )
-    outcome, workspace = run("experiment=cylinder", *small, "compare_to_fem=true", files=True)
-    result, metrics = outcome.result, outcome.metrics
+    result, workspace = run("experiment=cylinder", *small, "compare_to_fem=true", files=True)
+    metrics = result.metrics
     image = np.log(result.conductivity[0] / result.background)
     for sign, shape in zip((-1, 1), workspace.config.data.target, strict=True):
         assert np.linalg.norm(spot(result.mesh, sign * image) - shape["center"]) < 0.028

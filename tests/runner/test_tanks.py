@@ -14,8 +14,7 @@ def log_images(result):
 
 @pytest.mark.parametrize("case", KIT4_OBJECTS)
 def test_kit4_cases_place_their_objects(run, data, case):
-    outcome, workspace = run(*kit4(data, case), "compare_to_fem=true")
-    result = outcome.result
+    result, workspace = run(*kit4(data, case), "compare_to_fem=true")
     assert_places_objects(result, case)
     assert_places_objects(result, case, result.conductivity_fem)
     assert np.corrcoef(np.log(result.conductivity), np.log(result.conductivity_fem))[0, 1] >= 0.95
@@ -31,18 +30,18 @@ def test_no_kit4_case_is_taken_for_a_fault(run, data):
 def test_kit4_by_case_without_reference_as_a_table_and_on_a_gmsh_mesh(run, data):
     # A table merges repeated injections, so their learned currents would differ a little.
     fixed = ("experiment=kit4", "solver=fem", "noise=paper")
-    by_case = run(*fixed, "data.case=4_4", f"data.archive={data}/kit4")[0].result
+    by_case = run(*fixed, "data.case=4_4", f"data.archive={data}/kit4")[0]
     tables = (f"data.path={data}/csv/kit4_4_4.csv", f"data.reference={data}/csv/kit4_1_0.csv")
-    table = run(*fixed, *tables)[0].result
+    table = run(*fixed, *tables)[0]
     assert table.conductivity == pytest.approx(by_case.conductivity, rel=1e-5)
-    assert_places_objects(run(*kit4(data, "4_4")[:2], "solver=fem")[0].result, "4_4")
+    assert_places_objects(run(*kit4(data, "4_4")[:2], "solver=fem")[0], "4_4")
     mesh = (
         "mesh=file",
         f"mesh.path={data}/gmsh/KIT4_mesh_coarse.msh",
         "mesh.scale=0.14",
         "pod.samples=60",
     )
-    assert_places_objects(run(*kit4(data, "4_4"), *mesh)[0].result, "4_4")
+    assert_places_objects(run(*kit4(data, "4_4"), *mesh)[0], "4_4")
 
 
 def spoilt(data, folder, change, cases=("4_4",)):
@@ -84,8 +83,8 @@ def test_a_fault_is_named_with_a_cure_that_works(run, data, tmp_path, change, ca
     with pytest.raises(InputError) as caught:
         run(*overrides)
     assert f"set {cure}" in str(caught.value)
-    outcome, workspace = run(*overrides, cure)
-    assert_places_objects(outcome.result, "4_4")
+    result, workspace = run(*overrides, cure)
+    assert_places_objects(result, "4_4")
     assert workspace.warnings == []
 
 
@@ -132,7 +131,7 @@ def test_pyeit_orders(run, data, name, right, wrong):
         f"data.path={data}/pyeit/{name}_target.txt",
         f"data.reference={data}/pyeit/{name}_reference.txt",
     )
-    result = run(*files, f"data.order={right}", "pod.samples=60")[0].result
+    result = run(*files, f"data.order={right}", "pod.samples=60")[0]
     assert np.linalg.norm(spot(result.mesh, -log_images(result)[0]) - [0.45, 0.25]) < 0.12
     with pytest.raises(InputError, match=f"set data.order={right} "):
         run(*files, f"data.order={wrong}")
@@ -141,7 +140,7 @@ def test_pyeit_orders(run, data, name, right, wrong):
 
 
 def test_the_iirc_rod_goes_round_the_tank(run, data):
-    result = run("experiment=eidors", f"data.path={data}/eidors/iirc_data_2006.mat")[0].result
+    result = run("experiment=eidors", f"data.path={data}/eidors/iirc_data_2006.mat")[0]
     positions = np.array([spot(result.mesh, -image) @ [1, 1j] for image in log_images(result)])
     angles = np.unwrap(np.angle(positions))
     assert np.abs(positions).min() > 0.03
@@ -151,9 +150,8 @@ def test_the_iirc_rod_goes_round_the_tank(run, data):
 
 def test_the_sciospec_glass_is_one_moving_spot_and_the_empty_tank_is_flat(run, data):
     files = (f"data.path={data}/sciospec", "data.reference_frames=1-10")
-    outcome, workspace = run("experiment=sciospec", *files)
-    result = outcome.result
-    assert 0.3 < outcome.metrics["misfit.chi2_per_datum"] < 3 and workspace.warnings == []
+    result, workspace = run("experiment=sciospec", *files)
+    assert 0.3 < result.metrics["misfit.chi2_per_datum"] < 3 and workspace.warnings == []
     images, numbers = log_images(result), np.array([int(name[6:11]) for name in result.frame_names])
     assert np.abs(images[numbers < 50]).max() < 0.05
     positions = []
@@ -185,10 +183,10 @@ def test_ktc2023_scores_at_every_level_with_one_offline_model(run, data, tmp_pat
         "prior.samples=1000",
     )
     truths = ",".join([f"{source}/true{target}.mat" for target in range(1, 5)] * 7)
-    outcome, workspace = run(*common, f"data.path={tmp_path}", f"data.truth=[{truths}]")
-    assert outcome.result.labels.shape == (28, 256, 256)
-    assert outcome.metrics["ktc.score"] >= 0.83
+    result, workspace = run(*common, f"data.path={tmp_path}", f"data.truth=[{truths}]")
+    assert result.labels.shape == (28, 256, 256)
+    assert result.metrics["ktc.score"] >= 0.83
     assert workspace.warnings == []
     alone, workspace = run(*common, f"data.path={source}/data2.mat", "data.level=7")
     assert workspace.cache.built == ["learning"]
-    assert np.mean(alone.result.labels[0] == outcome.result.labels[25]) > 0.98
+    assert np.mean(alone.labels[0] == result.labels[25]) > 0.98

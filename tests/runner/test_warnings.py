@@ -71,10 +71,8 @@ def test_a_lining_is_beyond_a_prior_of_objects(run):
     disks = ("radius:0.2,ratio:0.3", "radius:0.12,ratio:1")
     lining = "[" + ",".join(f"{{shape:disk,center:[0,0],{disk}}}" for disk in disks) + "]"
     tank = ("mesh=kit4", "protocol=adjacent", "mesh.elements=600", "pod.samples=30")
-    outcome, workspace = run(
-        *tank, "prior=inclusions", "prior.samples=300", f"data.target={lining}"
-    )
-    assert outcome.flags == ["prior"] and "prior=log_smooth" in workspace.warnings[-1]
+    result, workspace = run(*tank, "prior=inclusions", "prior.samples=300", f"data.target={lining}")
+    assert result.flag_codes == ["prior"] and "prior=log_smooth" in workspace.warnings[-1]
 
 
 def test_a_pail_is_advised_a_3d_model_that_fits_better(run, data, capsys):

@@ -14,14 +14,14 @@ from tests.support import TINY, kit4
     "overrides", [(), ("pod=paper",), ("prior=tv",), ("solver.estimate_impedance=true",)]
 )
 def test_a_saved_model_repeats_its_run(run, overrides):
-    outcome, workspace = run(
+    result, workspace = run(
         *TINY, *overrides, "report.save_model=true", "data.export=[mat]", files=True
     )
     voltages = loadmat(workspace.folder / "measurement.mat")["voltages_V"].ravel()
     model = eit_runner.load_model(workspace.folder / "model.npz")
     conductivity, std = model(voltages, std=True)
-    assert conductivity == pytest.approx(outcome.result.conductivity[0], rel=1e-5)
-    assert std == pytest.approx(outcome.result.conductivity_std[0], rel=1e-4)
+    assert conductivity == pytest.approx(result.conductivity[0], rel=1e-5)
+    assert std == pytest.approx(result.conductivity_std[0], rel=1e-4)
     assert model(voltages, warm_start=True) == pytest.approx(conductivity, rel=0.02)
     with pytest.raises(eit_runner.InputError, match="vector of 32 numbers"):
         model(voltages[1:])
@@ -35,7 +35,7 @@ def test_a_built_model_takes_the_files_own_values(run, data, shared_root):
     overrides = (*kit4(data, "4_4"), "data.dead_electrodes=[5]")
     model = eit_runner.build_model(*overrides, f"output_root={shared_root}")
     frame = loadmat(data / "kit4" / "datamat_4_4.mat")["Uel"].T.ravel()
-    assert model(frame) == pytest.approx(run(*overrides)[0].result.conductivity[0], rel=1e-5)
+    assert model(frame) == pytest.approx(run(*overrides)[0].conductivity[0], rel=1e-5)
 
 
 def test_a_file_of_format_1_still_works_without_hydra_or_mlflow():

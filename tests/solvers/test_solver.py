@@ -161,7 +161,7 @@ def test_the_kernel_serves_log_priors(fem, sharpening, reuse, monkeypatch):
 def test_many_electrodes_are_fitted_in_few_rows_to_the_same_image(run):
     many = ("mesh.n_electrodes=32", "mesh.electrode_width=0.012", "mesh.elements=600")
     both = [run(*many, "pod.samples=30", f"solver.compiled={c}")[0] for c in ("true", "false")]
-    (fast, plain), name = (each.result for each in both), "misfit.chi2_per_datum"
+    (fast, plain), name = both, "misfit.chi2_per_datum"
     assert np.abs(fast.conductivity - plain.conductivity).max() < 0.2 * plain.conductivity_std.max()
     assert both[0].history[-1] < 0.6 * both[1].history[-1]  # the rest is the same for any image
     assert both[0].metrics[name] == pytest.approx(both[1].metrics[name], rel=0.01)
