@@ -46,9 +46,10 @@ def reconstruct(
     n_frames = frames.n_frames
     images = _Images(frames, posterior.mesh.n_nodes, with_std, with_field_std)
     records: list[FrameRecord] = []
-    setup_seconds = 0.0
     advance = None
+    started = time.perf_counter()
     estimates = solver.run(posterior, frames)
+    setup_seconds = time.perf_counter() - started
     with ExitStack() as stack:
         for index in range(n_frames):
             started = time.perf_counter()

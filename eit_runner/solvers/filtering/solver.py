@@ -135,6 +135,11 @@ class KalmanFilter(Solver):
         check_fields(self)
 
     def start(self, posterior: Posterior) -> FilterStepper:
+        if self.smooth:
+            raise InputError("the smoother needs a whole recording: give it to run")
+        return self._stepper(posterior)
+
+    def _stepper(self, posterior: Posterior) -> FilterStepper:
         stepper = FilterStepper(posterior, self.search.map_search(posterior))
         stepper.warm_up()
         return stepper
@@ -158,7 +163,7 @@ class KalmanFilter(Solver):
             raise InputError("times is no list of times: give one number of seconds for each frame")
         times = getattr(frames, "times", None) if times is None else times
         timed = _with_times(iterate_frames(frames, posterior.protocol), times)
-        stepper = self.start(posterior)
+        stepper = self._stepper(posterior)
         if self.smooth:
             return stepper.smooth(timed)
         return (stepper.step(voltages, time) for voltages, time in timed)
