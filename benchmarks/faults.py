@@ -13,7 +13,6 @@ from benchmarks.measuring import interleaved, table
 from eit_runner.arrays import Floats
 from eit_runner.data.conditioning import touching
 from eit_runner.data.measurements import Measurements
-from eit_runner.diagnostics.setup_checks import check_setup
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.protocol import Protocol, standard_protocol
 from eit_runner.geometry.mesh import Mesh
@@ -100,9 +99,16 @@ def _setup_trials(tank: Tank, meshes: dict[str, Mesh], scratch: Path) -> Iterato
     def judge(frame: Floats, empty: Floats, key: str = "right") -> list[str]:
         frames, reference = (Measurements(protocol, v[None], ("frame",)) for v in (frame, empty))
         prior = eit_runner.smooth_prior(meshes[key], store=store)
-        problem = eit_runner.Problem(meshes[key], prior, protocol, reference)
-        findings = check_setup(problem.mesh, problem.background, frames, reference, store)
-        return [str(finding) for finding in findings if not finding.advice]
+        problem = eit_runner.Problem(
+            meshes[key],
+            prior,
+            protocol,
+            reference,
+            frames=frames,
+            noise=eit_runner.Noise(0.01, 0.001),
+            store=store,
+        )
+        return [str(finding) for finding in problem.findings if not finding.advice]
 
     empty, frame, other = (tank.measure(ratio) for ratio in (1.0, tank.objects(), tank.objects(1)))
     yield "Good set-up", (), judge(frame, empty)

@@ -1,5 +1,8 @@
 """Reduced-order Bayesian reconstruction for electrical impedance tomography.
 
+"The paper", throughout, is Lipponen, Seppänen and Kaipio, *Reduced-order model for electrical
+impedance tomography based on proper orthogonal decomposition* (arXiv:1207.0914).
+
 The names in ``__all__`` are the public API, described in docs/python-api.md. Everything else may
 change between releases. They are imported on first use, so that the command line starts quickly.
 """

@@ -102,7 +102,7 @@ def _chi2_per_datum(problem: Problem, voltages: Floats, conductivity: Floats) ->
     """Return the misfit of the full model, under the independent noise alone."""
     positive = np.maximum(conductivity, _LEAST_RATIO * problem.background)
     std = problem.noise_std
-    if problem.noise_model.growth is not None:
+    if problem.noise_model.is_learned:
         # A learned level leaves out the model's errors, which only our own solvers allow for.
         std = np.hypot(std, PAPER_NOISE.std(voltages))
     return float(np.nanmean(((problem.voltages(positive) - voltages) / std) ** 2))

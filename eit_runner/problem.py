@@ -17,7 +17,10 @@ from eit_runner.calibration.posteriors import PosteriorBuilder
 from eit_runner.calibration.susceptivity import Susceptivity, SusceptivityFit, SusceptivityStep
 from eit_runner.constraints.arguments import checked
 from eit_runner.constraints.problem import ImpedanceCalibration
+from eit_runner.constraints.spelling import called_from_config, python_spelling
 from eit_runner.data.measurements import Measurements, as_measurements
+from eit_runner.diagnostics.findings import Finding, warn_of
+from eit_runner.diagnostics.setup_checks import check_setup
 from eit_runner.errors import InputError
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.protocol import Protocol
@@ -42,24 +45,43 @@ _PYTHON_NAMES = {
     "mesh.n_electrodes": "the number of electrodes",
 }
 
+# The arguments of the functions that make a problem's mesh and data, which findings refer to.
+_RELATED_ARGUMENTS = (
+    "radius",
+    "height",
+    "electrode_width",
+    "scale",
+    "reference",
+    "current_unit",
+    "voltage_unit",
+)
+
+
+def _in_python(text: str) -> str:
+    return python_spelling(text, _RELATED_ARGUMENTS, _PYTHON_NAMES)
+
 
 class Problem:
     """A body, a prior and an instrument. Making one calibrates it.
 
     ``reduce()`` or ``full()`` then gives a posterior, and a solver images frames with that.
+    ``bayes/statistical_model.py`` writes the model down.
 
     Args:
         mesh: The inversion mesh.
         prior: Its background is replaced by the calibrated one.
         protocol: The currents and readings of a frame.
         reference: One or more frames of the empty tank, V. They give the background and the
-            contact impedances, and their remaining misfit is subtracted from every frame.
+            contact impedances, and what the model misses of them is taken out of every frame: see
+            ``Noise.referencing``.
         frames: The frames to be imaged, if they are at hand. Without a reference, the background
             is fitted to them; with neither, it is the prior's.
-        noise: The measurement noise. By default it is learned from ``frames`` and ``reference``.
+        noise: The measurement noise. By default it is learned from ``frames`` and ``reference``,
+            which may also shrink the prior. With neither, it is taken as 1 %.
         contact_impedance: The nominal value, or one for each electrode, ohm m².
         calibrate_impedance: Fit ``each`` impedance or a ``common`` one, keep them ``fixed``, or
-            with ``none`` fit not even the background.
+            with ``none`` fit not even the background. ``each`` needs a reference with readings on
+            the driven electrodes, and is ``common`` otherwise.
         estimate_impedance: Make the impedances parameters of the posterior.
         model_errors: The errors of the full model that are allowed for.
         pod: The reduction that ``reduce()`` makes unless it is given another.
@@ -112,9 +134,12 @@ class Problem:
         self._model_errors.check(mesh)
         self._impedance_std = self._model_errors.impedance_std if estimate_impedance else 0.0
         with single_threaded_blas():
-            self._adopt(calibrate(inputs, self._store), susceptivity)
+            self._set_calibration(calibrate(inputs, self._store), susceptivity)
+        if not called_from_config():  # the runner prints them, and only for measured data
+            warn_of(self.findings, stacklevel=3, respell=_in_python)
 
-    def _adopt(self, setup: CalibratedSetup, susceptivity: Susceptivity | None) -> None:
+    def _set_calibration(self, setup: CalibratedSetup, susceptivity: Susceptivity | None) -> None:
+        """Set all attributes that follow from ``setup``."""
         self._setup = setup
         self.protocol, self.prior, self.checks = setup.protocol, setup.prior, setup.checks
         self.background = setup.fit.body.background
@@ -126,11 +151,24 @@ class Problem:
             setup, self._model_errors, self._impedance_std, self._store
         )
         self._susceptivity = None if susceptivity is None else SusceptivityStep(setup, susceptivity)
-        vars(self).pop("_operator", None)
+        vars(self).pop("_operator", None)  # a copy must not keep what was cached for another setup
+        vars(self).pop("findings", None)
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What seems wrong with the set-up, each with a ``code`` and a ``text``; none if good."""
+        inputs = self._setup.inputs
+        with single_threaded_blas():
+            found = check_setup(
+                self.mesh, self.background, inputs.frames, inputs.reference, self._store
+            )
+        return tuple(found)
 
     @checked(_PYTHON_NAMES)
     def reduce(self, pod: POD | None = None) -> Posterior:
         """Build a reduced model, and return its posterior. This is the long offline step.
+
+        If the noise was learned and the truncation is left open, up to three models are tried.
 
         Args:
             pod: A ``SharedPOD`` or a ``PaperPOD``; by default the problem's own.
@@ -170,7 +208,7 @@ class Problem:
 
     @cached_property
     def _operator(self) -> Floats:
-        return measurement_operator(self.noise_model.applied_to(self.protocol))
+        return measurement_operator(self.protocol.with_weights(self.noise_model.weights))
 
     # The rest serves the runner, and is not public.
 
@@ -183,7 +221,7 @@ class Problem:
         """Return what the stated noise left open and the data then gave, by metric name."""
         stated, fit = self._setup.inputs.noise, self._setup.fit
         values = {name: getattr(fit.noise, name) for name in TERMS if getattr(stated, name) is None}
-        if fit.level_was_learned:
+        if fit.noise_model.is_learned:
             values["relative"], values["of_range"] = fit.noise.relative, fit.noise.of_range
             values["model_error"], values["prior_scale"] = fit.model_discrepancy, fit.prior_scale
         if (step := self._susceptivity) and step.fit and step.prior.std is None:
@@ -197,7 +235,7 @@ class Problem:
     def select(self, measured: Mask) -> "Problem":
         """Return the same calibrated problem for real frames with only the values ``measured``."""
         part = copy.copy(self)
-        part._adopt(self._setup.select(measured), None)
+        part._set_calibration(self._setup.select(measured), None)
         return part
 
     def against(self, reference: Measurements, frames: Measurements, noise: Noise) -> "Problem":
@@ -219,6 +257,7 @@ class Problem:
             susceptivity = replace(susceptivity, sign=1 if fit.sign > 0 else -1)
         other = copy.copy(self)
         with single_threaded_blas():
-            # The body counts as a calibrated one if this problem's does.
-            other._adopt(replace(calibrate(inputs, self._store), misfit=self.misfit), susceptivity)
+            setup = calibrate(inputs, self._store)
+            setup = replace(setup, misfit=self.misfit, body_was_fitted=self._setup.body_was_fitted)
+            other._set_calibration(setup, susceptivity)
         return other

@@ -124,7 +124,7 @@ class Instrument:
     @property
     def actual_protocol(self) -> Protocol:
         """The protocol with these ``weights``. It gives the readings less the offset."""
-        return Protocol(self.protocol.currents, self.protocol.injection, self.weights)
+        return self.protocol.with_weights(self.weights)
 
     def voltages(self, resistance: Floats) -> Floats:
         """Return the readings, (measurements,), V."""

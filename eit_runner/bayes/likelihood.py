@@ -7,7 +7,8 @@ are. So the part of the misfit that depends on r is a sum of at most that many s
 
     ‖operator · r + gain · a - whiten(v)‖².
 
-The rest of the misfit is the same for every image, and is added only to report χ².
+Here ``gain`` is the slope of the mean of ε by the parameters a, if it has one. The rest of the
+misfit is the same for every image, and is added only to report χ².
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eit_runner.arrays import Floats
-from eit_runner.bayes.linear_gaussian import RANK_TOLERANCE
 from eit_runner.bayes.noise_model import ImaginaryChannel
+from eit_runner.linear_algebra import RANK_TOLERANCE
 from eit_runner.reduction.approximation_error import ApproximationError
 
 

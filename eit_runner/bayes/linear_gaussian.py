@@ -1,6 +1,6 @@
 """The linear-Gaussian model: its posterior, its evidence, and the updates of its variances.
 
-Every linear fit of the project is a case of
+Every Bayesian linear fit of the project is a case of
 
     y = Σₖ Bₖ xₖ + e,    xₖ ~ N(0, sₖ² I),    eᵢ ~ N(0, v dᵢ²).
 
@@ -22,16 +22,6 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, get_lapack_funcs
 
 from eit_runner.arrays import Floats, Phasors
-
-RANK_TOLERANCE = 1e-12
-"""Eigenvalues of a Gram matrix below this share of the largest are rounding errors."""
-
-
-def inverse_root(matrix: Floats) -> Floats:
-    """Return S such that the columns of ``matrix @ S`` are an orthonormal basis of its range."""
-    values, vectors = np.linalg.eigh(matrix.T @ matrix)
-    keep = values > RANK_TOLERANCE * values[-1]
-    return np.asarray(vectors[:, keep] / np.sqrt(values[keep]))
 
 
 class RowGroup(NamedTuple):

@@ -8,10 +8,9 @@ from eit_runner.arrays import Floats
 from eit_runner.constraints.arguments import check_fields
 from eit_runner.constraints.numbers import NonNegative, UnitInterval
 from eit_runner.constraints.problem import Referencing
+from eit_runner.data.measurements import TYPICAL_RELATIVE_NOISE
 from eit_runner.errors import InputError
 
-TYPICAL_RELATIVE_NOISE = 0.01
-"""The paper's noise as a share of each voltage. It also stands for an ordinary instrument."""
 TYPICAL_FLOOR_RATIO = 0.1
 """The paper's ``of_range`` over its ``relative``."""
 _PAPER_LEVELS = (TYPICAL_RELATIVE_NOISE, TYPICAL_FLOOR_RATIO * TYPICAL_RELATIVE_NOISE, 0.0)
@@ -27,8 +26,9 @@ class Noise:
 
         std² = (relative · v)² + (of_range · (max v - min v))² + absolute²
 
-    If one of them is given, no level is learned, and those that are ``None`` are the paper's. The
-    others are the standard deviations of errors that many measurements share.
+    The level is learned only if all three are ``None``; they default to 0. If only some are, they
+    take the values of Lipponen, Seppänen and Kaipio's paper: 0.01, 0.001 and 0. The others are the
+    standard deviations of errors that many measurements share.
 
     Attributes:
         relative: Standard deviation as a share of each voltage's size.

@@ -23,17 +23,16 @@ from eit_runner.arrays import Complexes, Floats, Mask
 from eit_runner.bayes.frame import Frame
 from eit_runner.bayes.noise import floored_std, proportional_variance
 from eit_runner.caching import PicklesWithoutCaches, RecentValues
-from eit_runner.forward.protocol import Protocol
 from eit_runner.reduction.approximation_error import ApproximationError
 
 KEPT_SELECTIONS = 8
 """Sets of measured values that stay prepared. KTC2023's seven levels fit, at 20 MB each."""
 # The variance that grows with the signal is rounded to steps of √2, so that frames share operators.
-_LEVELS_PER_DOUBLING = 2
+_STEPS_PER_DOUBLING = 2
 # It is kept within a factor of 256 of the learned one.
-_EXTREME_LEVEL = 16
+_EXTREME_STEP = 16
 # The prior is sized for a strong frame, and would turn an empty one's noise into speckle if the
-# model's error fell below this share of its stated variance.
+# model's error fell below this share of that frame's variance.
 _LEAST_MODEL_ERROR = 1 / 32
 # Whitening anew costs about as much as a solve. It is done for a frame whose noise differs from the
 # empty tank's by this root mean square of the logarithm,
@@ -43,9 +42,9 @@ _LARGEST_LOG_CHANGE = math.log(2.0)
 
 
 def variance_scale(signal: float) -> float:
-    """Return the variance that grows with a signal. Both are shares of their stated values.
+    """Return the variance that grows with a signal, both relative to ``Growth.signal``.
 
-    Above the stated signal it rises with the square. Below, it falls in proportion: a weak frame
+    Above that signal it rises with the square. Below, it falls in proportion: a weak frame
     also holds the drift and ripples that a strong one hides. On the Sciospec series the square left
     the frames after the glass with a χ² per datum of 24.
     """
@@ -57,7 +56,8 @@ class Growth:
     """How a frame's errors grow with its signal, the size of its change from the empty tank.
 
     Attributes:
-        signal: That at which the errors are as stated, as a root mean square in units of the noise.
+        signal: That for which the ``NoiseModel`` holds as it is, as a root mean square in units of
+            the noise.
         steady: The share of the noise's variance that remains with no signal. The model's error has
             no such part.
     """
@@ -65,14 +65,14 @@ class Growth:
     signal: float
     steady: float
 
-    def level(self, signal: float) -> int:
-        """Return the step of the variance for ``signal``. At 0, the errors are as stated."""
+    def variance_step(self, signal: float) -> int:
+        """Return the step of the variance for ``signal``. Step 0 changes nothing."""
         doublings = math.log2(variance_scale(signal / self.signal) + 1e-300)
-        return min(max(round(_LEVELS_PER_DOUBLING * doublings), -_EXTREME_LEVEL), _EXTREME_LEVEL)
+        return min(max(round(_STEPS_PER_DOUBLING * doublings), -_EXTREME_STEP), _EXTREME_STEP)
 
-    def variance_factors(self, level: int) -> tuple[float, float]:
+    def variance_factors(self, variance_step: int) -> tuple[float, float]:
         """Return the factors on the variance of the noise, and on that of the model's error."""
-        scale = 2.0 ** (level / _LEVELS_PER_DOUBLING)
+        scale = 2.0 ** (variance_step / _STEPS_PER_DOUBLING)
         return self.steady + (1 - self.steady) * scale, max(scale, _LEAST_MODEL_ERROR)
 
 
@@ -112,17 +112,21 @@ class ImaginaryChannel:
 
 
 class FrameNoise(NamedTuple):
-    """How one frame's errors differ from the stated ones. Frames that agree in it share operators.
+    """How a frame's errors differ from the ``NoiseModel``'s. Equal ones share operators.
 
     Attributes:
         measured: The bytes of the mask of the values that it has.
-        level: See ``Growth.level``.
+        variance_step: See ``Growth.variance_step``.
         std: Its independent noise, V, if that is too far from the empty tank's to be shared.
     """
 
     measured: bytes
-    level: int = 0
+    variance_step: int = 0
     std: Floats | None = None
+
+    @property
+    def is_shared(self) -> bool:
+        return self.std is None
 
     @property
     def mask(self) -> Mask:
@@ -158,28 +162,29 @@ class NoiseModel(PicklesWithoutCaches):
 
     stored_as = "MeasurementErrors"
 
+    @property
+    def is_learned(self) -> bool:
+        """Whether the noise's level was learned. Only then do the errors grow with the signal."""
+        return self.growth is not None
+
     def select(self, keep: Mask) -> "NoiseModel":
         """Return the noise model of the measurements ``keep`` alone."""
         names = ("weights", "offset", "empty_voltages", "std", "shared_columns")
         imaginary = None if self.imaginary is None else self.imaginary.select(keep)
         return replace(self, imaginary=imaginary, **{n: getattr(self, n)[keep] for n in names})
 
-    def applied_to(self, protocol: Protocol) -> Protocol:
-        """Return ``protocol`` as the instrument carries it out."""
-        return Protocol(protocol.currents, protocol.injection, self.weights)
-
     def for_frame(self, frame: Frame) -> FrameNoise:
         """Return the size of ``frame``'s errors. Of a complex frame, the real part decides."""
         key = frame.measured.tobytes()
         selected = self._selections.get(key, lambda: self.select(frame.measured))
         voltages = frame.values[: len(selected.std)]
-        return FrameNoise(key, selected._level(voltages), selected._unshared_std(voltages))
+        return FrameNoise(key, selected._variance_step(voltages), selected._unshared_std(voltages))
 
-    def _level(self, voltages: Floats) -> int:
+    def _variance_step(self, voltages: Floats) -> int:
         if self.growth is None:
             return 0
         change = (voltages - self.empty_voltages) / self.std
-        return self.growth.level(math.sqrt(change @ change / len(change)))
+        return self.growth.variance_step(math.sqrt(change @ change / len(change)))
 
     def _unshared_std(self, voltages: Floats) -> Floats | None:
         """Return the noise at ``voltages``, unless the empty tank's will do."""

@@ -45,7 +45,7 @@ class StatisticalModel(PicklesWithoutCaches):
     Attributes:
         mesh: The inversion mesh.
         protocol: The currents and readings of a frame.
-        model: F, for a real conductivity.
+        model: F, for a real conductivity. ``forward_model`` also serves a complex one.
         noise_model: The errors.
         expansion: From the parameters to the nodes.
         positivity: The constraint that a linear link needs.
@@ -108,7 +108,7 @@ class StatisticalModel(PicklesWithoutCaches):
 
     def objective(self, noise: FrameNoise) -> Objective:
         """Return the objective of a frame, given ``noise_model.for_frame(frame)``."""
-        if noise.std is not None:
+        if not noise.is_shared:
             return self._objective(self._real_block(noise), noise)
 
         def build() -> Objective:
@@ -139,8 +139,8 @@ class StatisticalModel(PicklesWithoutCaches):
 
     def _objective(self, real: Block, noise: FrameNoise) -> Objective:
         growth, channel, mask = self.noise_model.growth, self.noise_model.imaginary, noise.mask
-        if growth is not None and noise.level:
-            real = real.rescaled(*growth.variance_factors(noise.level))
+        if growth is not None and noise.variance_step:
+            real = real.rescaled(*growth.variance_factors(noise.variance_step))
         likelihood = Likelihood(real)
         if channel is not None:
             crosstalk = self.crosstalk if mask.all() else self.crosstalk[mask]
@@ -150,16 +150,14 @@ class StatisticalModel(PicklesWithoutCaches):
     @cached_property
     def operator(self) -> Floats:
         """M, or its real part, (measurements, responses)."""
-        return self.model.operator(self.noise_model.applied_to(self.protocol))
+        return self.model.operator(self.protocol.with_weights(self.noise_model.weights))
 
     @cached_property
     def crosstalk(self) -> Floats:
         """The imaginary part of M."""
         assert self.noise_model.imaginary is not None
         weights = self.noise_model.imaginary.weights
-        return measurement_operator(
-            Protocol(self.protocol.currents, self.protocol.injection, weights)
-        )
+        return measurement_operator(self.protocol.with_weights(weights))
 
     @cached_property
     def _shared_blocks(self) -> RecentValues[Block]:

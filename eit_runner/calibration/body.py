@@ -12,10 +12,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from eit_runner.arrays import Floats
-from eit_runner.bayes.noise import TYPICAL_RELATIVE_NOISE
 from eit_runner.caching import RecentValues
 from eit_runner.calibration.inputs import CalibrationInputs
-from eit_runner.data.measurements import Measurements
+from eit_runner.data.measurements import TYPICAL_RELATIVE_NOISE, Measurements
 from eit_runner.errors import InputError
 from eit_runner.forward.electrode_model import ElectrodeModel, electrode_model
 from eit_runner.forward.homogeneous import homogeneous_response

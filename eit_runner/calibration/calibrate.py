@@ -8,7 +8,7 @@ from eit_runner.arrays import Complexes, Mask
 from eit_runner.bayes.noise_model import NoiseModel
 from eit_runner.calibration.body import body_misfit, fit_body
 from eit_runner.calibration.inputs import CalibrationInputs
-from eit_runner.calibration.noise import find_noise
+from eit_runner.calibration.noise import fit_instrument_and_noise
 from eit_runner.calibration.noise_fit import NoiseFit
 from eit_runner.calibration.phase import fit_phase_correction
 from eit_runner.calibration.screen import screen
@@ -29,6 +29,7 @@ class CalibratedSetup:
         phase_correction: The unit factors that take out the instrument's phase, (measurements,).
         fit: The homogeneous body, the noise model, and what was learned with them.
         misfit: The norm of the body's residual over that of the voltages, if it was fitted.
+        body_was_fitted: Whether it was, here or by the problem that this one derives from.
         prior: At the calibrated background, and of the learned size.
         checks: They flag faulty frames.
     """
@@ -38,6 +39,7 @@ class CalibratedSetup:
     phase_correction: Complexes
     fit: NoiseFit
     misfit: float | None
+    body_was_fitted: bool
     prior: Prior
     checks: FrameChecks
 
@@ -60,21 +62,25 @@ def calibrate(inputs: CalibrationInputs, store: Store) -> CalibratedSetup:
     """Fit the phase, a homogeneous body, the instrument and the noise, in this order."""
     screen(inputs)
     phase_correction = fit_phase_correction(inputs, store)
-    real = inputs.in_phase(phase_correction)
-    body = fit_body(real, store)
-    fit = find_noise(real, body, store)  # fits the instrument too, and may refine the body
+    in_phase = inputs.in_phase(phase_correction)
+    body = fit_body(in_phase, store)
+    fit = fit_instrument_and_noise(
+        in_phase, body, store
+    )  # without a reference, it refines the body
     if inputs.is_complex:
         fit = replace(fit, noise_model=_for_moduli(fit.noise_model, inputs, phase_correction))
     modes = inputs.prior.modes.scaled(fit.prior_scale)
     prior = replace(inputs.prior, background=fit.body.background, modes=modes)
+    misfit = body_misfit(in_phase, body)
     return CalibratedSetup(
         inputs=inputs,
         protocol=inputs.protocol,
         phase_correction=phase_correction,
         fit=fit,
-        misfit=body_misfit(real, body),
+        misfit=misfit,
+        body_was_fitted=misfit is not None,
         prior=prior,
-        checks=_frame_checks(real, fit, prior),
+        checks=_frame_checks(in_phase, fit, prior),
     )
 
 
@@ -89,5 +95,5 @@ def _for_moduli(model: NoiseModel, inputs: CalibrationInputs, correction: Comple
 def _frame_checks(inputs: CalibrationInputs, fit: NoiseFit, prior: Prior) -> FrameChecks:
     homogeneous = voltages_from(inputs.protocol, fit.body.response)
     reference = None if inputs.reference is None else inputs.reference.mean()
-    learned_noise = fit.noise_model.relative if fit.level_was_learned else None
+    learned_noise = fit.noise_model.relative if fit.noise_model.is_learned else None
     return frame_checks(inputs.mesh, prior, inputs.protocol, homogeneous, reference, learned_noise)

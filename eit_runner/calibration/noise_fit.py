@@ -29,8 +29,9 @@ class NoiseFit:
         model_discrepancy: The standard deviation of the electrode model's own error, in units of
             the noise.
         prior_scale: The factor on the prior's standard deviation.
-        example: The frame that these are stated for, if any was learned from, (measurements,), V.
-        example_std: The mean posterior standard deviation of its field under the full model.
+        sizing_frame: The strongest frame that was learned from, by which the reduced model is
+            sized, (measurements,), V.
+        full_model_std: The mean posterior standard deviation of its field under the full model.
     """
 
     body: HomogeneousBody
@@ -38,16 +39,14 @@ class NoiseFit:
     noise: Noise
     model_discrepancy: float = 0.0
     prior_scale: float = 1.0
-    example: Floats | None = None
-    example_std: float = math.inf
-
-    @property
-    def level_was_learned(self) -> bool:
-        return self.noise_model.growth is not None
+    sizing_frame: Floats | None = None
+    full_model_std: float = math.inf
 
     def select(self, measured: Mask) -> "NoiseFit":
-        example = None if self.example is None else self.example[measured]
-        return replace(self, noise_model=self.noise_model.select(measured), example=example)
+        sizing_frame = None if self.sizing_frame is None else self.sizing_frame[measured]
+        return replace(
+            self, noise_model=self.noise_model.select(measured), sizing_frame=sizing_frame
+        )
 
 
 def tabulated_std(inputs: CalibrationInputs) -> Floats | None:

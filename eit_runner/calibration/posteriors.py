@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from eit_runner.bayes.linear_gaussian import inverse_root
 from eit_runner.bayes.posterior import Posterior, build_posterior
 from eit_runner.calibration.calibrate import CalibratedSetup
 from eit_runner.calibration.truncation import ByErrorScale, select_truncation
@@ -12,6 +11,7 @@ from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.full_model import FullModel
 from eit_runner.forward.model import Model
 from eit_runner.forward.response import measurement_operator
+from eit_runner.linear_algebra import inverse_root
 from eit_runner.reduction.approximation_error import ApproximationError, ErrorSamples
 from eit_runner.reduction.building import Reduced, Reduction
 from eit_runner.reduction.memory_estimate import require_memory_for_run
@@ -59,11 +59,11 @@ class PosteriorBuilder:
 
     def reduction(self, pod: POD) -> Reduction:
         """Return the offline stages of ``pod``, none of them run yet."""
-        currents, calibrated = self.setup.protocol.currents, self.setup.misfit is not None
+        currents, calibrated = self.setup.protocol.currents, self.setup.body_was_fitted
         return Reduction(pod, self._training_set(pod), currents, self.store, calibrated)
 
     def _reduce(self, pod: POD) -> ByErrorScale:
-        """Run the offline stages."""
+        """Run the offline stages. What is returned needs no further solves."""
         setup = self.setup
         require_memory_for_run(setup.inputs.mesh, setup.prior, setup.protocol, pod)
         reduction = self.reduction(pod)
@@ -105,7 +105,7 @@ class PosteriorBuilder:
     ) -> Posterior:
         setup = self.setup
         # An error that grows with the signal has no mean to subtract, just as with a reference.
-        zero_when_empty = setup.inputs.reference is not None or setup.fit.level_was_learned
+        zero_when_empty = setup.inputs.reference is not None or setup.fit.noise_model.is_learned
         error = self.model_errors.fit(samples, model, n_sigma, zero_when_empty)
         if setup.fit.model_discrepancy:
             discrepancy = self._model_discrepancy(model)
@@ -124,7 +124,7 @@ class PosteriorBuilder:
     def _model_discrepancy(self, model: Model) -> ApproximationError:
         """Return the electrode model's own error: white noise in the reciprocal voltages."""
         fit = self.setup.fit
-        operator = measurement_operator(fit.noise_model.applied_to(self.setup.protocol))
+        operator = measurement_operator(self.setup.protocol.with_weights(fit.noise_model.weights))
         root = inverse_root(operator / fit.noise_model.std[:, None])
         directions = model.translate(fit.model_discrepancy * root.T)
         size = directions.shape[1]

@@ -18,7 +18,7 @@ from eit_runner.bayes.linear_gaussian import LinearFit, LinearGaussian
 from eit_runner.bayes.noise_model import ImaginaryChannel
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.calibration.calibrate import CalibratedSetup
-from eit_runner.calibration.learning.inputs import signal_of
+from eit_runner.calibration.learning.inputs import signal_variance_of
 from eit_runner.calibration.learning.noise_shape import LEAST_FREEDOM
 from eit_runner.calibration.phase import ImaginaryFit, fit_imaginary
 from eit_runner.constraints.arguments import check_fields
@@ -131,7 +131,7 @@ class SusceptivityStep:
             real, self._posterior(real, SusceptivityFit(size)), voltages, size
         )
         noise, strays = 1.0, _TRIED_STRAYS[:1]
-        if self._setup.fit.level_was_learned:
+        if self._setup.fit.noise_model.is_learned:
             noise = linearised.noise_ratio()
             strays = noise * _TRIED_STRAYS
 
@@ -146,7 +146,9 @@ class SusceptivityStep:
         if (frames := self._setup.inputs.frames) is None:
             return None
         correction, std = self._setup.phase_correction, self._setup.fit.noise_model.std
-        signals = [signal_of((v * correction).imag, self._empty.readings, std) for v in frames]
+        signals = [
+            signal_variance_of((v * correction).imag, self._empty.readings, std) for v in frames
+        ]
         place = round(_STRONG_QUANTILE * (len(signals) - 1))
         return np.asarray(frames.voltages[np.argsort(signals)[place]])
 

@@ -1,7 +1,7 @@
 """Sizing a reduced model for what was learned: its truncation, and the scale of its errors.
 
 A quiet instrument resolves more than the usual truncation keeps, and the reduction error would then
-drown its data. So each candidate images the example frame, and is judged by its *width*: the mean
+drown its data. So each candidate images the sizing frame, and is judged by its *width*: the mean
 posterior standard deviation there, over the full model's.
 """
 
@@ -49,7 +49,7 @@ def select_truncation(
 ) -> Posterior:
     """Return the posterior of ``pod``, or of a finer truncation if that one is too wide."""
     truncations, scales = _truncations(setup, pod), _error_scales(setup, pod)
-    if setup.fit.example is None or len(truncations) == len(scales) == 1:
+    if setup.fit.sizing_frame is None or len(truncations) == len(scales) == 1:
         return reduce(pod)(1.0)
     best = _select_error_scale(setup.fit, reduce(pod), scales)
     for finer in truncations[1:]:
@@ -64,22 +64,22 @@ def select_truncation(
 
 def _select_error_scale(fit: NoiseFit, posterior: ByErrorScale, scales: Sequence[float]) -> _Trial:
     """Try ever smaller errors, until the width will do or the evidence falls."""
-    best = _image_example(fit, posterior(scales[0]))
+    best = _image_sizing_frame(fit, posterior(scales[0]))
     for scale in scales[1:]:
         if best.width <= _ACCEPTABLE_WIDTH:
             break
-        trial = _image_example(fit, posterior(scale))
+        trial = _image_sizing_frame(fit, posterior(scale))
         if not (trial.converged and trial.log_evidence > best.log_evidence - _DECISIVE_FALL):
             break
         best = trial
     return best
 
 
-def _image_example(fit: NoiseFit, posterior: Posterior) -> _Trial:
-    assert fit.example is not None
-    estimate = GaussNewton().estimate(posterior, fit.example)
+def _image_sizing_frame(fit: NoiseFit, posterior: Posterior) -> _Trial:
+    assert fit.sizing_frame is not None
+    estimate = GaussNewton().estimate(posterior, fit.sizing_frame)
     assert estimate.uncertainty is not None and estimate.uncertainty.field is not None
-    width = float(posterior.mesh.node_weights @ estimate.uncertainty.field) / fit.example_std
+    width = float(posterior.mesh.node_weights @ estimate.uncertainty.field) / fit.full_model_std
     return _Trial(posterior, width, estimate.log_evidence, estimate.converged)
 
 

@@ -11,6 +11,8 @@ from eit_runner.arrays import Floats, Indices, Mask, as_array
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol
 
+TYPICAL_RELATIVE_NOISE = 0.01
+"""The paper's noise as a share of each voltage. It also stands for an ordinary instrument."""
 # Two protocols are the same if they agree to this share of the largest current, as files round.
 _SAME_PROTOCOL = 1e-3
 

@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from eit_runner.arrays import Floats, Indices, Mask
 from eit_runner.data.leads import Leads
+from eit_runner.data.measurements import TYPICAL_RELATIVE_NOISE
 from eit_runner.diagnostics.findings import Finding, Flag
 from eit_runner.diagnostics.prior_mismatch import PriorMismatchCheck, prior_mismatch_check
 from eit_runner.diagnostics.value_checks import (
@@ -33,9 +34,8 @@ from eit_runner.priors.prior import Prior
 POOR_FIT = 10.0
 """A χ² per datum beyond which the image is shaped by what the model cannot explain."""
 # A quiet instrument also resolves an object's motion during a frame, which can raise χ² to 14. So
-# for a learned relative noise below this, the limit rises as the variance falls...
-_USUAL_NOISE = 0.01
-# ...by up to this factor.
+# for a learned relative noise below the typical one, the limit rises as the variance falls,
+# by up to this factor.
 _MOTION_ALLOWANCE = 4.0
 
 # This share of the measurements counts as local.
@@ -260,7 +260,9 @@ def frame_checks(
     expected = homogeneous_voltages if reference is None else reference
     large = large_values(homogeneous_voltages) & large_values(expected)
     separate_objects = prior.link.sharpening and prior.sampler
-    usual_over_learned_variance = (_USUAL_NOISE / (learned_noise or _USUAL_NOISE)) ** 2
+    usual_over_learned_variance = (
+        TYPICAL_RELATIVE_NOISE / (learned_noise or TYPICAL_RELATIVE_NOISE)
+    ) ** 2
     return FrameChecks(
         expected=expected,
         large=large,

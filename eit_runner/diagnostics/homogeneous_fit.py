@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eit_runner.arrays import Floats
-from eit_runner.diagnostics.value_checks import LARGE_SHARE, error_scale, large_values
+from eit_runner.diagnostics.value_checks import LARGE_SHARE, large_values, relative_error_divisor
 
 MISFIT_FLOOR = 0.02
 """Logarithmic misfits below this, about 2 %, mean nothing: any simple model is that far off."""
@@ -42,7 +42,7 @@ class ScaleFit:
     Attributes:
         scale: s, which is negative if the polarity is flipped.
         model: s m, (measurements,).
-        errors: (v - s m) / ``error_scale``(s m), cut off at ±1, (measurements,).
+        errors: (v - s m) / ``relative_error_divisor``(s m), cut off at ±1, (measurements,).
     """
 
     scale: float
@@ -59,7 +59,7 @@ def fit_scale(voltages: Floats, model: Floats) -> ScaleFit:
     """Fit s = median(v / m), which a minority of wrong values cannot move."""
     usable = large_values(model) & (voltages != 0)
     scale = float(np.median(voltages[usable] / model[usable])) if usable.any() else 0.0
-    errors = (voltages - scale * model) / (abs(scale) * error_scale(model) + 1e-300)
+    errors = (voltages - scale * model) / (abs(scale) * relative_error_divisor(model) + 1e-300)
     return ScaleFit(scale, scale * model, np.clip(errors, -1, 1))
 
 

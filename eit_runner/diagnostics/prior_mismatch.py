@@ -7,12 +7,12 @@ along the wall, or into many false objects.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.geometry.mesh import Mesh
+from eit_runner.geometry.regions import connected_regions
+from eit_runner.geometry.splitting import edges_of
 
 # Nodes within this share of the diameter are near the wall.
 _WALL_DEPTH = 0.1
@@ -62,12 +62,7 @@ class PriorMismatchCheck:
         ratio = conductivity / self.background
         threshold = np.exp(_OBJECT_CONTRAST)
         labels = (ratio > threshold).astype(int) - (ratio < 1 / threshold)  # 0 is the background
-        start, end = labels[self.edges]
-        inner_edges = self.edges[:, (start == end) & (start != 0)]
-        graph = sparse.coo_array(
-            (np.ones(inner_edges.shape[1]), tuple(inner_edges)), shape=(len(labels), len(labels))
-        )
-        _, regions = connected_components(graph, directed=False)
+        regions = connected_regions(self.edges.T, labels)
         region_shares = np.bincount(regions, self.node_weights * (labels != 0))
         return int(np.sum(region_shares > _LEAST_OBJECT_SHARE))
 
@@ -79,13 +74,11 @@ def prior_mismatch_check(mesh: Mesh, background: float) -> PriorMismatchCheck:
     _, nearest_electrode = KDTree(mesh.electrode_centres).query(mesh.nodes[wall])
     _, sector = np.unique(nearest_electrode, return_inverse=True)
     weights = mesh.node_weights[wall]
-    corner_pairs = np.triu_indices(mesh.dimension + 1, 1)
-    edge_ends = [mesh.cells[:, corners].ravel() for corners in corner_pairs]
     return PriorMismatchCheck(
         background=background,
         wall=wall,
         sector=sector,
         wall_weights=weights / np.bincount(sector, weights)[sector],
-        edges=np.unique(np.sort(edge_ends, axis=0), axis=1),
+        edges=edges_of(mesh.cells)[0].T,
         node_weights=mesh.node_weights,
     )

@@ -16,7 +16,7 @@ from eit_runner.data.measurements import Measurements
 from eit_runner.diagnostics.findings import Finding
 from eit_runner.diagnostics.value_checks import blamable_leads, large_values
 from eit_runner.forward.electrode_model import electrode_model
-from eit_runner.forward.homogeneous import Responses, unit_response
+from eit_runner.forward.homogeneous import Responses, small_contact_impedance, unit_response
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import voltages_from
 from eit_runner.geometry.mesh import Mesh
@@ -173,7 +173,7 @@ def _trial_derivatives(mesh: Mesh, centres: Floats, store: Store) -> Floats:
 
     def solve() -> Responses:
         fem = electrode_model(mesh)
-        fields = fem.fields(np.ones(mesh.n_nodes), np.full(mesh.n_electrodes, 1e-3 * mesh.diameter))
+        fields = fem.fields(np.ones(mesh.n_nodes), small_contact_impedance(mesh))
         return Responses(fem.conductivity_jacobian(fields, objects))
 
     return store.get("homogeneous", (mesh, "slopes", objects), Responses, solve).values

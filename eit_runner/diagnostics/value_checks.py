@@ -12,6 +12,7 @@ from eit_runner.arrays import Floats, Indices, Mask
 from eit_runner.data.leads import Leads
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import measurement_operator
+from eit_runner.linear_algebra import inverse_root
 
 LARGE_SHARE = 0.3
 """Below this share of the median size, noise or an object may decide a value's sign."""
@@ -45,7 +46,7 @@ def large_values(expected: Floats, share: float = LARGE_SHARE) -> Mask:
     return sizes > share * np.median(sizes)
 
 
-def error_scale(values: Floats) -> Floats:
+def relative_error_divisor(values: Floats) -> Floats:
     """Return |v| + median |v| / 2, by which errors are made relative without favouring small v."""
     sizes = np.abs(values)
     return sizes + 0.5 * np.median(sizes)
@@ -126,16 +127,13 @@ def reciprocity_errors(protocol: Protocol, voltages: Floats) -> Floats | None:
     measurements that touch the electrode. This works for any protocol, but solves a linear system.
     ``None`` means that the protocol has no redundant measurement to check.
     """
-    scale = error_scale(voltages) + 1e-300
+    scale = relative_error_divisor(voltages) + 1e-300
     operator = measurement_operator(protocol) / scale[:, None]
     relative = voltages / scale
-    eigenvalues, eigenvectors = np.linalg.eigh(operator.T @ operator)
-    nonzero = eigenvalues > 1e-12 * eigenvalues[-1]
-    if nonzero.sum() == len(voltages):
+    basis = operator @ inverse_root(operator)
+    if basis.shape[1] == len(voltages):
         return None
-    basis = eigenvectors[:, nonzero]
-    response = basis @ (basis.T @ (operator.T @ relative) / eigenvalues[nonzero])
-    squares = (relative - operator @ response) ** 2
+    squares = (relative - basis @ (basis.T @ relative)) ** 2
     leads = Leads.of(protocol)
     masks = [leads.touching([electrode + 1]) for electrode in range(protocol.n_electrodes)]
     return np.array([np.sqrt(squares[mask].mean()) if mask.any() else np.nan for mask in masks])

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from eit_runner.arrays import Floats
 from eit_runner.geometry.mesh import Mesh
+from eit_runner.geometry.regions import connected_regions
 from eit_runner.geometry.slices import View, slice_view
+from eit_runner.geometry.splitting import edges_of
 
 # An object is a connected region above this share of the largest contrast of its sign.
 _OBJECT_THRESHOLD = 0.5
@@ -56,11 +56,7 @@ def _objects(mesh: Mesh, contrast: Floats, min_peak: float) -> list[_Object]:
     if contrast.max() <= min_peak:
         return []
     excess = contrast - _OBJECT_THRESHOLD * contrast.max()
-    starts, ends = (mesh.cells[:, k].ravel() for k in np.triu_indices(mesh.dimension + 1, 1))
-    inside = (excess[starts] > 0) & (excess[ends] > 0)
-    edges = (np.ones(inside.sum()), (starts[inside], ends[inside]))
-    graph = sparse.coo_array(edges, shape=(mesh.n_nodes,) * 2)
-    _, region_of_node = connected_components(graph, directed=False)
+    region_of_node = connected_regions(edges_of(mesh.cells)[0], excess > 0)
     objects = []
     for region in np.unique(region_of_node[(excess > 0) & (contrast > min_peak)]):
         weights = mesh.node_weights * (region_of_node == region)

@@ -20,7 +20,7 @@ from eit_runner.threads import single_threaded_blas
 
 
 class ReducedModel:
-    """Turns voltages into a conductivity. Get one from ``build_model`` or ``load_model``.
+    """Images frames. Get one from ``live_model``, ``build_model`` or ``load_model``.
 
     Attributes:
         nodes: (nodes, d), m.
@@ -136,7 +136,7 @@ class ReducedModel:
             position = self._used[np.argmin(np.isfinite(values))]
             raise InputError(
                 f"the voltage at index {position} is NaN or infinite: skip this frame, or build "
-                "the model with solver=filter or without that measurement"
+                "the model with a KalmanFilter (solver=filter) or without that measurement"
             )
         return values
 

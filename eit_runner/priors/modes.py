@@ -13,12 +13,11 @@ import numpy as np
 from eit_runner.arrays import Floats
 from eit_runner.errors import InputError
 from eit_runner.geometry.mesh import Mesh
+from eit_runner.linear_algebra import RANK_TOLERANCE
 
 Covariance: TypeAlias = Callable[[Floats, Floats], Floats]
 """Gives the covariance between matching rows of two arrays of points, which broadcast."""
 
-# Eigenvalues of a Gram matrix below this share of the largest are too near its rounding errors.
-_RANK_TOLERANCE = 1e-12
 # Cholesky columns are not the best modes, so more are taken than modes are kept. A heuristic that
 # trades memory for the accuracy of the last modes.
 _PIVOTS_PER_MODE = 1.5
@@ -76,7 +75,7 @@ def modes_of_factor(mesh: Mesh, factor: Floats, nodal_variance: Floats, max_mode
     """
     weighted = factor * np.sqrt(mesh.node_weights)
     variances, eigenvectors = np.linalg.eigh(weighted @ weighted.T)
-    rank = int(np.sum(variances > _RANK_TOLERANCE * variances.max()))
+    rank = int(np.sum(variances > RANK_TOLERANCE * variances.max()))
     order = np.argsort(-variances)[: min(max_modes, rank)]
     total = float(mesh.node_weights @ nodal_variance)
     return Modes(factor.T @ eigenvectors[:, order], variances[order], nodal_variance, total)

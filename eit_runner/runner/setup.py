@@ -8,7 +8,6 @@ from eit_runner.bayes.posterior import Posterior
 from eit_runner.calibration.susceptivity import Susceptivity
 from eit_runner.constraints.spelling import config_spelling
 from eit_runner.data.dataset import Dataset, SpectralDataset
-from eit_runner.diagnostics.setup_checks import check_setup
 from eit_runner.priors.prior import Prior
 from eit_runner.problem import Problem
 from eit_runner.reduction.model_errors import ModelErrors
@@ -66,7 +65,8 @@ def set_up(config: Config, cache: Cache, log: RunLog, folder: Path | None = None
     problem = _calibrate(config, inputs, model_errors, cache)
     log.tags["referencing"] = str(problem.noise.referencing) if dataset.reference else "none"
     if config.data.measured:
-        _check_setup_against_data(problem, dataset, cache, log)
+        for finding in problem.findings:
+            (console.say if finding.advice else log.warn)(str(finding))
     return Setup(dataset, problem, time.perf_counter() - started)
 
 
@@ -132,15 +132,6 @@ def _susceptivity(config: Config) -> Susceptivity | None:
     if config.data.measured:
         return settings
     return replace(settings, sign=settings.sign or 1)  # the simulator's convention is exp(+iωt)
-
-
-def _check_setup_against_data(
-    problem: Problem, dataset: Dataset, cache: Cache, log: RunLog
-) -> None:
-    """Warn if the measurements suggest another tank than the configured one."""
-    frames, reference = dataset.measurements, dataset.reference
-    for finding in check_setup(problem.mesh, problem.background, frames, reference, cache):
-        (console.say if finding.advice else log.warn)(str(finding))
 
 
 @config_spelling()

@@ -62,10 +62,11 @@ class Options:
         max_iterations: The most steps to take.
         tolerance: Stop when the decrement is less than this share of the objective.
         reuse: Keep the last Hessian while each step shrinks the decrement to this share or less.
-            It pays where a Jacobian costs more than a solve. Zero is plain Gauss-Newton.
-        hessian_reuse_threshold: A warm start keeps its Hessian for one step if the decrement is
-            below this share of the objective, or of the number of data. That is so when only the
-            noise has changed since the frame before.
+            It pays where a Jacobian costs more than a solve.
+        hessian_reuse_threshold: With ``reuse=0``, a warm start keeps its Hessian for one step if
+            the decrement is below this share of the objective, or of the number of data. That is so
+            when only the noise has changed since the frame before. With both at 0, it is plain
+            Gauss-Newton.
     """
 
     max_iterations: int = 40

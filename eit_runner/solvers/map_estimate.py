@@ -32,7 +32,7 @@ class GaussNewton(Solver):
         max_iterations: The most steps for a frame.
         tolerance: Stop when the squared Newton decrement is below this share of the objective;
             ``None`` takes what suits the prior.
-        warm_start: Start each frame from the one before, if that fits better than the prior mean.
+        warm_start: Start each frame from the one before, if that halves the prior mean's objective.
         reuse: Keep the Hessian while each step shrinks the decrement to this share; 0 never does,
             and ``None`` takes what suits the model.
         compiled: Use the compiled kernel where it applies. The result is the same.
@@ -69,7 +69,10 @@ class GaussNewton(Solver):
 
 @dataclass(frozen=True)
 class OneStep(GaussNewton):
-    """The first Gauss-Newton step alone: the model is linearised at the background, once."""
+    """The first Gauss-Newton step alone: the model is linearised at the background, once.
+
+    It does not iterate, so the settings that it inherits have no effect.
+    """
 
     warm_start: bool = False
 

@@ -1,7 +1,8 @@
 """Going through the frames of a series. Every solver and the live model do it here.
 
 There is one rule for a frame's time. It runs from the checked voltages to the nodal conductivity,
-and leaves out only the preparation of operators that later frames can share.
+and leaves out only the preparation of operators that later frames can share. The smoother adds to
+it the frame's forward pass. A run times its first frame again: see ``Solver.retime_first_frame``.
 """
 
 import time
@@ -46,7 +47,10 @@ class Stopwatch:
 
 
 class PreparedObjectives(Generic[Prepared]):
-    """Gives ``prepare(objective)`` for each frame, and keeps those that frames share."""
+    """Gives ``prepare(objective)`` for each frame, and keeps those that frames share.
+
+    The model keeps the objectives themselves, for all solvers. What is kept here belongs to one.
+    """
 
     def __init__(
         self,
@@ -59,7 +63,7 @@ class PreparedObjectives(Generic[Prepared]):
 
     def __call__(self, frame: Frame) -> Prepared:
         noise = self._model.noise_model.for_frame(frame)
-        if noise.std is not None:  # it serves this frame alone, so it counts in its time
+        if not noise.is_shared:  # it serves this frame alone, so it counts in its time
             return self._prepare(self._model.objective(noise))
 
         def prepare_shared() -> Prepared:

@@ -14,7 +14,7 @@ from eit_runner.calibration.instrument import regularised_ratio
 from eit_runner.data.measurements import Measurements
 from eit_runner.problem import Problem
 from eit_runner.result import Result
-from eit_runner.spectra.gains import weight
+from eit_runner.spectra.gains import best_factor
 from eit_runner.spectra.normalising import FrequencyNormalised
 
 # Keeps a division by the size of a change finite where nothing changes.
@@ -44,7 +44,7 @@ def difference_problem(
         base = frame[dataset.base]
         gains = regularised_ratio(mean_base, base)
         for other in np.delete(frame, dataset.base, axis=0):
-            new_voltages.append(mean_base + gains * (other / weight(other, base) - base))
+            new_voltages.append(mean_base + gains * (other / best_factor(other, base) - base))
     new_frames = frames.frames(np.flatnonzero(dataset.off_base))
     new_frames = replace(new_frames, voltages=np.array(new_voltages))
     if noise.has_level or (noise.from_table and frames.std is not None):

@@ -44,7 +44,7 @@ def _noise_shape(voltages: Floats) -> Floats:
     return np.asarray(np.hypot(sizes, _NOISE_FLOOR * np.nanmedian(sizes)))
 
 
-def weight(voltages: Floats, base: Floats) -> float:
+def best_factor(voltages: Floats, base: Floats) -> float:
     """Return the factor on ``base`` that best gives ``voltages``, with each value counted alike."""
     shape, known = _noise_shape(base), np.isfinite(voltages + base)
     first, second = (base / shape)[known], (voltages / shape)[known]
@@ -79,7 +79,7 @@ class GainFit:
         resistance = resistance_matrix(unit_response(mesh, store), protocol.n_electrodes)
         ideal = Instrument.ideal(protocol, mesh, 1.0)
         model = ideal.voltages(resistance)
-        size = weight(base, model)
+        size = best_factor(base, model)
 
         self._gain_blocks = _gain_blocks(protocol)
         offsets = _offset_blocks(ideal.columns(resistance))
@@ -96,7 +96,7 @@ class GainFit:
 
     def between_bodies(self, voltages: Floats) -> Transfer:
         """Fit the same tank's ``voltages``, whose objects may have changed with the frequency."""
-        common = 1 / weight(voltages, self._base)
+        common = 1 / best_factor(voltages, self._base)
         log_gains: Floats = np.zeros(len(voltages))
         offset: Floats = np.zeros_like(voltages)
         stds, noise = dict.fromkeys(self._regression.columns, _START_STD), _START_STD**2
@@ -114,12 +114,12 @@ class GainFit:
         # A uniform image and the common factor are alike. The background is what most nodes have.
         field = self._modes @ fit.mean("image")
         real, imaginary = weighted_medians(self._node_weights, (field.real, field.imag))
-        level = np.exp(real + 1j * imaginary if np.iscomplexobj(field) else real)
+        background_factor = np.exp(real + 1j * imaginary if np.iscomplexobj(field) else real)
         judged = self._driven if self._driven.all() else ~self._driven
         return Transfer(
-            gains=level * common * np.exp(-log_gains),
-            offset=level * offset,
-            scale=float(abs(level * common * np.exp(-fit.mean("background")[0]))),
+            gains=background_factor * common * np.exp(-log_gains),
+            offset=background_factor * offset,
+            scale=float(abs(background_factor * common * np.exp(-fit.mean("background")[0]))),
             distortion=float(np.sqrt(np.mean(np.abs(offset / self._shape)[judged] ** 2))),
         )
 

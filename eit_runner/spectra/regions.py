@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from eit_runner.arrays import Floats, Mask
 from eit_runner.errors import InputError
 from eit_runner.geometry.mesh import Mesh
+from eit_runner.geometry.regions import connected_regions
+from eit_runner.geometry.splitting import edges_of
 
 # A change with frequency counts as an object if it exceeds this many standard deviations.
 SIGNIFICANT = 4.0
@@ -65,14 +65,7 @@ def strongest_object(mesh: Mesh, change: Floats, std: Floats | None) -> tuple[in
 
 def _connected_to(mesh: Mesh, node: int, allowed: Mask) -> Mask:
     """Return the nodes that ``node`` reaches along the edges between ``allowed`` nodes."""
-    first_corners, second_corners = np.triu_indices(mesh.dimension + 1, 1)
-    starts = mesh.cells[:, first_corners].ravel()
-    ends = mesh.cells[:, second_corners].ravel()
-    kept = allowed[starts] & allowed[ends]
-    graph = sparse.coo_array(
-        (np.ones(kept.sum()), (starts[kept], ends[kept])), shape=(mesh.n_nodes, mesh.n_nodes)
-    )
-    _, component = connected_components(graph, directed=False)
+    component = connected_regions(edges_of(mesh.cells)[0], allowed)
     return component == component[node]
 
 

@@ -160,3 +160,12 @@ def test_a_live_model_takes_the_one_step_that_it_is_given(posterior, tmp_path):
     conductivity, std = eit.load_model(tmp_path / "model.npz")(FRAMES[0], std=True)
     assert conductivity == pytest.approx(step.conductivity) and std == pytest.approx(step.std)
     assert np.load(tmp_path / "model.npz")["format_version"] == 4
+
+
+def test_a_doubtful_setup_is_warned_of_and_kept(problem):
+    assert problem.findings == ()
+    in_mm = eit.disk_mesh(eit.electrode_ring(100, 8, 20), 50, 300)
+    with pytest.warns(RuntimeWarning, match="cm or mm: give radius, height") as caught:
+        doubtful = eit.Problem(in_mm, eit.smooth_prior(in_mm), PROTOCOL, EMPTY, noise=NOISE)
+    assert caught[0].filename == __file__
+    assert [finding.code for finding in doubtful.findings] == ["size"]

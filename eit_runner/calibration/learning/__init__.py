@@ -1,4 +1,5 @@
 """``noise=auto``: learning the noise, the instrument's terms and the prior's size from the data.
 
-``learn.py`` has the steps. All variances are found by maximising the evidence of a few frames.
+``learn.py`` has the steps. The variances of a few frames are found by maximising their evidence,
+and ``levels.py`` makes one rule of them.
 """

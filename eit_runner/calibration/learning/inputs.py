@@ -36,7 +36,7 @@ class LearningInputs:
         return setup, inputs.noise, tabulated_std(inputs), reference, self.frames
 
 
-def signal_of(voltages: Floats, empty_voltages: Floats, shape: Floats) -> float:
+def signal_variance_of(voltages: Floats, empty_voltages: Floats, shape: Floats) -> float:
     """Return the mean square of a frame's change from the empty tank, in units of ``shape``."""
     return float(np.nanmean(((voltages - empty_voltages) / shape) ** 2))
 
@@ -46,7 +46,7 @@ def typical_frames(frames: Measurements | None, empty_voltages: Floats) -> Float
     if frames is None:
         return np.zeros((0, len(empty_voltages)))
     shape = noise_shape(empty_voltages)
-    signals = np.array([signal_of(frame, empty_voltages, shape) for frame in frames])
+    signals = np.array([signal_variance_of(frame, empty_voltages, shape) for frame in frames])
     order = [index for index in np.argsort(signals) if signals[index] > _LEAST_SIGNAL]
     places = np.unique(np.round(np.array(_QUANTILES) * (len(order) - 1)).astype(int))
     return np.asarray(frames.voltages[[order[place] for place in places if order]], dtype=float)

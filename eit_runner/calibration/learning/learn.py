@@ -15,7 +15,7 @@ from eit_runner.calibration.learning.levels import with_learned_levels
 from eit_runner.calibration.learning.noise_shape import (
     fit_floor_ratio,
     noise_shape,
-    reference_level,
+    reference_variance,
 )
 from eit_runner.calibration.noise_fit import (
     NoiseFit,
@@ -32,22 +32,27 @@ _LEAST_DIFFERENCE = 0.015
 
 
 def learn(learning: LearningInputs) -> NoiseFit:
+    """Find what ``noise`` leaves open, from the model of ``reciprocal_split.py``.
+
+    The unknowns are each frame's image, the variances of its noise and of the model's discrepancy,
+    the size of each of the instrument's terms, and the prior's scale.
+    """
     inputs, body = learning.calibration, learning.body
-    ways = _referencing_candidates(inputs, body)
-    instruments = {way: referenced_instrument(inputs, body, way) for way in ways}
+    referencings = _referencing_candidates(inputs, body)
+    instruments = {name: referenced_instrument(inputs, body, name) for name in referencings}
 
     # The noise's shape.
-    empty = instruments[ways[0]].voltages(body.resistance)
+    empty = instruments[referencings[0]].voltages(body.resistance)
     floor = fit_floor_ratio(
-        instruments[ways[0]], body.resistance, learning.frames, inputs.reference
+        instruments[referencings[0]], body.resistance, learning.frames, inputs.reference
     )
     shape = stated_std(inputs, empty) if level_is_stated(inputs) else noise_shape(empty, floor)
 
     # The way to use the reference: that with the highest evidence after one round.
-    learners = {way: Learner(learning, instruments[way], shape) for way in ways}
+    learners = {name: Learner(learning, instruments[name], shape) for name in referencings}
     for learner in learners.values():
         learner.run_round()
-    referencing = max(ways, key=lambda way: learners[way].log_evidence)
+    referencing = max(referencings, key=lambda name: learners[name].log_evidence)
     learner = learners[referencing]
 
     # The variances, and without a reference the instrument too.
@@ -62,7 +67,7 @@ def learn(learning: LearningInputs) -> NoiseFit:
     fit = NoiseFit(body, build_noise_model(inputs, body, instrument, noise, shape), noise)
     if level_is_stated(inputs):
         return fit
-    level = reference_level(inputs.reference, empty, floor)
+    level = reference_variance(inputs.reference, empty, floor)
     return with_learned_levels(fit, inputs, learner, floor, level)
 
 

@@ -13,7 +13,7 @@ from eit_runner.arrays import Floats, weighted_medians
 from eit_runner.bayes.instrument import TERMS, Instrument
 from eit_runner.bayes.linear_gaussian import LinearFit, LinearGaussian
 from eit_runner.calibration.instrument import DRIFT_STDS, UNCALIBRATED_STDS, fit_instrument
-from eit_runner.calibration.learning.inputs import LEAST_NOISE, LearningInputs, signal_of
+from eit_runner.calibration.learning.inputs import LEAST_NOISE, LearningInputs, signal_variance_of
 from eit_runner.calibration.learning.noise_shape import LEAST_FREEDOM
 from eit_runner.calibration.learning.reciprocal_split import (
     FIELD,
@@ -50,16 +50,16 @@ class LearningFrame:
     """One frame that is learned from. Variances are in units of the noise's shape.
 
     Attributes:
-        signal: The mean square of its change from the empty tank.
-        noise, model_error: Their variances.
+        signal_variance: The mean square of its change from the empty tank.
+        noise, discrepancy_variance: The variances of the noise and of the model's error.
         parameters, state, jacobian: Its image so far, and the forward model there.
         fit: The latest one of its linearised model, whose data were ``linear_data``.
     """
 
     voltages: Floats
-    signal: float
+    signal_variance: float
     noise: float
-    model_error: float
+    discrepancy_variance: float
     parameters: Floats
     state: State
     jacobian: Floats | None
@@ -69,7 +69,7 @@ class LearningFrame:
     @property
     def variances(self) -> tuple[float, float]:
         """Those of the rows inside and outside the range of the measurement operator."""
-        return self.noise + self.model_error, self.noise
+        return self.noise + self.discrepancy_variance, self.noise
 
     def move_to(self, parameters: Floats, state: State) -> None:
         self.parameters, self.state, self.jacobian = parameters, state, None
@@ -79,7 +79,7 @@ class Learner:
     """A ``Method`` of Gauss-Newton for all frames at once.
 
     Args:
-        inputs: The frames, and what the user has stated.
+        learning: The frames, and what the user has stated.
         instrument: As it is known so far.
         shape: Of the noise; the noise itself if its level is stated, (measurements,), V.
 
@@ -87,24 +87,26 @@ class Learner:
         stds: The standard deviation of each of the instrument's terms, and the prior's scale.
     """
 
-    def __init__(self, inputs: LearningInputs, instrument: Instrument, shape: Floats) -> None:
-        calibration, body = inputs.calibration, inputs.body
-        prior, self._mesh = calibration.prior, calibration.mesh
+    def __init__(self, learning: LearningInputs, instrument: Instrument, shape: Floats) -> None:
+        inputs, body = learning.calibration, learning.body
+        prior, self._mesh = inputs.prior, inputs.mesh
         self.instrument, self.shape, self.iterations = instrument, shape, 0
         self._prior, self._ideal = prior, instrument
-        self._level_is_stated = level_is_stated(calibration)
-        self._has_reference = calibration.reference is not None
+        self._level_is_stated = level_is_stated(inputs)
+        self._has_reference = inputs.reference is not None
         fem = electrode_model(self._mesh)
         self._model = FullModel(
             fem, prior.modes.vectors, body.background, prior.link, body.contact_impedance
         )
-        self.frames = self._starting_frames(inputs.frames, instrument.voltages(body.resistance))
+        self.frames = self._starting_frames(learning.frames, instrument.voltages(body.resistance))
+
+        self._splits: list[ReciprocalSplit] = []
 
         resizable = prior.resizable and not self._level_is_stated
         self._bounds = {FIELD: (_LEAST_PRIOR_SCALE if resizable else 1.0, 1.0)}
         self.stds = {FIELD: 1.0}
         for name, most in (DRIFT_STDS if self._has_reference else UNCALIBRATED_STDS).items():
-            given = getattr(calibration.noise, name)
+            given = getattr(inputs.noise, name)
             self._bounds[name] = (_LEAST_SHARE * most, most) if given is None else (given, given)
             self.stds[name] = _START_SHARE * most if given is None else given
 
@@ -116,9 +118,9 @@ class Learner:
         assert state is not None, "a homogeneous body is always physical"
         jacobian, started = self._model.jacobian(state), []
         for voltages in frames:
-            signal = signal_of(voltages, empty_voltages, self.shape)
-            variances = (1.0, 0.0) if self._level_is_stated else (MOST_NOISE**2 * signal,) * 2
-            started.append(LearningFrame(voltages, signal, *variances, start, state, jacobian))
+            variance = signal_variance_of(voltages, empty_voltages, self.shape)
+            variances = (1.0, 0.0) if self._level_is_stated else (MOST_NOISE**2 * variance,) * 2
+            started.append(LearningFrame(voltages, variance, *variances, start, state, jacobian))
         return started
 
     @property
@@ -169,8 +171,8 @@ class Learner:
             resistance = self._resistance(weakest)
             self.instrument = fit_instrument(self.instrument, resistance, weakest.voltages)
         # The background is now known as well as a reference would give it.
-        least = self._bounds["background_drift"][0]
-        most = max(least, DRIFT_STDS["background_drift"])
+        least, most = self._bounds["background_drift"]
+        most = max(least, min(most, DRIFT_STDS["background_drift"]))
         self._bounds["background_drift"] = least, most
         self.stds["background_drift"] = min(self.stds["background_drift"], most)
 
@@ -199,15 +201,15 @@ class Learner:
         if self._level_is_stated:
             return fit
         inside, outside = fit.noise_statistics(INSIDE), fit.noise_statistics(OUTSIDE)
-        before = frame.noise + frame.model_error
+        before = frame.noise + frame.discrepancy_variance
         estimate = inside.sum_of_squares / max(inside.degrees_of_freedom, 0.1)
         total = before * _limited(estimate / before)
         if outside.degrees_of_freedom >= LEAST_FREEDOM:
             frame.noise = max(outside.sum_of_squares / outside.degrees_of_freedom, LEAST_NOISE**2)
-            frame.model_error = max(total - frame.noise, 0.0)
+            frame.discrepancy_variance = max(total - frame.noise, 0.0)
         else:  # nothing tells noise from model error, so they keep their proportion
             frame.noise = max(frame.noise * total / before, LEAST_NOISE**2)
-            frame.model_error = max(total - frame.noise, frame.noise)
+            frame.discrepancy_variance = max(total - frame.noise, frame.noise)
         return fit
 
     def _update_stds(self, fits: list[LinearFit]) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.instrument import Instrument
-from eit_runner.bayes.linear_gaussian import inverse_root
 from eit_runner.bayes.noise import TYPICAL_FLOOR_RATIO, proportional_variance
 from eit_runner.data.measurements import Measurements
 from eit_runner.forward.response import measurement_operator
+from eit_runner.linear_algebra import inverse_root
 
 LEAST_FREEDOM = 15
 """Fewer degrees of freedom than this say nothing of a level, let alone of a shape."""
@@ -68,7 +68,7 @@ def fit_floor_ratio(
     return float(min(_FLOOR_RATIOS, key=lambda ratio: sum(s.deviance(ratio) for s in samples)))
 
 
-def reference_level(reference: Measurements | None, empty: Floats, floor_ratio: float) -> float:
+def reference_variance(reference: Measurements | None, empty: Floats, floor_ratio: float) -> float:
     """Return the ``relative²`` that the reference shows by itself; infinity if it shows none."""
     if reference is None:
         return math.inf

@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eit_runner.arrays import Floats
-from eit_runner.bayes.linear_gaussian import LinearGaussian, RowGroup, inverse_root
+from eit_runner.bayes.linear_gaussian import LinearGaussian, RowGroup
+from eit_runner.linear_algebra import inverse_root
 
 INSIDE, OUTSIDE = 0, 1
 """The groups of rows."""

@@ -9,10 +9,8 @@ import eit_runner
 from eit_runner import limits
 from eit_runner.constraints.numbers import Count, Share, UnitInterval, Whole
 from eit_runner.constraints.solver import (
-    Acceptance,
     Chains,
     ContrastPriorExponent,
-    Credibility,
     Detail,
     Draws,
     ForwardSolves,
@@ -200,10 +198,10 @@ class McmcSolverConfig(_GaussNewtonConfig):
     chains: Chains
     draws: Draws
     warmup: Warmup
-    target_acceptance: Acceptance
+    target_acceptance: Share
     max_steps: LeapfrogSteps
     seed: Whole | None
-    credibility: Credibility
+    credibility: Share
     saved_draws: Count
 
     option = "mcmc"
@@ -256,7 +254,7 @@ class OutlineSolverConfig(SolverConfig):
     contrast_prior_exponent: ContrastPriorExponent | None
     object_penalty: ObjectPenalty | None
     max_solves: ForwardSolves
-    credibility: Credibility
+    credibility: Share
 
     option = "outline"
     title = "Outlines"

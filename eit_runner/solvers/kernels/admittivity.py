@@ -14,6 +14,7 @@ import numpy as np
 from numba import f4, i8, types, u4
 
 from eit_runner.forward.complex_model import ComplexModel, products_of_parts
+from eit_runner.reduction.lanes import LANES
 from eit_runner.reduction.shared_model import SharedModel
 from eit_runner.reduction.stiffness import PatchStiffness
 from eit_runner.solvers.kernels import affine, patches
@@ -25,7 +26,7 @@ from eit_runner.solvers.kernels.small_matrices import (
     substitute,
     upper_gram,
 )
-from eit_runner.solvers.kernels.tiles import LANES, aligned, padded
+from eit_runner.solvers.kernels.tiles import aligned, padded
 
 OPERANDS = types.Tuple((i8, f4[:, ::1], u4[:, ::1]))
 ABSENT = (0, np.zeros((0, 0), np.float32), np.zeros((0, 0), np.uint32))

@@ -19,6 +19,7 @@ import numpy as np
 from numba import b1, f4, f8, i8, types
 
 from eit_runner.bayes.positivity import SAFE_CONTRAST
+from eit_runner.reduction.lanes import LANES
 from eit_runner.solvers.gauss_newton import FIRST_TOLERANCE, SMALL_OBJECTIVE
 from eit_runner.solvers.kernels import model as reduced
 from eit_runner.solvers.kernels.small_matrices import (
@@ -31,7 +32,7 @@ from eit_runner.solvers.kernels.small_matrices import (
     solve_factored,
     upper_gram,
 )
-from eit_runner.solvers.kernels.tiles import LANES, TILE_ROWS
+from eit_runner.solvers.kernels.tiles import TILE_ROWS
 from eit_runner.solvers.line_search import (
     LARGEST_SHARE,
     SHORTEST_STEP,

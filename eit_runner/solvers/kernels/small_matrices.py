@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from eit_runner.compiling import kernel
+from eit_runner.reduction.lanes import CACHE_LINE_BYTES, LANES
 from eit_runner.solvers.kernels.tiles import (
-    CACHE_LINE_BYTES,
-    LANES,
     LARGEST_BYTES,
     NARROW_BYTES,
     SINGLE_ROW_BYTES,

@@ -9,14 +9,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from eit_runner.arrays import Floats
+from eit_runner.reduction.lanes import CACHE_LINE_BYTES, LANES
 
 # A tile is a block of the product whose sums stay in vector registers. These are the bytes in one
 # of its rows, which LLVM splits into the registers that the processor has.
 NARROW_BYTES = 16  # one SSE or NEON register
-CACHE_LINE_BYTES = 64  # one cache line
 SINGLE_ROW_BYTES = 128  # two cache lines, for a tile of a single row
-# The float32 values in a cache line. A "whole vector" is this many.
-LANES = CACHE_LINE_BYTES // np.dtype(np.float32).itemsize
 # The rows and the bytes of the largest tile, whose sums take half of the vector registers.
 TILE_ROWS, LARGEST_BYTES = (
     (8, SINGLE_ROW_BYTES)

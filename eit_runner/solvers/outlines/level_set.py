@@ -18,11 +18,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from eit_runner.arrays import Floats, Indices, Mask
 from eit_runner.geometry.mesh import Mesh
+from eit_runner.geometry.regions import connected_regions
 from eit_runner.geometry.splitting import edges_of
 
 # L. The box holds the tips of a star or the ends of an L shape.
@@ -157,9 +156,7 @@ class LevelSets:
 
     def components(self, inside: Mask) -> list[Indices]:
         """Return the nodes of each connected part of ``inside``, the largest first."""
-        links = self.edges[inside[self.edges].all(axis=1)]
-        graph = sparse.coo_array((np.ones(len(links)), links.T), shape=(len(inside),) * 2)
-        _, part = connected_components(graph, directed=False)
+        part = connected_regions(self.edges, inside)
         found = [np.flatnonzero(part == label) for label in np.unique(part[inside])]
         return sorted(found, key=lambda nodes: -self.mesh.node_weights[nodes].sum())
 

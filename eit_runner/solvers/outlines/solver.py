@@ -14,6 +14,7 @@ from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.constraints import solver as allowed
 from eit_runner.constraints.arguments import check_fields
+from eit_runner.constraints.numbers import Share
 from eit_runner.diagnostics.findings import Flag
 from eit_runner.diagnostics.frame_checks import misfit_flags
 from eit_runner.errors import InputError
@@ -132,7 +133,7 @@ class Outlines(Solver):
     price: allowed.ObjectPenalty | None = field(default=None, repr=False)
     pull: allowed.ContrastPriorExponent | None = field(default=None, repr=False)
     max_solves: allowed.ForwardSolves = 400
-    credibility: allowed.Credibility = 0.95
+    credibility: Share = 0.95
     first: GaussNewton = field(default_factory=GaussNewton)
     object_penalty: allowed.ObjectPenalty | None = None
     contrast_prior_exponent: allowed.ContrastPriorExponent | None = None

@@ -17,7 +17,7 @@ from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.constraints import solver as allowed
 from eit_runner.constraints.arguments import check_fields
-from eit_runner.constraints.numbers import Positive, Whole
+from eit_runner.constraints.numbers import Positive, Share, Whole
 from eit_runner.priors.prior import FLOOR, Prior
 from eit_runner.seeds import stream
 from eit_runner.solvers.base import Progress, Solver
@@ -68,10 +68,10 @@ class HamiltonianMonteCarlo(Solver):
     chains: allowed.Chains = 4
     draws: allowed.Draws = 500
     warmup: allowed.Warmup = 150
-    target_acceptance: allowed.Acceptance = 0.8
+    target_acceptance: Share = 0.8
     max_steps: allowed.LeapfrogSteps = 64
     seed: Whole = 0
-    credibility: allowed.Credibility = 0.95
+    credibility: Share = 0.95
     resistive: Positive = 1.3
     conductive: Positive = 1.3
     search: GaussNewton = field(default_factory=partial(GaussNewton, compiled=False))
