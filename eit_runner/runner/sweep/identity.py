@@ -12,17 +12,17 @@ from typing import Any
 from eit_runner.digest import digest
 from eit_runner.errors import InputError
 from eit_runner.readers.paths import content_hash, find_files
+from eit_runner.runner.config.text_keys import INPUTS
 from eit_runner.runner.tracking.provenance import versions
 
 # These keys change how and where a job runs, but not its result.
 RESULT_NEUTRAL_KEYS = ("resume", "workers", "tracking", "output_root", "objective")
-_FILE_KEYS = (("data", "path"), ("data", "reference"), ("data", "truth"), ("mesh", "path"))
 
 
 def job_identity(values: dict[str, Any]) -> str:
     """Hash the config, the files and plug-ins that it names, and this package's version."""
     contents = []
-    for group, key in _FILE_KEYS:
+    for group, key in (name.split(".") for name in INPUTS):
         with suppress(InputError, OSError, TypeError, KeyError):  # the job itself reports these
             contents.append(content_hash(find_files(values[group][key], key)))
     for target in _plugin_targets(values):

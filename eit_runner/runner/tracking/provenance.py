@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Callable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -11,13 +12,12 @@ import yaml
 
 from eit_runner.errors import InputError
 from eit_runner.files import atomic
+from eit_runner.runner.config.text_keys import INPUTS
 from eit_runner.runner.tracking.credentials import without_password
 from eit_runner.runner.tracking.moving import relocated_path, relocated_uri
 
 FORMAT_VERSION = 1
 _PACKAGES = ("eit-runner", "numpy", "scipy", "scikit-fem", "numba", "hydra-core", "mlflow")
-# The config's keys that name input files, by group.
-_PATH_KEYS = {"data": ("path", "reference", "truth", "archive"), "mesh": ("path",)}
 
 
 @cache
@@ -56,8 +56,7 @@ def _absolute(value: Any) -> Any:
 def save_config(folder: Path, values: dict[str, Any], choices: dict[str, str]) -> None:
     """Write the resolved config, with absolute input paths so that it runs from any folder."""
     stored = {"format_version": FORMAT_VERSION, "choices": choices, **values}
-    for group, keys in _PATH_KEYS.items():
-        stored[group] = {k: _absolute(v) if k in keys else v for k, v in values[group].items()}
+    _change_input_paths(stored, _absolute)
     tracking = values["tracking"]
     if isinstance(tracking, dict) and isinstance(tracking.get("uri"), str):
         stored["tracking"] = tracking | {"uri": without_password(tracking["uri"])}
@@ -65,6 +64,12 @@ def save_config(folder: Path, values: dict[str, Any], choices: dict[str, str]) -
     text = yaml.dump(stored, Dumper=dumper, sort_keys=False, allow_unicode=True)
     with atomic(folder / "config.yaml") as temporary:
         temporary.write_text(text, encoding="utf-8")
+
+
+def _change_input_paths(values: dict[str, Any], change: Callable[[Any], Any]) -> None:
+    for group, key in (name.split(".") for name in INPUTS):
+        if key in values[group]:
+            values[group] = values[group] | {key: change(values[group][key])}
 
 
 def move_config(values: dict[str, Any], root: Path) -> None:
@@ -77,8 +82,7 @@ def move_config(values: dict[str, Any], root: Path) -> None:
         gone = isinstance(value, str) and Path(value).is_absolute() and not Path(value).exists()
         return relocated_path(value, stored_root, root) if gone else value
 
-    for group, keys in _PATH_KEYS.items():
-        values[group] = {k: moved(v) if k in keys else v for k, v in values[group].items()}
+    _change_input_paths(values, moved)
     uri = relocated_uri(values["tracking"]["uri"], stored_root, root)
     values.update(output_root=str(root), tracking=values["tracking"] | {"uri": uri})
 
