@@ -208,7 +208,7 @@ class Problem:
 
     @cached_property
     def _operator(self) -> Floats:
-        return measurement_operator(self.protocol.with_weights(self.noise_model.weights))
+        return measurement_operator(self.protocol, self.noise_model.weights)
 
     # The rest serves the runner, and is not public.
 

@@ -121,11 +121,6 @@ class Instrument:
         weights = stated * (1 + gains) - (stated @ gains)[:, None] * self._ground
         return weights * (self.value_gains * self.current_factors[self.protocol.injection])[:, None]
 
-    @property
-    def actual_protocol(self) -> Protocol:
-        """The protocol with these ``weights``. It gives the readings less the offset."""
-        return self.protocol.with_weights(self.weights)
-
     def voltages(self, resistance: Floats) -> Floats:
         """Return the readings, (measurements,), V."""
         return np.einsum("ml,ml->m", self.weights, self._potentials(resistance)) + self.offset

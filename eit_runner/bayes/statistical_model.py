@@ -10,7 +10,7 @@ finite element model or a reduced one. The errors ε, η and e are Gaussian, so 
 posterior density of a is a sum of squares: ``objective.py``. Its data term is in ``likelihood.py``.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -150,14 +150,14 @@ class StatisticalModel(PicklesWithoutCaches):
     @cached_property
     def operator(self) -> Floats:
         """M, or its real part, (measurements, responses)."""
-        return self.model.operator(self.protocol.with_weights(self.noise_model.weights))
+        return self.model.operator(replace(self.protocol, weights=self.noise_model.weights))
 
     @cached_property
     def crosstalk(self) -> Floats:
         """The imaginary part of M."""
         assert self.noise_model.imaginary is not None
         weights = self.noise_model.imaginary.weights
-        return measurement_operator(self.protocol.with_weights(weights))
+        return measurement_operator(self.protocol, weights)
 
     @cached_property
     def _shared_blocks(self) -> RecentValues[Block]:

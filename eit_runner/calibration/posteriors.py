@@ -124,7 +124,7 @@ class PosteriorBuilder:
     def _model_discrepancy(self, model: Model) -> ApproximationError:
         """Return the electrode model's own error: white noise in the reciprocal voltages."""
         fit = self.setup.fit
-        operator = measurement_operator(self.setup.protocol.with_weights(fit.noise_model.weights))
+        operator = measurement_operator(self.setup.protocol, fit.noise_model.weights)
         root = inverse_root(operator / fit.noise_model.std[:, None])
         directions = model.translate(fit.model_discrepancy * root.T)
         size = directions.shape[1]

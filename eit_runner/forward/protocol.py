@@ -77,10 +77,6 @@ class Protocol:
         """Whether each measurement reads an electrode that carries current, (measurements,)."""
         return np.asarray(((self.weights != 0) & (self.currents[self.injection] != 0)).any(axis=1))
 
-    def with_weights(self, weights: Floats) -> "Protocol":
-        """Return the same injections, read with other ``weights``."""
-        return Protocol(self.currents, self.injection, weights)
-
     def select(self, keep: ArrayLike | slice) -> "Protocol":
         """Return the protocol with only the measurements ``keep``: a mask, indices or a slice."""
         rows = keep if isinstance(keep, slice) else _selection(keep, self.n_measurements)

@@ -58,11 +58,14 @@ def symmetric_weights(packed: Floats, size: int) -> Floats:
     return packed.take(unpacking(size)) * _off_diagonal_halves(size)
 
 
-def measurement_operator(protocol: Protocol) -> Floats:
-    """Return the matrix that turns a response into voltages, (measurements, responses), A."""
+def measurement_operator(protocol: Protocol, weights: Floats | None = None) -> Floats:
+    """Return the matrix that turns a response into voltages, (measurements, responses), A.
+
+    Other ``weights`` of the readings may be given in place of the protocol's.
+    """
     basis = current_basis(protocol.n_electrodes)
     drive = (protocol.currents @ basis)[protocol.injection]
-    read = protocol.weights @ basis
+    read = (protocol.weights if weights is None else weights) @ basis
     row, column = pairs(basis.shape[1])
     operator = read[:, row] * drive[:, column]
     operator += (row != column) * read[:, column] * drive[:, row]

@@ -42,6 +42,6 @@ def test_no_run_is_lost_if_either_process_dies(tmp_path, monkeypatch, capsys):
 
 def test_the_commands_last_save_keeps_the_run_id_from_the_upload_process(tmp_path):
     Record("a", "b", store="here", run_id="7").save(tmp_path)
-    background_upload.save(Record("a", "b", status="FINISHED"), tmp_path)
+    background_upload.save_keeping_run_id(Record("a", "b", status="FINISHED"), tmp_path)
     stored = load_record(tmp_path)
     assert (stored.status, stored.store, stored.run_id) == ("FINISHED", "here", "7")

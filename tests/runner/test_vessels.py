@@ -31,7 +31,7 @@ OUTLINE = ("mesh=file", "mesh.outline=[[0,0],[1,0],[1,1]]")
 )
 def test_the_count_follows_from_the_keys_or_stays_open(overrides, count, is_open, built):
     mesh = compose_config(*overrides, "mesh.elements=300").mesh
-    assert (mesh.count, mesh.open_count) == (count, is_open)
+    assert (mesh.electrode_count, mesh.count_is_open) == (count, is_open)
     assert built is None or mesh.build().n_electrodes == built
 
 

@@ -131,7 +131,7 @@ class Learner:
     def run_round(self) -> None:
         """Take a few steps on every frame, with the instrument as it is known so far."""
         if self.frames:
-            operator = measurement_operator(self.instrument.actual_protocol)
+            operator = measurement_operator(self.instrument.protocol, self.instrument.weights)
             self._splits = [self._split(frame, operator) for frame in self.frames]
             iterate(self, self.iterations + _STEPS_PER_ROUND)
 

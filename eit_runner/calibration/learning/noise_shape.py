@@ -55,7 +55,7 @@ def fit_floor_ratio(
 ) -> float:
     """Return ``of_range / relative``, from the last of ``frames`` and the reference's repeats."""
     empty = instrument.voltages(resistance)
-    operator = measurement_operator(instrument.actual_protocol)
+    operator = measurement_operator(instrument.protocol, instrument.weights)
     explained = np.hstack([operator, *instrument.columns(resistance).values()])
     samples = [] if reference is None else [_repeats(reference, empty)]
     for frame in frames[-1:]:
