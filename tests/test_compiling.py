@@ -59,6 +59,7 @@ def entries(folder):
     return list(folder.rglob("*.nb[ic]"))
 
 
+@pytest.mark.slow
 def test_the_cache_follows_imported_kernels_and_constants(toy):
     assert call(toy) == (21, False)
     count = len(entries(toy))
@@ -71,12 +72,14 @@ def test_the_cache_follows_imported_kernels_and_constants(toy):
     assert len(entries(toy)) == count > 0
 
 
+@pytest.mark.slow
 def test_numba_cache_dir_is_honoured(toy, tmp_path):
     assert call(toy, NUMBA_CACHE_DIR=tmp_path / "elsewhere") == (21, False)
     assert entries(tmp_path / "elsewhere")
     assert not entries(toy)
 
 
+@pytest.mark.slow
 def test_it_compiles_without_a_writable_folder(toy, tmp_path):
     # A file in a folder's place stops root too, which permissions do not.
     (blocked := toy / "__pycache__").touch()
@@ -85,6 +88,7 @@ def test_it_compiles_without_a_writable_folder(toy, tmp_path):
     assert not entries(tmp_path)
 
 
+@pytest.mark.slow
 def test_it_compiles_when_the_cache_cannot_be_saved(toy):
     no_space = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
     assert call(toy, no_space) == (21, False)

@@ -21,6 +21,7 @@ def example(tmp_path, monkeypatch):
     return lambda name: runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
 
 
+@pytest.mark.slow
 def test_arrays_to_image_needs_no_hydra_omegaconf_or_mlflow(tmp_path):
     script = f"""
 import runpy, sys, numpy as np
@@ -39,6 +40,7 @@ assert not {{"hydra", "omegaconf", "mlflow"}} & set(sys.modules)
     assert 230 < np.median(x) < 310 and 100 < np.median(y) < 170
 
 
+@pytest.mark.slow
 def test_paper_reduction(example):
     found = example("paper_reduction")
     assert 50 <= found["reduced"].n_sigma <= 56  # the paper has 54
@@ -60,6 +62,7 @@ def test_own_solver(example):
     assert np.median(found["ours"]["std"] / found["theirs"].std) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 def test_pyeit_in_a_sweep(tmp_path, shared_root, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(EXAMPLES), prepend=os.pathsep)
     sweep = ("solver=pyeit_jac", "solver.regularisation=0.001,0.1,1000", "hydra.sweep.dir=sweep")

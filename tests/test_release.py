@@ -102,6 +102,7 @@ def test_a_saved_model_gives_its_answer(name, tmp_path):
             np.testing.assert_array_equal(getattr(model, member), answer[member], member)
 
 
+@pytest.mark.slow
 def test_run_folders_repeat_into_their_store(tmp_path):
     unpack(tmp_path)
     for name in ("simulated", "tank"):
@@ -121,6 +122,7 @@ def test_run_folders_repeat_into_their_store(tmp_path):
         assert set(old.data.metrics) <= set(new.data.metrics)
 
 
+@pytest.mark.slow
 def test_own_yaml_with_a_prior_and_a_target_plug_in(tmp_path, plug_ins):
     unpack(tmp_path)  # an existing store saves the seconds that creating one takes
     cli(tmp_path, "--config-dir", STORED / "own", "experiment=bucket", "hydra.run.dir=out")
@@ -131,6 +133,7 @@ def test_own_yaml_with_a_prior_and_a_target_plug_in(tmp_path, plug_ins):
         assert given.items() <= config[file.split("/")[0]].items()
 
 
+@pytest.mark.slow
 def test_a_solver_plug_in_gets_only_the_measured_values(tmp_path, plug_ins):
     unpack(tmp_path)
     with (tmp_path / "simulated" / "measurement.csv").open(newline="") as file:
@@ -163,6 +166,7 @@ def test_a_solver_plug_in_gets_only_the_measured_values(tmp_path, plug_ins):
         assert np.corrcoef(image, expected)[0, 1] > 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", KEYS["groups"])
 def test_every_option_and_key_is_accepted(group, tmp_path):
     assert_keys_are_accepted(KEYS, group, tmp_path)

@@ -123,6 +123,7 @@ def test_bases_are_read():
     assert_bases_are_read(LAB / "runs" / "simulated" / "bases.npz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AGAIN)
 def test_a_run_folder_repeats(name, lab):
     cli(lab, "repeat", f"runs/{name}", "hydra.run.dir=again")
@@ -142,6 +143,7 @@ def test_a_run_folder_repeats(name, lab):
         assert set(old.data.metrics) <= set(new.data.metrics)
 
 
+@pytest.mark.slow
 def test_the_folders_rebuild_a_deleted_store(lab):
     shutil.rmtree(lab / "outputs" / "artifacts")
     (lab / "outputs" / "mlflow.db").unlink()
@@ -179,12 +181,14 @@ def resume(lab, name, jobs, *options):
     return folder
 
 
+@pytest.mark.slow
 def test_a_grid_sweep_resumes(lab):
     """Two of its four jobs had failed for lack of a file."""
     shutil.copy(lab / "inputs" / "rod.csv", lab / "inputs" / "late.csv")
     resume(lab, "grid", 4)
 
 
+@pytest.mark.slow
 def test_a_search_resumes_with_more_trials(lab):
     before = read_json(lab / "outputs" / "sweeps" / "search" / "trials.json")["trials"]
     # Another seed would draw other trials, so the first two can only come from the file.
@@ -195,12 +199,14 @@ def test_a_search_resumes_with_more_trials(lab):
     assert set(best["best_params"]) == set(before[0])
 
 
+@pytest.mark.slow
 def test_a_primary_config_with_three_plug_ins(lab):
     cli(lab, "--config-name", STORED / "own" / "bucket.yaml", "hydra.run.dir=out")
     assert_same_run(lab / "out", LAB / "runs" / "bucket")
     assert read_json(lab / "out" / "run.json")["experiment"] == "2025_01"
 
 
+@pytest.mark.slow
 def test_a_solver_plug_in_takes_frames_with_gaps(lab):
     cli(
         lab,
@@ -223,6 +229,7 @@ def call(model, answer, number):
     return images
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "name"), [(v, name) for v in MODELS for name in MODELS[v]])
 def test_a_saved_model_gives_its_answers(version, name, tmp_path):
     path, answer = (
@@ -253,16 +260,19 @@ def test_a_saved_model_gives_its_answers(version, name, tmp_path):
             assert_same_image(first, answer["conductivity"][0], answer["background"], SAVED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", KEYS["groups"])
 def test_every_option_and_key_is_accepted(group, tmp_path):
     assert_keys_are_accepted(KEYS, group, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sweeper", KEYS["sweepers"])
 def test_every_key_of_a_sweeper_is_accepted(sweeper, tmp_path):
     cli(tmp_path, *KEYS["sweepers"][sweeper], "--cfg", "hydra")
 
 
+@pytest.mark.slow
 def test_a_program_on_the_public_names_gives_its_answers(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(STORED / "program.py"))

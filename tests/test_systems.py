@@ -65,6 +65,7 @@ def test_a_path_keeps_its_drive_and_backslashes():
     assert compose_config("experiment=tank", f"data.path={path}").data.path == path
 
 
+@pytest.mark.slow
 def test_an_interrupt_ends_the_server_and_its_worker(tmp_path):
     server = """
 import os, pathlib, signal, subprocess, sys, time

@@ -110,6 +110,7 @@ def test_swapped_arguments_are_named():
         eit.read_tank(mesh(), "rod.npy")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "plain"),
     [

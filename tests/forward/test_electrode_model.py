@@ -55,12 +55,14 @@ def test_reciprocity_and_the_packed_response(fem, seed, with_phase):
     assert relative_error(measurement_operator(ADJACENT) @ packed, voltages) < 1e-9
 
 
+@pytest.mark.slow
 def test_the_error_falls_under_refinement():
     *coarse, finest = (smooth_voltages(disk_mesh(RING, 0.05, n)) for n in (200, 800, 3200, 12800))
     errors = [relative_error(voltages, finest) for voltages in coarse]
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
 
 
+@pytest.mark.slow
 def test_a_cylinder_with_full_height_electrodes_is_the_slab():
     slab = smooth_voltages(disk_mesh(RING, 0.05, 8000))
     meshes = (cylinder_mesh(RING, 0.05, [0.025], 0.05, elements) for elements in (1500, 9000))
@@ -86,6 +88,7 @@ def test_a_box_has_its_analytic_impedance(dimension, admittivity, contacts):
     assert np.iscomplexobj(voltage) == np.iscomplexobj([admittivity, *contacts])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("impedance_std", [0.0, 0.7])
 @pytest.mark.parametrize("dimension", [2, 3])
@@ -98,6 +101,7 @@ def test_derivatives_match_finite_differences(fem, link, impedance_std, dimensio
     assert_derivatives(FullModel(fem, modes, 0.1, link, np.full(8, 0.02), impedance_std), rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mesh", [disk_mesh(RING, 1, 1500), cylinder_mesh(RING, 0.1, [0.05], 0.03, 2500)]
 )

@@ -45,6 +45,7 @@ def assert_same_body(found, mesh):
     assert found.electrode_centres == pytest.approx(mesh.electrode_centres / 1000, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mesh", [DISK, CYLINDER], ids=["2D", "3D"])
 def test_each_format_gives_the_same_body(mesh, tmp_path):
     assert_same_body(read(write(tmp_path / "named.msh", mesh)), mesh)

@@ -20,6 +20,7 @@ RING = electrode_ring(0.14, 16, 0.025)
 L_SHAPE = 0.1 * np.array([(1, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2), (0, 0)], dtype=float)
 
 
+@pytest.mark.slow
 @given(st.integers(4, 40), st.floats(0.05, 0.9), st.floats(-7, 7), st.booleans())
 def test_a_disk_has_its_electrodes_and_their_symmetry(count, covered, first, clockwise):
     width = covered * math.tau * 0.1 / count

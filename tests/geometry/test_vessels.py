@@ -25,6 +25,7 @@ def test_a_box_between_plates_has_the_resistance_of_a_bar(axis, sides):
     assert resistance(mesh, 0.5, 0.01) == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_small_electrodes_have_the_spreading_resistance_of_squares():
     # A square of side a on a half-space has 0.434 / (σ a), from the capacitance of a square plate.
     mesh = box_mesh([1, 1, 1], [[0.5, 0.03, 0.02], [-0.02, 0.04, -0.5]], 0.004, 0.004, 6000)

@@ -39,6 +39,7 @@ def track(problem, frames):
     return np.linalg.norm(found - PATH, axis=1).max(), estimates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.001, 0.01])
 def test_the_noise_is_learned_with_the_references_own(prior, clean, rng, level):
     empty, *frames = noisy(clean, level, rng)
@@ -57,6 +58,7 @@ def test_a_stated_level_wins(prior, clean, rng):
     assert problem.noise.gain_error is not None
 
 
+@pytest.mark.slow
 def test_random_gains_are_divided_out(prior, clean, rng):
     recording, worst, ways = noisy(clean, 0.003, rng), [], []
     for gains in (1.0, rng.uniform(0.3, 3, PROTOCOL.n_measurements)):
@@ -69,6 +71,7 @@ def test_random_gains_are_divided_out(prior, clean, rng):
     assert worst[1] < worst[0] + 0.002
 
 
+@pytest.mark.slow
 def test_an_offset_is_not_taken_for_a_gain(prior, clean, rng):
     offset = 0.5 * np.median(np.abs(clean[0])) * rng.standard_normal(PROTOCOL.n_measurements)
     empty, *frames = noisy(clean, 0.003, rng) + offset
@@ -77,6 +80,7 @@ def test_an_offset_is_not_taken_for_a_gain(prior, clean, rng):
     assert track(problem, frames)[0] < 0.02
 
 
+@pytest.mark.slow
 def test_wrong_currents_are_found_without_a_reference(prior, clean, rng):
     currents = 1 + 0.03 * rng.standard_normal(16)
     frames = noisy(clean[1:], 0.001, rng) * currents[PROTOCOL.injection]
@@ -86,6 +90,7 @@ def test_wrong_currents_are_found_without_a_reference(prior, clean, rng):
     assert track(problem, frames)[0] < 0.015
 
 
+@pytest.mark.slow
 def test_a_saved_model_carries_the_gains_and_the_checks(prior, clean, rng, tmp_path):
     empty, *frames = noisy(clean, 0.003, rng) * rng.uniform(0.3, 3, PROTOCOL.n_measurements)
     posterior = eit_runner.Problem(COARSE, prior, PROTOCOL, empty, frames=frames).reduce(POD)

@@ -45,6 +45,7 @@ def test_every_format_round_trips_whatever_its_file_name(name, values, tmp_path)
     assert frame == pytest.approx(values, rel=1e-12, nan_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_damaged_copies_give_a_message_or_a_result(name, tmp_path, rng):
     path = tmp_path / name
@@ -177,6 +178,7 @@ def test_any_bytes_give_a_result_or_a_message(tmp_path, content, suffix):
         eit_runner.read_tank(tmp_path / f"a{suffix}", MESH_OF_16)
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=5000)
 @given(
     values=arrays(

@@ -154,6 +154,7 @@ WAYS = [SimpleNamespace(**PLAIN | changes) for changes in DECEPTIVE]
 WAYS += [random_way(seed) for seed in range(18)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_any_layout_gives_the_same_image_or_a_refusal_that_names_both_readings(tmp_path, way):
     try:
@@ -166,6 +167,7 @@ def test_any_layout_gives_the_same_image_or_a_refusal_that_names_both_readings(t
     assert_same_image(read(tmp_path, way, **tank.chosen), way)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

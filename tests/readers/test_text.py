@@ -266,6 +266,7 @@ def edited(lines, edits):
     return content
 
 
+@pytest.mark.slow
 @settings(max_examples=200, derandomize=True, deadline=2000)
 @given(st.sampled_from(UNDAMAGED_FILES), EDITS)
 def test_damaged_text_raises_only_input_errors(lines, edits):
@@ -273,6 +274,7 @@ def test_damaged_text_raises_only_input_errors(lines, edits):
         assert read([edited(lines, edits)]).format.startswith("text")
 
 
+@pytest.mark.slow
 @settings(max_examples=20, derandomize=True, deadline=2000)
 @given(st.sampled_from(UNDAMAGED_FILES), EDITS)
 def test_odd_workbooks_raise_only_input_errors(tmp_path, lines, edits):

@@ -7,6 +7,7 @@ from eit_runner.priors.families import smooth_prior
 from eit_runner.priors.kernels import Kernel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smoothness", [None, 0.5, 1.5])
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_the_whole_spectrum_has_the_kernels_covariance(smoothness, dimension, rng):
@@ -15,6 +16,7 @@ def test_the_whole_spectrum_has_the_kernels_covariance(smoothness, dimension, rn
     assert np.cov(draws.T) == pytest.approx(kernel(points[:, None], points), abs=0.12)
 
 
+@pytest.mark.slow
 def test_samples_of_a_rough_prior_have_its_whole_variance(fem, rng):
     mesh = fem.mesh
     prior = smooth_prior(mesh, smoothness=0.5, max_modes=30)

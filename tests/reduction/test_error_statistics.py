@@ -29,6 +29,7 @@ def test_rotated_copies_of_a_body_are_held_out_together(rng):
     assert rotated[::8] == pytest.approx(errors)
 
 
+@pytest.mark.slow
 def test_the_most_resistive_samples_do_not_decide_the_error(fem):
     prior = smooth_prior(fem.mesh, 0.1, 1.5, 0.1)
     training = TrainingSet(fem.mesh, prior, np.full(8, 1e-4), 60, 0)

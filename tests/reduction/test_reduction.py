@@ -58,6 +58,7 @@ def test_the_sketch_finds_the_leading_singular_vectors(centred, rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", LINKS)
 def test_the_shared_model_converges_on_unseen_samples(fem, link, rng):
     training = training_set(fem, link)
@@ -70,6 +71,7 @@ def test_the_shared_model_converges_on_unseen_samples(fem, link, rng):
     assert relative_error(models[1].solve(np.zeros(20)).response, at_mean) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("impedance_std", [0.0, 0.5])
 def test_shared_derivatives_match_finite_differences(fem, link, impedance_std, rng):
@@ -87,6 +89,7 @@ def test_a_linear_model_refuses_a_negative_body_and_a_log_model_never_does(fem):
         assert (model.solve(np.tile([12.0, -12.0], 6) * (5 if refused else 1)) is None) == refused
 
 
+@pytest.mark.slow
 def test_the_papers_model_rotates_its_basis_only_under_symmetry(fem, rng):
     even = training_set(fem, Link(False))
     lopsided = gaussian_prior(

@@ -21,6 +21,7 @@ def tank(training, background, contact):
     return replace(training, prior=prior, contact_impedance=impedance / background, count=30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contact", [1e-4, 0.01, 30])
 @pytest.mark.parametrize(
     ("pod", "logarithmic"),
@@ -41,6 +42,7 @@ def test_a_transferred_model_is_as_good_as_one_built_in_place(fem, pod, logarith
     assert 0.7 * stated[0] < stated[1] < 1.4 * max(stated[0], actual[0])
 
 
+@pytest.mark.slow
 def test_a_contact_that_crosses_a_threshold_solves_nothing_and_the_order_does_not_matter(
     fem, tmp_path
 ):

@@ -34,6 +34,7 @@ def red(image):
     return pixels[..., 0] - pixels[..., 2] > 60
 
 
+@pytest.mark.slow
 def test_two_planes_pass_through_each_object():
     planes = object_views(result_of(blob(A) - 0.7 * blob(B)), 0, None)
     assert [view.axes for view in planes] == [(0, 1), (0, 1), (0, 2), (0, 2)]
@@ -41,6 +42,7 @@ def test_two_planes_pass_through_each_object():
     assert object_views(result_of(0.02 * blob(A)), 0, noise=0.01) == []
 
 
+@pytest.mark.slow
 def test_the_truth_is_drawn_in_the_planes_of_the_image(tmp_path):
     result = result_of(blob(A))
     slices = np.array([view.image(result.conductivity[0]) for view in views(BOX)])
@@ -71,6 +73,7 @@ def test_a_scale_follows_the_change_with_distinct_ticks(ratio):
     assert 2 <= len({f"{tick:.5g}" for tick in scale.ticks()}) == len(scale.ticks()) <= 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "low", "high"), [(1.02, 0.95, 1.0), (1.000001, 0.0, 0.5)])
 def test_a_faint_object_fills_the_scale_and_noise_does_not(run, ratio, low, high):
     result, _ = run(

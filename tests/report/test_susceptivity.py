@@ -107,6 +107,7 @@ def test_a_faint_susceptivity_fills_its_scale_and_noise_does_not(rng, peak):
     assert scale.high == pytest.approx(np.abs(image).max() if peak else 0.006)
 
 
+@pytest.mark.slow
 def test_the_frame_and_the_planes_follow_a_faint_susceptivity(rng):
     noise = rng.uniform(-1, 1, (3, BOX.n_nodes)) * [[0.012], [0.01], [0.01]]
     result = complex_result(BOX, noise, np.outer([0, 0.03, 1], blob(BOX, A)))
@@ -122,6 +123,7 @@ def test_the_frame_and_the_planes_follow_a_faint_susceptivity(rng):
     assert levels(result, 1) == pytest.approx(A[::-1], abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_figures_show_the_susceptivity_under_the_conductivity(tmp_path):
     images = [0.5 * blob(BOX, A), 0.45 * blob(BOX, B)]
     result = complex_result(BOX, np.zeros((2, BOX.n_nodes)), images)

@@ -100,6 +100,7 @@ def red_centre_of_panel(page, panel=0):
     return None if centre is None else centre * 372 / 320
 
 
+@pytest.mark.slow
 def test_a_series_is_played_probed_and_flagged(view):
     logs = circling_blob(8)
     logs[5] *= 9
@@ -132,6 +133,7 @@ def test_a_series_is_played_probed_and_flagged(view):
     page.get_by_role("button", name="Pause").click()
 
 
+@pytest.mark.slow
 def test_a_complex_series_shows_both_parts_at_one_point(view):
     images, ones = -0.3 * circling_blob(4) * [[1], [1.2], [1], [1]], np.ones((4, DISK.n_nodes))
     result = result_of(DISK, 0 * ones, susceptivity=images, susceptivity_std=0.02 * ones)
@@ -150,6 +152,7 @@ def test_a_complex_series_shows_both_parts_at_one_point(view):
     expect(second).to_contain_text("m: 0.02")
 
 
+@pytest.mark.slow
 def test_three_slices_meet_in_the_object_and_move(view):
     box = box_mesh([0.2, 0.3, 0.2], [[0.1, 0, 0.07], [0.05, 0, -0.1]], 0.04, 0.04, 3000)
     centre = np.array([0.05, -0.09, -0.04])
@@ -166,6 +169,7 @@ def test_three_slices_meet_in_the_object_and_move(view):
     assert red_centre_of_panel(page, 0) is not None
 
 
+@pytest.mark.slow
 def test_10000_frames_are_small_and_within_the_tolerance(view, tmp_path, rng):
     logs = rng.normal(size=(10_000, 40)) @ circling_blob(40) / 6
     logs[7777] = rng.normal(size=DISK.n_nodes)  # like no other frame
@@ -180,6 +184,7 @@ def test_10000_frames_are_small_and_within_the_tolerance(view, tmp_path, rng):
     expect(page.get_by_text("Coarsely compressed")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_what_cannot_be_compressed_still_fits_and_says_so(view, tmp_path, rng, monkeypatch):
     monkeypatch.setattr(viewer_page, "_DATA_BYTES", 50_000)
     images = rng.uniform(-1, 3, (200, DISK.n_nodes))
@@ -204,6 +209,7 @@ def test_the_vector_figure_keeps_text_as_text_and_the_image_upright(tmp_path):
     assert red_centre(base64.b64decode(uri.split(",")[1])) == pytest.approx([0.21, 0.21], abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_run_writes_them(run):
     folder = run(*TINY, "data.frames=2", "report.export=[pdf,svg]", files=True)[1].folder
     pdf = (folder / "reconstruction.pdf").read_bytes()

@@ -54,6 +54,7 @@ INSULATORS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("line", "frames"), INSULATORS.items())
 def test_one_command_finds_the_insulator_and_other_experiments_name_a_cure(
     run, typed, line, frames
@@ -74,6 +75,7 @@ def test_one_command_finds_the_insulator_and_other_experiments_name_a_cure(
     assert abs(object_centre(cured) - towards_electrode(cured, 3, 0.55)) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "frames"),
     [
@@ -100,6 +102,7 @@ def test_pyeits_target_in_any_file(run, typed, line, frames):
     assert abs(object_centre(result) - (0.45 + 0.25j)) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "frames"),
     [
@@ -122,6 +125,7 @@ def test_kit4_in_any_table(run, typed, name, frames):
         assert np.all(np.diff([float(row["time_s"]) for row in rows]) > 0)
 
 
+@pytest.mark.slow
 def test_references_names_and_groups_inside_a_file(run, typed, data, capsys):
     line = "data.path=CASES/mat-reference-ignored/tank.mat data.variable=vObj"
     result = run("experiment=pyeit", *QUICK, *typed(line))[0]
@@ -139,6 +143,7 @@ def test_references_names_and_groups_inside_a_file(run, typed, data, capsys):
         assert "No reference is used" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("experiment", ["tank", "pyeit", "pyeit mesh.n_electrodes=32"])
 def test_what_cannot_be_read_gets_no_false_cure(run, typed, experiment):
     for line, message in [
@@ -168,6 +173,7 @@ def degrees_between(first, second):
     return abs(np.angle(first / second, deg=True))
 
 
+@pytest.mark.slow
 def test_manchester_and_pyeidors(run, typed):
     def image(line):
         return run(*SMALL[:2], "pod.samples=100", *typed(line))[0]
@@ -187,6 +193,7 @@ def test_manchester_and_pyeidors(run, typed):
     assert degrees_between(object_centre(result), towards_electrode(result, 5)) < 15
 
 
+@pytest.mark.slow
 def test_ottawas_golf_balls_and_its_circling_ball(run, typed):
     pail = "mesh.radius=0.15 mesh.first_angle=0 mesh.direction=counterclockwise"
     result = run(*SMALL, *typed(f"{pail} data.path=DATA/ottawa/avgdata_ph3t2.mat"))[0]
@@ -200,6 +207,7 @@ def test_ottawas_golf_balls_and_its_circling_ball(run, typed):
     assert np.ptp(turns) > 1.7 * np.pi
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["paper", "auto"])
 def test_the_injured_lung_takes_less_of_the_ventilation(run, typed, noise):
     shares = []
@@ -217,6 +225,7 @@ def test_the_injured_lung_takes_less_of_the_ventilation(run, typed, noise):
         assert shares == pytest.approx([0.56, 0.44], abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_live_model_takes_potentials_as_they_are_stored(run, typed, shared_root):
     line = (*SMALL, *typed(file_overrides("single-ended-256", "object.csv", "empty.csv")))
     model = eit_runner.build_model(*line, f"output_root={shared_root}")
@@ -226,6 +235,7 @@ def test_a_live_model_takes_potentials_as_they_are_stored(run, typed, shared_roo
     assert image == pytest.approx(run(*line)[0].conductivity[0], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_inspect_shows_the_reading_and_a_run_logs_it(tmp_path, typed):
     line = typed(f"data.path=CASES/wide-table/pandas_default.csv {STD} mesh.elements=300")
     shown = cli(tmp_path, "inspect", *line).stdout
@@ -239,6 +249,7 @@ def test_inspect_shows_the_reading_and_a_run_logs_it(tmp_path, typed):
     assert f"Read as: {stored_runs(tmp_path)[1][0].data.tags['data.layout']}" in printed
 
 
+@pytest.mark.slow
 def test_act3s_heart_and_lungs(run, typed):
     small = ("experiment=act3", "mesh.elements=1500", "solver=linear")
     text = "data.path=DATA/act3/ACT2000r.txt data.reference=DATA/act3/ACT2006r.txt"
@@ -251,6 +262,7 @@ def test_act3s_heart_and_lungs(run, typed):
             assert result.conductivity[0, near].mean() < 0.75 * result.background
 
 
+@pytest.mark.slow
 def test_act5s_sphere(run, typed):
     files = "data.path=DATA/act5/*1targ* data.reference=DATA/act5/*saline* data.frames=1"
     small = "mesh.elements=1000 pod.samples=4 pod.n_u=60 pod.n_sigma=100"

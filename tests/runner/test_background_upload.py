@@ -6,6 +6,8 @@ import os
 import sys
 from unittest.mock import patch
 
+import pytest
+
 from eit_runner.runner.app import run_hydra
 from eit_runner.runner.tracking import background_upload
 from eit_runner.runner.tracking.record import Record, load_record
@@ -14,6 +16,7 @@ from tests.support import TINY, stored_runs
 QUICK = ("compare_to_fem=false", "solver.compiled=false")
 
 
+@pytest.mark.slow
 def test_no_run_is_lost_if_either_process_dies(tmp_path, monkeypatch, capsys):
     uri = f"sqlite:///{tmp_path}/mlflow.db"
     printed = []

@@ -19,6 +19,7 @@ def built(run, tmp_path):
     return built
 
 
+@pytest.mark.slow
 def test_what_does_not_shape_the_snapshots_reuses_them(built):
     assert built() == []
     for change in [
@@ -40,6 +41,7 @@ def test_what_does_not_shape_the_snapshots_reuses_them(built):
         assert "snapshots" not in built(change), change
 
 
+@pytest.mark.slow
 def test_what_shapes_the_snapshots_rebuilds_them(built):
     for change in [
         "mesh.elements=400",
@@ -105,6 +107,7 @@ def test_a_new_version_rebuilds_its_stage_and_those_that_inherit(
     assert set(built()) == rebuilt
 
 
+@pytest.mark.slow
 def test_a_files_content_counts_and_its_name_does_not(built, run):
     folders = [
         run(*TINY, "data.export=[csv]", f"seed={seed}", files=True)[1].folder for seed in (0, 1)
@@ -118,6 +121,7 @@ def test_a_files_content_counts_and_its_name_does_not(built, run):
     assert set(built(*tank, f"data.reference={moved}")) - {"learning"} == {"calibration", "reduced"}
 
 
+@pytest.mark.slow
 def test_the_diagnosis_is_drawn_once_for_each_reference(run, tmp_path):
     base, pictures, drawn = (*TINY, f"output_root={tmp_path}"), [], []
     folders = [run(*base, "data.export=[csv]", f"seed={s}", files=True)[1].folder for s in (0, 1)]

@@ -28,11 +28,13 @@ def solver(problem, damping):
 """
 
 
+@pytest.mark.slow
 def test_a_run_of_shapes_is_named_in_words(tmp_path):
     target = "data.target=[{shape:disk,center:[0.05,0],radius:0.03,ratio:0.5}]"
     assert "shapes/pod " in cli(tmp_path, *TINY, target).stdout
 
 
+@pytest.mark.slow
 def test_a_run_is_logged_whole_and_can_be_repeated(tmp_path):
     done = cli(tmp_path, *TINY, "data.target=case3", "data.frames=2", cold=True)
     (folder,) = tmp_path.glob("outputs/runs/*")
@@ -69,6 +71,7 @@ def test_a_run_is_logged_whole_and_can_be_repeated(tmp_path):
     assert "earlier result" in cli(tmp_path, "hydra.run.dir=again", expect=1).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     ["pod.nu=1", "+pod.nu=1", "mesh.electrode_width=1", "seed=1,2", "seed=${absent}", "what",
@@ -79,6 +82,7 @@ def test_bad_input_is_one_line(tmp_path, arguments):
     assert len(lines) == 1 and lines[0].startswith("error: ")
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_anywhere_with_a_users_own_yaml_and_code(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],

@@ -14,6 +14,7 @@ COMPLEX = ("data.complex=true", "mesh.elements=700", "pod.samples=60")
 OBJECT = "data.target=[{shape:disk,center:[0.06,-0.03],radius:0.035,susceptivity:1.5e-4}]"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["pr1", "log_smooth"])
 def test_both_parts_error_bars_hold_on_prior_samples(run, prior):
     samples = ("data.target=prior_sample", "data.frames=20", "susceptivity.std=0.2")
@@ -49,6 +50,7 @@ def test_a_file_of_the_other_convention_and_its_saved_model(run, tmp_path, capsy
     assert model.susceptivity == pytest.approx(result.susceptivity[0], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_plastic_rod_has_no_phase(run, data):
     files = ("experiment=eidors", f"data.path={data}/eidors/iirc_data_2006.mat", "data.frames=80")
     result, workspace = run(*files, *COMPLEX)

@@ -15,6 +15,7 @@ NEEDS = {"file": "mesh.path=a.msh"} | dict.fromkeys(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS)
 def test_every_option_composes(group):
     for option in options(group):
@@ -39,6 +40,7 @@ def test_a_config_of_format_1_still_loads():
     assert load_config(complete(values)).mesh.n_electrodes == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [

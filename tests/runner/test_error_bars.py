@@ -10,6 +10,7 @@ SAMPLES = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["log_smooth", "matern"])
 def test_error_bars_hold_under_a_log_prior(run, prior):
     result, _ = run(*SAMPLES, f"prior={prior}")
@@ -19,6 +20,7 @@ def test_error_bars_hold_under_a_log_prior(run, prior):
     assert np.sqrt(variance.mean()) < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("centre", "radius", "ratio"),
     [

@@ -8,6 +8,7 @@ from tests.support import TINY, spot
 BLOB = "shape:gaussian,width:0.03,ratio:0.5"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["pr1", "tv"])
 def test_a_target_follows_its_path_and_the_saved_filter_repeats_the_run(run, prior):
     target = f"data.target=[{{{BLOB},path:[[-0.06,0],[0,0],[0,0.03]],frames:[3,12]}}]"

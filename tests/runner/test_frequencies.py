@@ -66,6 +66,7 @@ def centroid_of_peak(result, image):
     return np.average(result.mesh.nodes, axis=0, weights=weights)
 
 
+@pytest.mark.slow
 def test_differences_find_the_dispersive_object_alone_with_no_reference(run, tmp_path):
     path = write_table(
         tmp_path / "tank.csv", *(measured(exact_voltages(CONTRAST), seed) for seed in (0, 1))
@@ -97,6 +98,7 @@ def test_differences_find_the_dispersive_object_alone_with_no_reference(run, tmp
     assert all((workspace.folder / f"{name}.png").exists() for name in ("spectrum", "difference"))
 
 
+@pytest.mark.slow
 def test_no_object_is_found_where_only_the_water_and_the_instrument_change(run, tmp_path):
     path = write_table(tmp_path / "tank.csv", measured(exact_voltages((0.6,) * 3)))
     result, workspace = run(*TANK, f"data.path={path}", "data.frequency=all")
@@ -105,6 +107,7 @@ def test_no_object_is_found_where_only_the_water_and_the_instrument_change(run, 
     assert np.abs(result.extras["difference"][1]).max() < 0.03  # with the same contacts
 
 
+@pytest.mark.slow
 def test_each_frequency_uses_its_own_reference(run, tmp_path):
     # A gain on each value at each frequency, which only that frequency's reference can remove.
     gains = 1 + 0.03 * np.random.default_rng(5).standard_normal((3, 256))
@@ -150,6 +153,7 @@ def test_a_sciospec_file_is_read_once_for_all_frequencies(tmp_path, monkeypatch,
     assert "3: 1000, 10000, 100000 Hz" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_bare_rows_keep_the_spectrum_of_the_background(run, tmp_path):
     path, header = tmp_path / "rows.csv", ",".join(["frequency_Hz", *(f"v{k}" for k in range(256))])
     rows = np.c_[list(HERTZ), 731 * measured(exact_voltages(CONTRAST), drift=0.0)]
@@ -159,6 +163,7 @@ def test_bare_rows_keep_the_spectrum_of_the_background(run, tmp_path):
     assert water / water[0] == pytest.approx(np.array(WATER) / WATER[0], rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [
@@ -192,6 +197,7 @@ def test_what_makes_no_sense_is_refused(run, tmp_path, overrides, words):
         run(*TANK, f"data.path={tmp_path}/tank.csv", "data.frequency=all", *given)
 
 
+@pytest.mark.slow
 def test_complex_frames_give_the_susceptivity_too(run, tmp_path):
     # Only the object's phase changes, and each frequency has a delay of its own on each injection.
     delays = np.exp(0.05j * np.random.default_rng(3).standard_normal((3, 16, 1)) - 0.3j)

@@ -1,8 +1,11 @@
 """Runs with nothing tuned."""
 
+import pytest
+
 from tests.support import kit4
 
 
+@pytest.mark.slow
 def test_the_learned_noise_explains_a_real_tank(run, data):
     outcome, workspace = run(*kit4(data, "4_4"))
     assert 0.3 < outcome.metrics["misfit.chi2_per_datum"] < 3
@@ -20,6 +23,7 @@ def test_the_evidence_prefers_the_prior_that_suits_the_body(run):
     assert wide["misfit.log_evidence"] > quiet["misfit.log_evidence"] + 10
 
 
+@pytest.mark.slow
 def test_ktc2023_needs_no_reference(run, data):
     folder = data / "ktc2023"
     files = (f"data.path={folder}/data1.mat", f"data.truth={folder}/true1.mat")

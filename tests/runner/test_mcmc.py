@@ -16,6 +16,7 @@ SHORT = (*TINY, "solver=mcmc", "solver.chains=2", "solver.draws=40", "solver.war
 ROD = "data.target=[{shape:disk,center:[0.06,0],radius:0.05,ratio:0.01}]"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_a_series_with_gaps_writes_samples_that_arviz_loads(run, capsys):
     import arviz
@@ -51,6 +52,7 @@ def test_a_series_with_gaps_writes_samples_that_arviz_loads(run, capsys):
     assert "warning: frames 1-2 of 2 (from frame 1): the chains mixed poorly" in printed.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [

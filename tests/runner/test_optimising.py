@@ -44,6 +44,7 @@ def summary(folder):
     return list(csv.DictReader((folder / "sweep" / "summary.csv").read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_a_search_survives_failures_and_ctrl_c_and_prints_the_best(tmp_path, shared_root, sweep):
     search = ("hydra/sweeper=optuna", "objective=error.contrast_l2", "resume=true", "seed=0,1")
     search += ("solver.level=interval(-1,1)", "hydra.sweeper.sampler.n_startup_trials=3")
@@ -70,12 +71,14 @@ def test_a_search_survives_failures_and_ctrl_c_and_prints_the_best(tmp_path, sha
     assert sum(run.data.tags.get("mlflow.parentRunId") == parent.info.run_id for run in runs) == 8
 
 
+@pytest.mark.slow
 def test_a_search_stops_at_once_if_the_jobs_lack_the_objective(tmp_path, sweep):
     search = ("hydra/sweeper=optuna", "objective=ktc.score", "solver.level=tag(log,interval(1,2))")
     assert "ktc.score is not among the jobs' metrics" in sweep(*search, expect=1).stderr
     assert len(summary(tmp_path)) == 1
 
 
+@pytest.mark.slow
 def test_a_long_nested_sweep_starts_at_once_and_counts_all_its_jobs(tmp_path, sweep):
     (tmp_path / "stop").write_text("0/2")
     grid = ("-m", "seed=range(50000)", r"solver.word=a\ \(1\),'b,c',d")
@@ -89,6 +92,7 @@ def test_a_long_nested_sweep_starts_at_once_and_counts_all_its_jobs(tmp_path, sw
     assert "2 of 150000 jobs" in (tmp_path / "sweep" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_jobs_may_not_share_a_folder(tmp_path, sweep):
     done = sweep("-m", "prior=glob(pr*)", "hydra.sweep.subdir=same", expect=1)
     assert "hydra.sweep.subdir must give each job its own folder" in done.stderr

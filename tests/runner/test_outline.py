@@ -23,6 +23,7 @@ def assert_are_the_objects(objects, case):
         assert objects[np.argmin(distances)].bound == ("upper" if sign < 0 else "lower")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["1_0", *KIT4_OBJECTS])
 def test_kit4_cases_give_their_objects(run, data, case):
     result, workspace = run(*kit4(data, case), "solver=outline")
@@ -30,6 +31,7 @@ def test_kit4_cases_give_their_objects(run, data, case):
     assert workspace.warnings == []
 
 
+@pytest.mark.slow
 def test_without_a_reference_and_the_files(run, data):
     result, workspace = run(*kit4(data, "4_4")[:2], "solver=outline", "pod.samples=50", files=True)
     assert_are_the_objects(result.findings[0].objects, "4_4")
@@ -48,11 +50,13 @@ def test_without_a_reference_and_the_files(run, data):
         )
 
 
+@pytest.mark.slow
 def test_what_is_no_object_is_flagged(run, data):
     result, workspace = run(*kit4(data, "8_1"), "solver=outline")
     assert result.flag_codes == ["outline"] and "do not explain" in workspace.warnings[0]
 
 
+@pytest.mark.slow
 def test_act3_levels_are_within_30_percent(run, data):
     files = (f"data.path={data}/act3/ACT2000r.txt", f"data.reference={data}/act3/ACT2006r.txt")
     result, _ = run("experiment=act3", *files, "solver=outline", "pod.samples=30")
@@ -64,6 +68,7 @@ def test_act3_levels_are_within_30_percent(run, data):
     assert sorted(ratios) == pytest.approx(np.array([240, 240, 750]) / 424, rel=0.3)
 
 
+@pytest.mark.slow
 def test_spheres_in_3d(run):
     small = ("mesh.elements=3000", "pod.samples=20", "pod.n_sigma=60")
     rows = table(run("experiment=cylinder", *small, "solver=outline", files=True)[1])

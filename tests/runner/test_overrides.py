@@ -98,6 +98,7 @@ def test_a_wrong_key_is_refused(compose, line, message):
         compose(line)
 
 
+@pytest.mark.slow
 def test_a_run_a_parallel_sweep_inspect_and_repeat_take_such_keys(folder):
     own = ("--config-dir", "my", *QUICK)
     cli(folder, *own, "mesh.elements=300", "data=mine", "data.export=[csv]", "hydra.run.dir=first")
@@ -157,6 +158,7 @@ def test_both_renamed_keys_reach_the_solver(monkeypatch):
     assert (settings["price"], settings["pull"]) == (7, 2)
 
 
+@pytest.mark.slow
 def test_a_former_name_is_swept_repeated_and_logged(folder):
     outline = ("mesh.elements=300", "prior=log_smooth", "solver=outline", "solver.max_solves=1")
     swept = ("solver.price=5,6", "hydra.sweep.dir=sweep")

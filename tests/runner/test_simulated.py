@@ -12,6 +12,7 @@ FIVE_SEEDS = ("data.frames=5", "solver.warm_start=false")
 PRIOR_SAMPLES = (*TINY, "data.target=prior_sample", "data.frames=20")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["case1", "case2", "case3"])
 def test_the_reduced_error_is_within_a_tenth_of_the_full_models(run, case):
     metrics = run(f"data.target={case}", "compare_to_fem=true", *FIVE_SEEDS)[0].metrics
@@ -21,6 +22,7 @@ def test_the_reduced_error_is_within_a_tenth_of_the_full_models(run, case):
     assert 0.6 < metrics["misfit.chi2_per_datum"] < 1.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_sigma", "limit"), [("null", 0.4), ("15", 0.6)])
 def test_error_bars_hold_on_unseen_prior_samples(run, n_sigma, limit):
     result, _ = run("data.target=prior_sample", "data.frames=200", f"pod.n_sigma={n_sigma}")
@@ -34,6 +36,7 @@ def test_error_bars_hold_on_unseen_prior_samples(run, n_sigma, limit):
     assert result.metrics["error.contrast_l2"] < limit
 
 
+@pytest.mark.slow
 def test_a_sharp_prior_lowers_the_error_on_rectangles_by_a_fifth(run):
     smooth, sharp = (
         run("data.target=case2", f"prior={p}", *FIVE_SEEDS)[0].metrics for p in ("pr1", "tv")
@@ -42,6 +45,7 @@ def test_a_sharp_prior_lowers_the_error_on_rectangles_by_a_fifth(run):
     assert sharp["solver.converged"] == 1
 
 
+@pytest.mark.slow
 def test_the_error_model_rescues_a_very_small_basis(run):
     small = (
         "pod=paper",
@@ -60,6 +64,7 @@ def test_the_error_model_rescues_a_very_small_basis(run):
     assert errors[0] < 0.7 * errors[1]
 
 
+@pytest.mark.slow
 def test_each_error_model_buys_something(run):
     def error(*switches):
         overrides = (
@@ -77,6 +82,7 @@ def test_each_error_model_buys_something(run):
     assert error(mesh, contacts, "error_model.correlation=true") < 1.1 * both
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["pod", "fem"])
 def test_estimating_wrong_contact_impedances_mends_the_image_and_its_error_bars(run, solver):
     wrong = (
@@ -105,6 +111,7 @@ def test_a_correlated_error_model_recovers_what_a_tiny_basis_loses(run):
     assert correlated["coverage.2std"] > 0.92
 
 
+@pytest.mark.slow
 def test_the_nonlinear_solve_beats_the_linear_one_at_high_contrast(run):
     strong = ("data.target=[{shape:gaussian,center:[0.05,0],width:0.04,ratio:0.15}]",)
     linear, nonlinear = (run(*strong, f"solver={s}")[0].metrics for s in ("linear", "pod"))
@@ -129,6 +136,7 @@ def test_a_wrong_noise_model_and_non_convergence_are_not_quiet(run):
     assert "did not converge" in workspace.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["adjacent", "skip", "trigonometric"])
 def test_exported_data_comes_back_as_a_tank(run, protocol):
     uneven = (
@@ -171,6 +179,7 @@ def test_noise_is_estimated_from_repeated_reference_frames(shared_root):
     assert np.median(std) == pytest.approx(0.5, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_small_cylinder_places_both_spheres(run):
     small = (
         "mesh.elements=4000",

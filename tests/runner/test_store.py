@@ -87,6 +87,7 @@ def root(original, tmp_path):
     assert contents(original) == before
 
 
+@pytest.mark.slow
 def test_repeat_and_resume_follow_a_copy_and_then_a_move(root, tmp_path):
     cli(tmp_path, "repeat", *root.glob("runs/*"))
     assert_artifacts_are_under(root, 5)
@@ -98,6 +99,7 @@ def test_repeat_and_resume_follow_a_copy_and_then_a_move(root, tmp_path):
     assert not root.exists()
 
 
+@pytest.mark.slow
 def test_a_moved_store_of_the_first_release_is_updated_with_a_backup(tmp_path):
     unpack(old := tmp_path / "old")
     shutil.rmtree(old / "bucket")  # it went to another store
@@ -114,6 +116,7 @@ def test_a_moved_store_of_the_first_release_is_updated_with_a_backup(tmp_path):
     assert logged(root) == before and not old.exists()
 
 
+@pytest.mark.slow
 def test_upload_rebuilds_a_corrupt_store_once(root, original, tmp_path):
     data = bytearray((root / "mlflow.db").read_bytes())
     ((page,),) = sql(root, "SELECT rootpage FROM sqlite_master WHERE name = 'params'")
@@ -128,6 +131,7 @@ def test_upload_rebuilds_a_corrupt_store_once(root, original, tmp_path):
     assert_artifacts_are_under(root, 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("event", "code"), [(CTRL_C, 130), (SMALL_DISK.format(300_000), 0)])
 def test_a_store_is_made_whole_or_not_at_all(root, tmp_path, event, code):
     (root / "mlflow.db").unlink()
@@ -145,6 +149,7 @@ def test_a_full_disk_names_the_file(root, tmp_path):
     assert "run.json cannot be written" in line and "make room" in line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", ["experiment", "parent"])
 def test_the_cure_for_a_deletion_works(root, tmp_path, what):
     client, runs = stored_runs(tmp_path)
@@ -166,6 +171,7 @@ def assert_password_is_hidden(folder, done):
         assert "s3c" not in path.name and (path.suffix == ".npz" or b"s3c/" not in (data or b""))
 
 
+@pytest.mark.slow
 def test_a_silent_sql_server_gives_only_a_warning(root, tmp_path, monkeypatch):
     (tmp_path / "pymysql.py").write_text(DRIVER)
     with socket.create_server(("127.0.0.1", 0)) as silent:
@@ -176,6 +182,7 @@ def test_a_silent_sql_server_gives_only_a_warning(root, tmp_path, monkeypatch):
     assert_password_is_hidden(root, done)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["command", "yaml"])
 def test_a_password_reaches_the_server_and_nothing_else(root, tmp_path, source):
     authorizations = set()

@@ -40,6 +40,7 @@ def statuses(children):
     return [children[name].info.status for name in sorted(children)]
 
 
+@pytest.mark.slow
 def test_24_jobs_on_4_workers_share_one_build_and_show_in_the_browser(tmp_path):
     grid = ("pod.n_sigma=5,10,20,40", "pod.n_u=8,12,16", "data.target=case1,case2")
     cli(tmp_path, *QUICK, *grid, "hydra/launcher=joblib", "hydra.launcher.n_jobs=4", cold=True)
@@ -84,6 +85,7 @@ def test_24_jobs_on_4_workers_share_one_build_and_show_in_the_browser(tmp_path):
         page.screenshot(path=tmp_path / "image.png")
 
 
+@pytest.mark.slow
 def test_a_failing_job_leaves_the_others_alone(tmp_path):
     done = cli(tmp_path, *QUICK, "pod.n_u=2,8,9", "noise=paper,relative", expect=1)
     assert "2 of 6 jobs did not finish" in done.stderr
@@ -95,6 +97,7 @@ def test_a_failing_job_leaves_the_others_alone(tmp_path):
     assert children["pod.n_u=9 noise=relative"].data.params["noise.of_range"] == "0.0"
 
 
+@pytest.mark.slow
 def test_ctrl_c_and_kill_9_are_resumed(tmp_path):
     (tmp_path / "gate.py").write_text(GATE)
     (tmp_path / "own" / "solver").mkdir(parents=True)
@@ -128,6 +131,7 @@ def test_ctrl_c_and_kill_9_are_resumed(tmp_path):
     assert children["solver.number=0"].info == first
 
 
+@pytest.mark.slow
 def test_submitit_logs_to_a_server_and_an_outage_loses_nothing(tmp_path):
     port = free_port()
     uri = f"http://127.0.0.1:{port}"
@@ -159,6 +163,7 @@ def test_submitit_logs_to_a_server_and_an_outage_loses_nothing(tmp_path):
     assert not (tmp_path / "outputs" / "mlflow.db").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "overrides", "figures"),
     [

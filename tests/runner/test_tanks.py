@@ -12,6 +12,7 @@ def log_images(result):
     return np.log(result.conductivity / result.background)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", KIT4_OBJECTS)
 def test_kit4_cases_place_their_objects(run, data, case):
     result, workspace = run(*kit4(data, case), "compare_to_fem=true")
@@ -22,11 +23,13 @@ def test_kit4_cases_place_their_objects(run, data, case):
     assert workspace.warnings == []
 
 
+@pytest.mark.slow
 def test_no_kit4_case_is_taken_for_a_fault(run, data):
     for path in sorted((data / "kit4").glob("*.mat")):
         assert run(*kit4(data, path.stem[-3:]))[1].warnings == [], path
 
 
+@pytest.mark.slow
 def test_kit4_by_case_without_reference_as_a_table_and_on_a_gmsh_mesh(run, data):
     # A table merges repeated injections, so their learned currents would differ a little.
     fixed = ("experiment=kit4", "solver=fem", "noise=paper")
@@ -63,6 +66,7 @@ def injection_mask(*numbers):
 BOTH = ("4_4", "1_0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "cases", "cure"),
     [
@@ -102,6 +106,7 @@ def test_data_beyond_a_cure_is_refused(run, data, tmp_path, change, cases, messa
         run(*spoilt(data, tmp_path, change, cases))
 
 
+@pytest.mark.slow
 def test_doubts_are_not_quiet(run, data, tmp_path):
     _, workspace = run(*spoilt(data, tmp_path, lambda u: 1000 * u, BOTH), "solver=linear")
     assert "check the units" in workspace.warnings[0]
@@ -114,6 +119,7 @@ def test_doubts_are_not_quiet(run, data, tmp_path):
     assert (workspace.folder / "diagnosis.png").exists()
 
 
+@pytest.mark.slow
 def test_mismatched_files(run, data, tmp_path):
     with pytest.raises(InputError, match=r"has 32 electrodes .* mesh has 16"):
         run("experiment=kit4", f"data.path={data}/ktc2023/data1.mat")
@@ -122,6 +128,7 @@ def test_mismatched_files(run, data, tmp_path):
         run(*kit4(data, "4_4"), f"data.reference={workspace.folder}/reference.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "right", "wrong"), [("std", "fixed", "rotating"), ("fmmu", "rotating", "fixed")]
 )
@@ -139,6 +146,7 @@ def test_pyeit_orders(run, data, name, right, wrong):
         run(*files, f"data.order={right}", "protocol=skip", "protocol.measure_skip=2")
 
 
+@pytest.mark.slow
 def test_the_iirc_rod_goes_round_the_tank(run, data):
     result = run("experiment=eidors", f"data.path={data}/eidors/iirc_data_2006.mat")[0]
     positions = np.array([spot(result.mesh, -image) @ [1, 1j] for image in log_images(result)])
@@ -148,6 +156,7 @@ def test_the_iirc_rod_goes_round_the_tank(run, data):
     assert np.ptp(angles) > 1.8 * np.pi
 
 
+@pytest.mark.slow
 def test_the_sciospec_glass_is_one_moving_spot_and_the_empty_tank_is_flat(run, data):
     files = (f"data.path={data}/sciospec", "data.reference_frames=1-10")
     result, workspace = run("experiment=sciospec", *files)
@@ -165,6 +174,7 @@ def test_the_sciospec_glass_is_one_moving_spot_and_the_empty_tank_is_flat(run, d
     assert np.ptp(positions, axis=0).max() > 0.05
 
 
+@pytest.mark.slow
 def test_ktc2023_scores_at_every_level_with_one_offline_model(run, data, tmp_path):
     source = data / "ktc2023"
     for level in range(1, 8):

@@ -227,6 +227,7 @@ def test_help_texts_pass_the_check_of_python_3_14(shown, monkeypatch):
     assert argparse.ArgumentParser.add_argument is checked
 
 
+@pytest.mark.slow
 def test_odd_paths_pass_through_a_sweep_and_every_command(tmp_path, home):
     outlines = ["Größe [1]/1,5 (a=b).csv", "2025_02_12/it's.csv"]
     square = "-0.1,-0.1\n0.1,-0.1\n0.1,0.1\n-0.1,0.1\n"

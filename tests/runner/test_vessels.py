@@ -9,6 +9,7 @@ from tests.support import TINY
 OUTLINE = ("mesh=file", "mesh.outline=[[0,0],[1,0],[1,1]]")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "count", "is_open", "built"),
     [
@@ -49,6 +50,7 @@ def test_the_act_tanks_have_their_electrodes(name, area):
 MANY = ("mesh.n_electrodes=72", "mesh.electrode_width=0.005")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [

@@ -28,6 +28,7 @@ def series(data, folder, dead, doubled=()):
     return ("experiment=pyeit", *QUICK, *files)
 
 
+@pytest.mark.slow
 def test_a_few_spoilt_frames_are_flagged_everywhere(run, data, tmp_path):
     # These are five of the nine frames that are screened first.
     dead = (3, 4, 5, 9, 13, 17)
@@ -50,6 +51,7 @@ def test_a_fault_in_most_frames_stops_the_run(run, data, tmp_path):
         run(*series(data, tmp_path, range(6, 18)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "reference", "overrides", "words"),
     [
@@ -67,6 +69,7 @@ def test_a_wrong_set_up_gets_one_warning(run, data, case, reference, overrides, 
     assert words in warning
 
 
+@pytest.mark.slow
 def test_a_lining_is_beyond_a_prior_of_objects(run):
     disks = ("radius:0.2,ratio:0.3", "radius:0.12,ratio:1")
     lining = "[" + ",".join(f"{{shape:disk,center:[0,0],{disk}}}" for disk in disks) + "]"
@@ -75,6 +78,7 @@ def test_a_lining_is_beyond_a_prior_of_objects(run):
     assert result.flag_codes == ["prior"] and "prior=log_smooth" in workspace.warnings[-1]
 
 
+@pytest.mark.slow
 def test_a_pail_is_advised_a_3d_model_that_fits_better(run, data, capsys):
     pail = ("experiment=tank", *QUICK, f"data.path={data}/ottawa/avgdata_ph3t2.mat")
     flat, workspace = run(*pail, "mesh.radius=0.15")

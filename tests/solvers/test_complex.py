@@ -73,6 +73,7 @@ def assert_apart(estimate, background=0.5):
     assert abs(susceptivity[left].mean()) < 0.15 * susceptivity[right].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("logarithmic", [False, True])
 def test_derivatives_and_the_kernel(build, logarithmic, rng, monkeypatch):
     frame = measure(two_objects(ratio=0.7), 1)
@@ -95,6 +96,7 @@ def test_derivatives_and_the_kernel(build, logarithmic, rng, monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faults", "noise"),
     [

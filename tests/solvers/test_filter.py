@@ -67,6 +67,7 @@ def textbook(matrix, frames, steps, walk, trend):
     return filtered, smoothed[::-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("walk", "trend"), [(0.2, 0.0), (0.0, 0.2)])
 def test_a_linear_model_gives_the_exact_filter_and_smoother(rng, walk, trend):
     matrix = rng.standard_normal((9, COUNT)) * np.geomspace(0.3, 10, COUNT)
@@ -151,6 +152,7 @@ def images(estimates):
     return np.array([each.conductivity for each in estimates])
 
 
+@pytest.mark.slow
 def test_the_noise_halves_and_an_entering_object_shows_at_once(tank):
     noise = [np.linalg.norm(images(tank.single) - tank.ideal, axis=1)]
     for smoothing in (False, True):

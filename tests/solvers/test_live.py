@@ -10,6 +10,7 @@ import eit_runner
 from tests.support import TINY, kit4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides", [(), ("pod=paper",), ("prior=tv",), ("solver.estimate_impedance=true",)]
 )
@@ -31,6 +32,7 @@ def test_a_saved_model_repeats_its_run(run, overrides):
         model(voltages[::-1])
 
 
+@pytest.mark.slow
 def test_a_built_model_takes_the_files_own_values(run, data, shared_root):
     overrides = (*kit4(data, "4_4"), "data.dead_electrodes=[5]")
     model = eit_runner.build_model(*overrides, f"output_root={shared_root}")
@@ -38,6 +40,7 @@ def test_a_built_model_takes_the_files_own_values(run, data, shared_root):
     assert model(frame) == pytest.approx(run(*overrides)[0].conductivity[0], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_file_of_format_1_still_works_without_hydra_or_mlflow():
     script = """
 import sys, numpy, eit_runner

@@ -62,6 +62,7 @@ def test_cut_cells_add_up_to_a_circular_segment(angle, distance):
     assert area == pytest.approx(segment, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sign", "ratio"), [(-1, 1e-3), (1, 1e3)])
 def test_a_coarse_mesh_does_not_bias_the_size(sign, ratio):
     """A mean of the conductivities would make the metal's signal a fifth too strong."""
@@ -93,6 +94,7 @@ LEFT, RIGHT = (-1, 0.0, (-0.45, 0.0), 0.22), (1, 0.0, (0.45, 0.1), 0.22)
 PAIR = [disc(-0.45, 0, 0.22, 1e-3), disc(0.45, 0.1, 0.22, 1e3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("items", "start"),
     [
@@ -148,6 +150,7 @@ def test_the_textures_size_maximises_the_dense_evidence(std, n_parameters, rng):
     assert Texture.of(columns, 0.1).select_std(data, jacobian, noise) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_levels_of_agar_and_are_not_vacuous():
     rng = np.random.default_rng(5)
     convex = ("plain", "large", "wall")  # the benchmark has the thin and concave ones too

@@ -107,6 +107,7 @@ def test_reflections_sample_a_truncated_gaussian(rng):
     assert np.abs(errors / inside.std(axis=0)).max() < 0.15
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration():
     found = uniformity(replace(SHORT, draws=24, warmup=20), trials=60)
     assert found["Samples"].min() > 0.01

@@ -158,6 +158,7 @@ def test_the_kernel_serves_log_priors(fem, sharpening, reuse, monkeypatch):
         assert compiled.uncertainty(found).conductivity == pytest.approx(std, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_many_electrodes_are_fitted_in_few_rows_to_the_same_image(run):
     many = ("mesh.n_electrodes=32", "mesh.electrode_width=0.012", "mesh.elements=600")
     both = [run(*many, "pod.samples=30", f"solver.compiled={c}")[0] for c in ("true", "false")]
