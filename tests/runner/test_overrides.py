@@ -104,8 +104,9 @@ def test_a_run_a_parallel_sweep_inspect_and_repeat_take_such_keys(folder):
     cli(folder, *own, "mesh.elements=300", "data=mine", "data.export=[csv]", "hydra.run.dir=first")
     assert params_of(folder, "first/run.json")[0]["mesh.elements"] == "300"
 
+    # A forked command would wait five minutes at its exit, for joblib's idle workers.
     in_workers = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "hydra.sweep.dir=sweep")
-    cli(folder, "-m", *own, *in_workers, "mesh.elements=300,320")
+    cli(folder, "-m", *own, *in_workers, "mesh.elements=300,320", cold=True)
     assert [p["mesh.elements"] for p in params_of(folder, "sweep/*/run.json")] == ["300", "320"]
 
     files = ("data=measured", "data.path=first/measurement.csv", "data.diagnosis=warn")
@@ -155,7 +156,7 @@ def test_both_renamed_keys_reach_the_solver(monkeypatch):
     config = load_config(complete(values))
     monkeypatch.setattr("eit_runner.Outlines", lambda posterior, **settings: settings)
     settings = config.solver.build(problem=Mock(), shared=None)
-    assert (settings["price"], settings["pull"]) == (7, 2)
+    assert (settings["object_penalty"], settings["contrast_prior_exponent"]) == (7, 2)
 
 
 @pytest.mark.slow
