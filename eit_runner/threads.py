@@ -3,7 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -21,14 +22,27 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+_blas_is_limited: ContextVar[bool] = ContextVar("blas_is_limited", default=False)
+
+
 def single_threaded_blas() -> AbstractContextManager[Any]:
     """Limit BLAS to one thread.
 
     Threads only slow the small online systems down, and their number changes the rounding, which
-    would make results depend on the machine's load.
+    would make results depend on the machine's load. Setting the limit takes a tenth of a fast
+    frame's time, so it is not set again within itself.
     """
-    limiter: AbstractContextManager[Any] = _controller().limit(limits=1)
-    return limiter
+    return nullcontext() if _blas_is_limited.get() else _limit_blas()
+
+
+@contextmanager
+def _limit_blas() -> Iterator[None]:
+    token = _blas_is_limited.set(True)
+    try:
+        with _controller().limit(limits=1):
+            yield
+    finally:
+        _blas_is_limited.reset(token)
 
 
 def ordered_map(

@@ -59,14 +59,18 @@ class Block:
 
     def chi2(self, voltages: Floats, prediction: Floats) -> float:
         """Return the whole misfit of ``voltages``, for a whitened ``prediction``."""
-        residual = prediction - self.whiten(voltages)
-        return float(residual @ residual) + self.chi2_outside(voltages)
+        data = self.whiten(voltages)
+        residual = prediction - data
+        return float(residual @ residual) + self.chi2_outside(voltages, data)
 
-    def chi2_outside(self, voltages: Floats) -> float:
-        """Return the misfit outside the range of M, which no reciprocal body can explain."""
+    def chi2_outside(self, voltages: Floats, data: Floats) -> float:
+        """Return the misfit outside the range of M, which no reciprocal body can explain.
+
+        ``data`` is ``whiten(voltages)``.
+        """
         scaled = (voltages - self.offset) / self.std
         shared = scaled @ self.woodbury
-        inside = self.inflation @ (self.whiten(voltages) + self.mean_error) ** 2
+        inside = self.inflation @ (data + self.mean_error) ** 2
         return max(float(scaled @ scaled - shared @ shared - inside), 0.0)
 
     @property

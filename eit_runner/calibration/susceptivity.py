@@ -219,7 +219,7 @@ class _LinearisedImaginaryPart:
         if freedom < LEAST_FREEDOM:
             return 1.0
         parts = self._likelihood.separate(self._values, self._response)
-        real, imaginary = (block.chi2_outside(voltages) for block, voltages, _ in parts)
+        real, imaginary = (block.chi2_outside(v, block.whiten(v)) for block, v, _ in parts)
         return max(1.0, imaginary / max(real, freedom))
 
     def fit(self, std: float, noise_ratio: float, stray_ratio: float) -> LinearFit:
