@@ -29,19 +29,25 @@ def single_threaded_blas() -> AbstractContextManager[Any]:
     """Limit BLAS to one thread.
 
     Threads only slow the small online systems down, and their number changes the rounding, which
-    would make results depend on the machine's load. Setting the limit takes a tenth of a fast
-    frame's time, so it is not set again within itself.
+    would make results depend on the machine's load. Every frame enters this, so it is kept
+    cheap, and does nothing within itself.
     """
     return nullcontext() if _blas_is_limited.get() else _limit_blas()
 
 
 @contextmanager
 def _limit_blas() -> Iterator[None]:
+    # The controller's own limit() also describes each library, which takes several times as long.
+    counts = {library: library.get_num_threads() for library in _controller().lib_controllers}
+    threaded = [library for library, count in counts.items() if count not in (1, None)]
     token = _blas_is_limited.set(True)
     try:
-        with _controller().limit(limits=1):
-            yield
+        for library in threaded:
+            library.set_num_threads(1)
+        yield
     finally:
+        for library in threaded:
+            library.set_num_threads(counts[library])
         _blas_is_limited.reset(token)
 
 

@@ -21,6 +21,9 @@ class Frame(NamedTuple):
 
     def real_with_gaps(self) -> Floats:
         """Return the real part of every measurement, with NaN where there is none."""
+        real = self.values[: np.count_nonzero(self.measured)]
+        if len(real) == len(self.measured):
+            return real
         whole = np.full(len(self.measured), np.nan)
-        whole[self.measured] = self.values[: np.count_nonzero(self.measured)]
+        whole[self.measured] = real
         return whole

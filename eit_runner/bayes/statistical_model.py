@@ -91,7 +91,7 @@ class StatisticalModel(PicklesWithoutCaches):
                 "measurement of the protocol"
             )
         measured = np.isfinite(values)
-        if not (may_be_empty or measured.any()):
+        if not (may_be_empty or np.count_nonzero(measured)):
             raise InputError("a frame holds no finite value among its voltages: leave it out")
         if channel is None:
             return Frame(values[measured], measured)

@@ -132,7 +132,7 @@ class ReducedModel:
             values = values.real
         elif not np.iscomplexobj(frame):
             raise InputError("this model images the susceptivity too: give it complex voltages")
-        if not self.filtered and not np.isfinite(values).all():
+        if not self.filtered and np.count_nonzero(np.isfinite(values)) < len(values):
             position = self._used[np.argmin(np.isfinite(values))]
             raise InputError(
                 f"the voltage at index {position} is NaN or infinite: skip this frame, or build "
