@@ -40,7 +40,7 @@ class Stopwatch:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Leave out work that serves many frames."""
+        """Leave out work that serves many frames, or comes after the conductivity."""
         before = self.seconds()
         yield
         self._started = time.perf_counter() - before
