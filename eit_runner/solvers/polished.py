@@ -39,7 +39,10 @@ class _PolishingStepper(Stepper):
         self._full_reconstructor_for = PreparedObjectives(self._full, prepare, self.stopwatch)
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        rough, full = super().estimate(frame, time), self._full_reconstructor_for(frame)
+        rough, full = (
+            laplace_estimate(self.model, frame, self.solve(frame)),
+            self._full_reconstructor_for(frame),
+        )
         assert rough.parameters is not None
         start = full.start_at(np.insert(rough.parameters, self._n_sigma, self._truncated_modes))
         solution = full.minimise(full.objective.likelihood.whiten(frame.values), start)

@@ -34,13 +34,18 @@ class Stopwatch:
 
     def restart(self) -> None:
         self._started = time.perf_counter()
+        self._stopped: float | None = None
+
+    def stop(self) -> None:
+        """Leave out what follows, since the conductivity is ready."""
+        self._stopped = time.perf_counter()
 
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return (time.perf_counter() if self._stopped is None else self._stopped) - self._started
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Leave out work that serves many frames, or comes after the conductivity."""
+        """Leave out work that serves many frames."""
         before = self.seconds()
         yield
         self._started = time.perf_counter() - before
@@ -124,7 +129,7 @@ class Stepper:
         self.latest = None
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        return laplace_estimate(self.model, frame, self.solve(frame))
+        return laplace_estimate(self.model, frame, self.solve(frame), self.stopwatch)
 
     def solve(self, frame: Frame) -> Solved:
         """Find the maximum a posteriori estimate."""
@@ -142,17 +147,25 @@ class Stepper:
         return reconstructor.carried_over(self.latest.solution)
 
 
-def laplace_estimate(model: StatisticalModel, frame: Frame, solved: Solved) -> Estimate:
-    """Return the image of a solution, with the Gaussian approximation there as its error bars."""
+def laplace_estimate(
+    model: StatisticalModel, frame: Frame, solved: Solved, stopwatch: Stopwatch | None = None
+) -> Estimate:
+    """Return the image of a solution, with the Gaussian approximation there as its error bars.
+
+    Give the ``stopwatch`` if that image is the frame's final one.
+    """
     reconstructor, solution = solved
     expansion, parameters = model.expansion, solution.point.parameters
     conductivity, status = reconstructor.image(solution)
+    susceptivity = expansion.susceptivity(parameters)
+    if stopwatch is not None:
+        stopwatch.stop()
     return Estimate(
         mesh=model.mesh,
         background=expansion.background,
         logarithmic=expansion.link.logarithmic,
         conductivity=conductivity,
-        susceptivity=expansion.susceptivity(parameters),
+        susceptivity=susceptivity,
         status=status,
         history=solution.history,
         parameters=parameters,

@@ -105,9 +105,8 @@ class FilterStepper(Stepper):
 
     def _estimate_from(self, frame: Frame, filtered: FilteredFrame) -> Estimate:
         solved = Solved(filtered.reconstructor, filtered.solution)
-        estimate = laplace_estimate(self.model, frame, solved)
-        with self.stopwatch.paused():  # the conductivity is ready
-            estimate.findings = Tracking(restarted=filtered.step is None, gain=filtered.mean_gain)
+        estimate = laplace_estimate(self.model, frame, solved, self.stopwatch)
+        estimate.findings = Tracking(restarted=filtered.step is None, gain=filtered.mean_gain)
         estimate.compute_uncertainty = filtered.uncertainty
         estimate.compute_log_evidence = None  # that of a single frame would not be the filter's
         if not filtered.missing:

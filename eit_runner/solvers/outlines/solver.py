@@ -33,7 +33,7 @@ from eit_runner.solvers.outlines.moves import Moves
 from eit_runner.solvers.outlines.objects import FoundObject, ObjectPosterior
 from eit_runner.solvers.outlines.search import Search
 from eit_runner.solvers.solver_output import SolverOutput
-from eit_runner.solvers.stepper import PreparedObjectives, Stepper
+from eit_runner.solvers.stepper import PreparedObjectives, Stepper, laplace_estimate
 
 _OUT_OF_SOLVES = "used up its forward solves: raise solver.max_solves"
 # A linear prior's image may reach zero or less, so its ratio to the background is kept above this.
@@ -223,7 +223,7 @@ class _OutlineStepper(Stepper):
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
         full, search = self._settings.full, self._search
         mesh, model = full.mesh, search.moves.model
-        smooth = super().estimate(frame, time)
+        smooth = laplace_estimate(self.model, frame, self.solve(frame))
         ratio = np.maximum(smooth.conductivity / model.background, _LOWEST_RATIO)
         rms_contrast = math.sqrt(mesh.node_weights @ ((ratio - 1) / (ratio + 1)) ** 2)
 
