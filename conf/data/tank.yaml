@@ -34,6 +34,9 @@ variable: null  # the array of voltages in a .mat or .npz; null finds it
 reference_variable: null  # the same for the empty tank
 currents_variable: null  # the array of currents, electrodes by injections
 pattern_variable: null  # the array of voltage readings, electrodes by readings
+sheet: null  # a workbook's sheet, by its title or its position from 1; null finds it
+reference_sheet: null  # the same for the workbook of data.reference; null is data.sheet
+columns: null  # names for all columns of a table with a measurement a row, like [index,a,b,m,n,r]; null finds them
 current_unit: null  # A, mA, uA or nA, where the file does not say
 voltage_unit: null  # V, mV, uV or nV, where the file does not say
 decimal: null  # comma or point, where a text file is ambiguous

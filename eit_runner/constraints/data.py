@@ -12,6 +12,8 @@ Polarity = Literal[1, -1]
 CurrentUnit = Literal["A", "mA", "uA", "nA"]
 VoltageUnit = Literal["V", "mV", "uV", "nV"]
 DecimalMark = Literal["comma", "point"]
+Sheet = str | int | None  # a title, or a position from 1
+ColumnNames = list[str] | None
 OnFault = Literal["stop", "warn"]
 
 # The layout of bare values.

@@ -26,6 +26,9 @@ class ReadOptions:
     variable: str | None = None
     currents_variable: str | None = None
     pattern_variable: str | None = None
+    sheet: str | int | None = None
+    reference_sheet: str | int | None = None
+    columns: tuple[str, ...] | None = None
     current_unit: str | None = None
     voltage_unit: str | None = None
     decimal: str | None = None

@@ -6,6 +6,7 @@ from typing import Any
 
 from eit_runner.constraints.data import (
     Along,
+    ColumnNames,
     CurrentUnit,
     DeadElectrodes,
     DecimalMark,
@@ -18,10 +19,12 @@ from eit_runner.constraints.data import (
     Parts,
     Paths,
     Polarity,
+    Sheet,
     VoltageUnit,
 )
 from eit_runner.constraints.numbers import Count, Positive, Whole
 from eit_runner.data.read_options import ReadOptions
+from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol
 
 Settings = dict[str, Any]
@@ -80,6 +83,9 @@ class TankOptions:
     reference_variable: str | None = None
     currents_variable: str | None = None
     pattern_variable: str | None = None
+    sheet: Sheet = None
+    reference_sheet: Sheet = None
+    columns: ColumnNames = None
     current_unit: CurrentUnit | None = None
     voltage_unit: VoltageUnit | None = None
     decimal: DecimalMark | None = None
@@ -90,12 +96,20 @@ class TankOptions:
 
     def read_options(self) -> ReadOptions:
         """Return the part of the options that the reader of a single file needs."""
+        if self.reference_sheet is not None and not self.reference:
+            raise InputError(
+                "data.reference_sheet needs a workbook: give it as data.reference, even if it is "
+                "the same file as data.path"
+            )
         return ReadOptions(
             n_electrodes=self.n_electrodes,
             frequency=self.frequency,
             variable=self.variable,
             currents_variable=self.currents_variable,
             pattern_variable=self.pattern_variable,
+            sheet=self.sheet,
+            reference_sheet=self.reference_sheet,
+            columns=tuple(self.columns) if self.columns else None,
             current_unit=self.current_unit,
             voltage_unit=self.voltage_unit,
             decimal={"comma": ",", "point": ".", None: None}[self.decimal],

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from eit_runner import limits
 from eit_runner.constraints.data import (
     Along,
+    ColumnNames,
     CurrentUnit,
     DeadElectrodes,
     DecimalMark,
@@ -17,6 +18,7 @@ from eit_runner.constraints.data import (
     Parts,
     Paths,
     Polarity,
+    Sheet,
     VoltageUnit,
 )
 from eit_runner.constraints.numbers import Count, NonNegative, Positive, Range, UnitInterval
@@ -104,6 +106,9 @@ class TankConfig(DataConfig):
     reference_variable: str | None
     currents_variable: str | None
     pattern_variable: str | None
+    sheet: Sheet
+    reference_sheet: Sheet
+    columns: ColumnNames
     current_unit: CurrentUnit | None
     voltage_unit: VoltageUnit | None
     decimal: DecimalMark | None
