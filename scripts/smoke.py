@@ -22,7 +22,6 @@ from pathlib import Path
 import h5py
 import meshio
 import numpy as np
-import openpyxl
 import psutil
 from scipy.io import loadmat
 
@@ -103,15 +102,20 @@ def a_parallel_sweep_is_reported() -> None:
 
 def workbooks_and_matlab_files_are_read() -> None:
     values = np.random.default_rng(0).uniform(1, 2, (3, 208))
-    book = openpyxl.Workbook()
-    for row in values.tolist():
-        book.active.append(row)
-    book.save("frames.xlsx")
+    cell = '<table:table-cell office:value-type="float" office:value="{}"/>'
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>"
+        for row in values.tolist()
+    )
+    with zipfile.ZipFile("frames.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="frames">{rows}</table:table>')
     with h5py.File("frames.mat", "w", userblock_size=512) as file:
         file.create_dataset("voltages", data=values.T).attrs["MATLAB_class"] = np.bytes_("double")
     with Path("frames.mat").open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    for name in ("frames.xlsx", "frames.mat"):
+    for name in ("frames.ods", "frames.mat"):
         assert np.allclose(read_file(Path(name), ReadOptions()).values, values)
 
 

@@ -24,7 +24,8 @@ from eit_runner.readers.formats.named_arrays import holds_reference, read_named
 from eit_runner.readers.formats.sciospec import is_sciospec, read_sciospec
 from eit_runner.readers.formats.sheets import read_text, read_workbook
 from eit_runner.readers.formats.text import read_lines
-from eit_runner.readers.formats.variables import container_kind, read_variables, zip_members
+from eit_runner.readers.formats.variables import container_kind, read_variables
+from eit_runner.readers.formats.workbook import workbook_format
 from eit_runner.readers.matching import align, describe_mismatch
 from eit_runner.readers.paths import name_pattern
 
@@ -47,7 +48,7 @@ _LARGEST_VALUE = 1e30
 
 
 def file_kind(path: Path) -> str:
-    """Return a key of ``READERS``; ``zip`` stands for .npz."""
+    """Return a key of ``READERS``; ``zip`` stands for .npz, and ``xlsx`` for any workbook."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
@@ -56,9 +57,9 @@ def file_kind(path: Path) -> str:
     if path.suffix.lower() in _HEADERLESS and container_kind(head) is None:
         return _HEADERLESS[path.suffix.lower()]
     refuse_foreign(path, head)
-    kind = container_kind(head)
-    if kind == "zip" and any(name.startswith("xl/") for name in zip_members(path)):
+    if workbook_format(path, head):
         return "xlsx"
+    kind = container_kind(head)
     named_as_container = path.suffix.lower() in (".mat", ".npy", ".npz")
     if kind is None and named_as_container and len(head) < _SHORTEST_CONTAINER:
         raise InputError(f"{path} is truncated or empty: copy or export it again")

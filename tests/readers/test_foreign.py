@@ -37,9 +37,8 @@ def check(path):
         ("a.zri", BINARY_BYTES, r"Sentec .*\.zri"),
         ("a.eit", "<?xml?><EIT_File>".encode("utf-16") + BINARY_BYTES, "CareFusion"),
         ("a.eit", BINARY_BYTES, r"binary \.eit .* only Sciospec's text \.eit is read"),
-        ("a.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + BINARY_BYTES, r"save it as plain \.xlsx"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_a_known_format_is_named(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)

@@ -28,6 +28,8 @@ _LABEL = re.compile(r"([^,;\t|]*[^\W\d][^,;\t|]*|\s*\d+\s*|\s*)(?:[:=>]|\]\s)\s*
 _REMOVE_BRACKETS_AND_QUOTES = str.maketrans("[]{}", "    ", "\"'")
 # The sign between the parts of a complex number that is written with spaces, as in "1 + 2i".
 _SPACED_COMPLEX_SIGN = re.compile(r"(?<=\d) ?([-+]) ?(?=[\d.]+(?:[eE][-+]?\d+)?[ij]\b)")
+# A spreadsheet quotes a number with thousands separators, as in "45,292.5".
+_QUOTED_THOUSANDS = re.compile(r'"[-+]?\d{1,3}(?:,\d{3})+\.\d+"')
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
 _COMMA_DECIMAL = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
@@ -203,6 +205,8 @@ def _split_prefix(line: str) -> tuple[list[str], str]:
     The label is returned with a colon at its end. The rest loses its brackets and quotes.
     """
     prefix = []
+    if '"' in line:
+        line = _QUOTED_THOUSANDS.sub(lambda number: number[0].replace(",", ""), line)
     head = line[:_PREFIX_CHARACTERS]
     stamp = TIMESTAMP.match(head, len(head) - len(head.lstrip(' ["')))
     if stamp and stamp.end() < len(line):
@@ -229,7 +233,7 @@ def _split_cells(line: str, separator: str | None) -> list[str]:
     prefix, rest = ([], line) if is_one_number else _split_prefix(line)
     if separator is None:
         if ":" in rest:  # a date and its time are one cell
-            rest = TIMESTAMP.sub(lambda found: found[0].replace(" ", "T", 1), rest)
+            rest = TIMESTAMP.sub(lambda found: found[0].replace(" ", "_"), rest)
         return prefix + rest.rstrip(",; \t").split()
     return prefix + rest.rstrip(",; \t".replace(separator, "")).split(separator)
 

@@ -14,8 +14,6 @@ _IMAGE_FILE_ADVICE = (
     f"which holds images and no voltages: take the device's raw .eit file, and {_EXPORT_ADVICE}"
 )
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-# Microsoft's compound file, which holds an .xls workbook or an encrypted .xlsx one.
-_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 # A Sentec file starts with its format's version, as four bytes in either order.
 _SENTEC_VERSIONS = [struct.pack(f"{order}I", number) for order in "<>" for number in (2, 3, 4, 5)]
 # A frame of a PulmoVista image file, without and with the ventilator's extra channels.
@@ -33,10 +31,6 @@ def _describe(path: Path, head: bytes) -> str | None:
     suffix = path.suffix.lower()
     if head.startswith(_HDF5_SIGNATURE):  # MATLAB 7.3 puts 512 bytes of its own first
         return "plain HDF5, which is not read: save the voltages as .npy, .npz or .mat"
-    if head.startswith(_OLE_SIGNATURE):
-        return "an old Excel .xls file, or has a password: save it as plain .xlsx or .csv"
-    if head.startswith(b"PK") and b"opendocument.spreadsheet" in head[:128]:
-        return "an OpenDocument spreadsheet, which is not read: save it as .xlsx or .csv"
     if re.search(rb"---Draeger ?EIT[- ]Software", head[:512]):
         if not _is_binary(head) and suffix == ".asc":
             return f"a Dräger export, {_IMAGE_FILE_ADVICE}"

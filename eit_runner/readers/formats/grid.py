@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.cells import Line
 from eit_runner.readers.formats.column_names import name_words, parse_column
+from eit_runner.readers.formats.column_order import is_numbering
 from eit_runner.readers.formats.row_keys import TIMESTAMP
 from eit_runner.readers.formats.text import HEADER_SEARCH_LINES, excerpt
 
@@ -26,6 +27,8 @@ _WIDE_ROW = 4
 _COMMON_LABEL_FRACTION = 0.8
 # The notes quote this many skipped lines, and only count the rest.
 _QUOTED_LINES = 5
+# What may surround a number that is alone on its line.
+_PADDING = ' \t,;"'
 _WORD = re.compile(r"[^\W\d_]{3,}")
 _SUMMARY_LABEL = re.compile(r"(?i)(total|sum|mean|average|median|std|min|max):?")
 # A cell that looks like a number but does not parse, such as 1.2.3 or x0.5.
@@ -41,12 +44,16 @@ class Grid:
         texts: The columns of text, by position.
         titles: The name of each column, if the file has a header.
         notes: What was left out, in words. Later steps add to it.
+        lines: The line of each row.
+        stated_rows: The number of rows, if a line of its own above them states it.
     """
 
     values: NDArray[Any]
     texts: dict[int, list[str]]
     titles: list[str] | None
     notes: list[str]
+    lines: list[Line]
+    stated_rows: int | None
 
 
 @dataclass(frozen=True)
@@ -86,10 +93,21 @@ def find_grid(path: Path, lines: list[Line], separator: str | None) -> Grid:
 
     rows, others = _separate_rows(lines, header, shape)
     if not rows:
-        raise _no_numbers(path) if exact_matches else _damaged_row(path, others[0], shape)
+        if exact_matches:
+            raise no_numbers(path)
+        with_numbers = [x for x in others if x.n_numbers and len(x.values) == shape.width]
+        raise _damaged_row(path, (with_numbers or others)[0], shape)
+    stated_rows = _stated_rows(rows, others) if shape.is_wide else None
+    if stated_rows:
+        others = [line for line in others if line.text.strip(_PADDING) != str(stated_rows)]
     notes = _review_skipped_lines(path, rows, others, shape)
+    if stated_rows and len(rows) % stated_rows:
+        notes.append(f"the count of {stated_rows} above the rows, of which there are {len(rows)}")
     if _first_row_numbers_the_columns(rows):
-        notes.append(f"line {rows.pop(0).number}, which numbers the columns")
+        numbering = rows.pop(0)
+        notes.append(f"line {numbering.number}, which numbers the columns")
+        if titles is None and (np.diff(numbering.values.real) < 0).any():
+            titles = ["index" if np.isnan(x) else f"{x:.0f}" for x in numbering.values.real]
     _drop_repeated_end(lines, rows, notes)
 
     dtype = complex if any(row.values.dtype.kind == "c" for row in rows) else float
@@ -97,9 +115,22 @@ def find_grid(path: Path, lines: list[Line], separator: str | None) -> Grid:
     for target, row in zip(values, rows, strict=True):
         target[: len(row.values)] = row.values
     if not np.isfinite(values).any():
-        raise _no_numbers(path)
+        raise no_numbers(path)
     texts = {k: [row.texts.get(k, "").rstrip(": ") for row in rows] for k in shape.text_columns}
-    return Grid(values, texts, titles, notes)
+    return Grid(values, texts, titles, notes, rows, stated_rows)
+
+
+def _stated_rows(rows: list[Line], others: list[Line]) -> int | None:
+    """Return the count of rows on a line of its own above ``rows``, as geophysical files have.
+
+    A file that was cut short has fewer rows, and one of several blocks has more.
+    """
+    above = [line.text.strip(_PADDING) for line in others if line.number < rows[0].number]
+    if not above or not re.fullmatch(r"[1-9][0-9]{0,8}", above[-1]):
+        return None
+    count = int(above[-1])
+    numbers_blocks = any(line.text.strip() == str(count + 1) for line in others)
+    return None if count <= _WIDE_ROW or numbers_blocks else count
 
 
 def _word_positions(line: Line) -> tuple[int, ...]:
@@ -121,18 +152,19 @@ def _dominant_shape(path: Path, lines: list[Line]) -> tuple[_RowShape, list[Line
         if count and not is_prose:
             totals[len(line.values), words] += count
     if not totals:
-        raise _no_numbers(path)
+        raise no_numbers(path)
     # Of two shapes with equally many numbers, take the one with fewer cells of text.
     width, text_columns = max(totals, key=lambda key: (totals[key], -len(key[1])))
     matches = [x for x in lines if len(x.values) == width and tuple(x.texts) == text_columns]
     n_cells = Counter(line.n_cells for line in matches).most_common(1)[0][0] if matches else width
     shape = _RowShape(width, text_columns, n_cells)
     if text_columns and not shape.is_wide and len(matches) < _WIDE_ROW:  # only a few messages
-        raise _no_numbers(path)
+        raise no_numbers(path)
     return shape, matches
 
 
-def _no_numbers(path: Path) -> InputError:
+def no_numbers(path: Path) -> InputError:
+    """Return the error for a file that holds no measurements."""
     return InputError(
         f"{path} holds neither numbers nor a table: give rows of numbers, or a table with the "
         "columns source, sink, plus, minus, current and voltage"
@@ -189,7 +221,7 @@ def _header_score(line: Line, titles: list[str], width: int, fits_directly_above
     if line.n_numbers > len(line.texts) + sum(not title for title in titles):
         # A line of mostly numbers is a header only if it counts the columns: "time 1 2 3 ...".
         numbers = line.values[len(line.texts) + (not titles[0]) :].real
-        if not line.texts or not (np.diff(numbers) == 1).all():
+        if not line.texts or not ((np.diff(numbers) == 1).all() or is_numbering(numbers)):
             return 0
     elif not (n_parts or n_roles or n_numbered >= _WIDE_ROW) and _is_damaged_row(line, width):
         return 0
@@ -217,9 +249,11 @@ def _separate_rows(
             rows.append(line)
         else:
             others.append(line)
-    # A row of units, or of dashes, may lie between the header and the first time or label.
-    if len(rows) > 1 and text_columns and np.isnan(rows[0].values).all():
-        others.append(rows.pop(0))
+    # A row of units, or of dashes, may lie between the header and the data.
+    if len(rows) > 1 and np.isnan(rows[0].values).all():
+        is_dashes = shape.is_wide and "-" in rows[0].text
+        if text_columns or (header and is_dashes):
+            others.append(rows.pop(0))
     if not shape.is_wide and not header:
         for column in shape.text_columns:
             rows, messages = _split_by_label(rows, column)
@@ -309,12 +343,14 @@ def _review_skipped_lines(
 
 
 def _first_row_numbers_the_columns(rows: list[Line]) -> bool:
-    """Whether the first row is a header 0, 1, 2, ..., as pandas writes by default."""
+    """Whether the first row is a header 0, 1, 2, ..., as pandas writes, in any order."""
     if len(rows) < 2 or re.search(r"\d\.\d", rows[0].text):
         return False
     top = rows[0].values
     empty_corner = bool(np.isnan(top[0]))  # above a column of row numbers
     numbers = top[1:] if empty_corner else top
+    if is_numbering(numbers):
+        return True
     if not len(numbers) or numbers[0] not in (0, 1) or (np.diff(numbers) != 1).any():
         return False
     if len(top) == 1:  # frames have an even length, and a zero among the values is rarely alone

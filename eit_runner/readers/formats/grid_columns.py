@@ -18,14 +18,17 @@ from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.block import Block
 from eit_runner.readers.formats.column_names import Column, parse_column
+from eit_runner.readers.formats.column_order import is_numbering, order_by_number
 from eit_runner.readers.formats.complex_parts import join_parts
 from eit_runner.readers.formats.grid import Grid
 from eit_runner.readers.formats.row_keys import (
     TIMESTAMP,
     in_hertz,
     in_seconds,
+    is_day_number,
     parse_times,
     rows_at_frequency,
+    unclear_times,
 )
 from eit_runner.readers.formats.text import excerpt
 from eit_runner.readers.formats.units import unit_factor
@@ -54,6 +57,12 @@ def row_frequencies(path: Path, grid: Grid) -> Floats | None:
     return None
 
 
+def needed_columns(grid: Grid) -> set[int]:
+    """Return the positions of the columns whose numbers are read."""
+    roles = [column.role for column in _assign_roles(grid)]
+    return {k for k, role in enumerate(roles) if role not in ("other", "label", "index")}
+
+
 def to_block(
     path: Path, grid: Grid, format_name: str, options: ReadOptions
 ) -> tuple[Block, list[Column], dict[str, Floats]]:
@@ -72,15 +81,21 @@ def to_block(
         raise InputError(f"{path} has no column of voltages: add one, and name it voltage_V")
     values = grid.values[rows][:, kept] if len(kept) < len(columns) else grid.values
     values, value_columns = join_parts(values, [columns[k] for k in kept], notes)
+    if order := _reordering([column.title for column in value_columns], "columns", notes):
+        values, value_columns = values[:, order], [value_columns[k] for k in order]
     if labels is not None:
         values, rows = _join_labelled_rows(values, rows, labels, notes)
     values, unit = _to_common_unit(values, value_columns)
 
     rows_are_timed = any(column.role in ("time", "frame", "clock") for column in columns)
+    along = _frame_axis(value_columns, rows_are_timed, labels)
+    names = _row_names(grid, columns, rows, labels) if along != "rows" and times is None else []
+    if order := _reordering(names, "rows", notes):
+        values, rows = values[order], rows[order]
     block = Block(
         values,
         format_name,
-        along=_frame_axis(value_columns, rows_are_timed, labels),
+        along=along,
         labels=None if labels is None else tuple(labels[row] for row in rows),
         times=None if times is None else times[rows],
         unit=unit,
@@ -95,6 +110,28 @@ def to_block(
     return block, value_columns, currents
 
 
+def _reordering(names: list[str], what: str, notes: list[str]) -> list[int] | None:
+    """Return and note the order that the numbers in ``names`` give, unless it is the file's."""
+    order = order_by_number(names)
+    if order == sorted(order):
+        return None
+    first, last = excerpt(names[order[0]]), excerpt(names[order[-1]])
+    notes.append(f"the order of the {what}: they are read by their numbers, {first} to {last}")
+    return order
+
+
+def _row_names(
+    grid: Grid, columns: list[Column], rows: Indices, labels: list[str] | None
+) -> list[str]:
+    """Return the labels of ``rows``, or else their numbers in a column that numbers them."""
+    if labels is not None:
+        return [labels[row] for row in rows]
+    for k, column in enumerate(columns):
+        if column.role == "index" and is_numbering(numbers := grid.values[rows, k].real):
+            return [f"{number:.0f}" for number in numbers]
+    return []
+
+
 def _read_row_keys(
     path: Path, grid: Grid, columns: list[Column], options: ReadOptions, notes: list[str]
 ) -> tuple[Indices, Floats | None, list[str] | None]:
@@ -103,26 +140,57 @@ def _read_row_keys(
     Other columns that hold no voltages are added to ``notes``.
     """
     rows = np.arange(len(grid.values))
-    times, labels = None, None
-    # A date and a time of day may be two columns of text.
-    stamps = [k for k, column in enumerate(columns) if column.role == "time" and k in grid.texts]
-    if stamps:
-        cells_by_row = zip(*(grid.texts[k] for k in stamps), strict=True)
-        times = parse_times([" ".join(cells) for cells in cells_by_row])
+    times, time_columns = _row_times(grid, columns, notes)
+    labels = None
     for k, column in enumerate(columns):
-        if column.role == "value":
+        if column.role == "value" or k in time_columns:
             continue
-        numbers = grid.values[:, k].real
         if column.role == "frequency":
-            hertz = in_hertz(path, numbers[rows], column.title)
+            hertz = in_hertz(path, grid.values[rows, k].real, column.title)
             rows = rows[rows_at_frequency(path, hertz, options, notes)]
         elif column.role == "label" and k in grid.texts and labels is None and all(grid.texts[k]):
             labels = grid.texts[k]
-        elif column.role == "time" and times is None and np.isfinite(numbers).all():
-            times = in_seconds(numbers, column.title)
-        elif k not in stamps or times is None:
-            notes.append(f"column {excerpt(column.title) if column.title else k + 1}")
+            if times is None and _is_meant_as_time(column.title, labels[0]):
+                notes.append(unclear_times(_column_name(columns, k)))
+        else:
+            notes.append(f"column {_column_name(columns, k)}")
     return rows, times, labels
+
+
+def _column_name(columns: list[Column], position: int) -> str:
+    title = columns[position].title
+    return excerpt(title) if title else str(position + 1)
+
+
+def _is_meant_as_time(title: str, first_cell: str) -> bool:
+    return parse_column(title).role == "time" or re.search(r"\d:\d\d", first_cell) is not None
+
+
+def _row_times(
+    grid: Grid, columns: list[Column], notes: list[str]
+) -> tuple[Floats | None, list[int]]:
+    """Return each row's time, s, and the columns that give it. Unclear times are noted."""
+    timed = [k for k, column in enumerate(columns) if column.role == "time"]
+    stamps = [k for k in timed if k in grid.texts]
+    numeric = [k for k in timed if np.isfinite(grid.values[:, k]).all()]
+    if stamps:  # a date and a time of day may be two columns
+        cells_by_row = zip(*(grid.texts[k] for k in stamps), strict=True)
+        times = parse_times([" ".join(cells) for cells in cells_by_row])
+        if times is not None:
+            return times, stamps
+    times = None
+    if numeric:
+        numbers = grid.values[:, numeric].real
+        date, clock = numbers[:, 0], numbers[:, -1]
+        is_date = is_day_number(date[0]) and not (date % 1).any()
+        if is_date and ((clock >= 0) & (clock < 1)).all():  # as a spreadsheet stores the two
+            return in_seconds(date + clock, "days"), [numeric[0], numeric[-1]]
+        times = in_seconds(date, columns[numeric[0]].title)
+    if times is not None:
+        return times, numeric[:1]
+    unclear = stamps or numeric[:1]
+    notes += [unclear_times(_column_name(columns, k)) for k in unclear]
+    return None, unclear
 
 
 def _join_labelled_rows(
@@ -198,7 +266,7 @@ def _fits_role(role: str, numbers: Floats) -> bool:
     if role in ("frame", "index"):
         return not (numbers % 1 > 0).any()
     if role == "time":  # it may step back now and then, as when a clock restarts
-        return bool((np.diff(numbers) < 0).sum() <= len(numbers) // 5)
+        return bool((np.diff(numbers) < 0).sum() <= max(len(numbers) // 5, len(numbers) > 2))
     return True
 
 
@@ -222,6 +290,9 @@ def _role_from_numbers(column: Floats, rest: Floats) -> str | None:
     steps = np.diff(column)
     if (steps >= 0).all() and column[0] > _MIN_UNIX_TIME > 1e3 * np.median(np.abs(rest)):
         return "time"
+    is_date = is_day_number(column[0]) and column[0] > 1e3 * np.median(np.abs(rest))
+    if is_date and (steps >= 0).all() and (column % 1).any():
+        return "time"
     if len(column) < 2:  # one row shows no trend
         return None
     integer = bool((column % 1 == 0).all())
@@ -229,6 +300,8 @@ def _role_from_numbers(column: Floats, rest: Floats) -> str | None:
     # A counter steps by one, stays, or starts again.
     counts = ((steps == 1) | (steps == 0) | (column[1:] == column[0])).all() and (steps == 1).any()
     if only_integer_column and counts and (column[0] in (0, 1) or steps.all()):
+        return "index"
+    if only_integer_column and is_numbering(column):
         return "index"
     if not _rises_evenly(column):
         return None

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -15,19 +14,22 @@ from eit_runner.data.read_options import ReadOptions
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import grid_protocol, pair_pattern
 from eit_runner.readers.formats.frequency_sweep import FrequencySweep, frequency_index, read_sweep
+from eit_runner.readers.formats.row_keys import timestamp_seconds
 from eit_runner.readers.formats.text import excerpt, to_number
 
-# The header's lines, counted from the one with the frame's name. Older headers end early.
-_DATE = 1
-_LOWEST_FREQUENCY = 2
-_HIGHEST_FREQUENCY = 3
-_LOGARITHMIC_SPACING = 4
-_N_FREQUENCIES = 5
-_CURRENT = 6
-_MEASURE_MODE = 11
-_BOUNDARY_FLAG = 12
+# The header's lines, counted from the one with the date. Older headers end early.
+_DATE = 0
+_LOWEST_FREQUENCY = 1
+_HIGHEST_FREQUENCY = 2
+_LOGARITHMIC_SPACING = 3
+_N_FREQUENCIES = 4
+_CURRENT = 5
+_MEASURE_MODE = 10
+_BOUNDARY_FLAG = 11
 # The oldest header has this many lines, and no line with a version before the name.
 _SHORTEST_HEADER = 9
+# The line with the date and the time, which holds nothing else.
+_DATE_LINE = re.compile(r"\d+[./-]\d+[./-]\d+[.,]?[ T]*\d+:\d[\d:]*([.,]\d+)?( ?[AP]M)?[\s,;]*")
 # Channels come in groups of this many, within which differential pairs may wrap round.
 _CHANNEL_GROUP = 16
 # The measure modes: potentials against ground, or differences that skip so many electrodes.
@@ -65,10 +67,15 @@ class _Line:
 
 
 def is_sciospec(lines: list[str]) -> bool:
-    """Recognise the header: its length in line 1, and a date in line 3 or 4."""
+    """Recognise the header: its length, then perhaps a version and a name, and then a date."""
     head = [line.strip() for line in lines[:40] if line.strip()]
-    dated = any(re.search(r"\d[./-]\d+[./-]\d.*\d:\d", line) for line in head[2:4])
-    return dated and head[0].isdecimal()
+    return _date_index(head) is not None and head[0].isdecimal()
+
+
+def _date_index(texts: list[str]) -> int | None:
+    """Return which of the lines that are not blank has the date. The name may be a date too."""
+    dated = [k for k, text in enumerate(texts[:4]) if k and _DATE_LINE.fullmatch(text)]
+    return dated[-1] if dated else None
 
 
 def read_sciospec(
@@ -132,13 +139,18 @@ def read_sciospec(
 
 
 def _split_header(path: Path, texts: list[str]) -> tuple[list[_Line], list[_Line]]:
-    """Return the header from the frame's name on, and the lines after it, without blank ones."""
+    """Return the header from the date on, and the lines after it, without blank ones.
+
+    The header is counted from its date, since the name above that may be blank.
+    """
     lines = [_Line(path, n, text.strip()) for n, text in enumerate(texts, start=1) if text.strip()]
     length = int(lines[0].text[:6])
-    if not _SHORTEST_HEADER <= length < len(lines):
+    start = _date_index([line.text for line in lines[:4]]) or 0
+    lines_above_date = 2 if length == _SHORTEST_HEADER else 3
+    end = start + length - lines_above_date
+    if length < _SHORTEST_HEADER or end >= len(lines):
         raise InputError(f"{path} ends within its header of {length} lines: copy it again")
-    name_line = 1 if length == _SHORTEST_HEADER else 2
-    return lines[name_line:length], lines[length:]
+    return lines[start:end], lines[end:]
 
 
 def _channel_lists(header: list[_Line]) -> dict[str, list[float]]:
@@ -214,10 +226,9 @@ def _readings(
 
 def _frame_time(text: str) -> np.ndarray | None:
     try:
-        stamp = datetime.strptime(text, "%Y.%m.%d. %H:%M:%S.%f").replace(tzinfo=UTC)
-    except ValueError:
+        return np.array([timestamp_seconds(text)])
+    except (ValueError, OverflowError):
         return None
-    return np.array([stamp.timestamp()])
 
 
 def _frequency_index(path: Path, frequencies: np.ndarray, wanted: float | None) -> int:

@@ -1,4 +1,4 @@
-"""Tables with one four-electrode measurement a row, as delimited text or .xlsx."""
+"""Tables with one four-electrode measurement a row, as delimited text or in a workbook."""
 
 import cmath
 import csv
@@ -21,14 +21,14 @@ from eit_runner.readers.formats.complex_parts import from_polar
 from eit_runner.readers.formats.frequency_sweep import FrequencySweep, read_sweep
 from eit_runner.readers.formats.row_keys import in_hertz, rows_at_frequency
 from eit_runner.readers.formats.table_frames import TextColumn, assemble_frames
-from eit_runner.readers.formats.table_header import Header, is_header, parse_header
+from eit_runner.readers.formats.table_header import Header, is_header
 from eit_runner.readers.formats.text import (
     HEADER_SEARCH_LINES,
     excerpt,
     is_comment,
     to_number,
 )
-from eit_runner.readers.formats.workbook import Row
+from eit_runner.readers.formats.workbook import Row, Uncomputed
 
 # A longer line is a frame of bare values, and is not tried as a header.
 _MAX_HEADER_CHARACTERS = 10_000
@@ -62,16 +62,12 @@ def _split_rows(path: Path, lines: list[str], start: int, delimiter: str) -> Ite
         ) from error
 
 
-def sheet_tables(sheets: dict[str, list[Row]]) -> dict[str, list[Row]]:
-    """Return the rows, from the header on, of the sheets that have a table."""
-    tables = {}
-    for title, rows in sheets.items():
-        start = next(
-            (k for k, row in enumerate(rows[:HEADER_SEARCH_LINES]) if is_header(row[1])), None
-        )
-        if start is not None:
-            tables[title] = rows[start:]
-    return tables
+def sheet_rows(rows: list[Row]) -> Iterator[Row] | None:
+    """Return a sheet's rows from the header on, or ``None`` if it has no table."""
+    for start, (_, cells) in enumerate(rows[:HEADER_SEARCH_LINES]):
+        if is_header(cells):
+            return iter(rows[start:])
+    return None
 
 
 class _NumberParser:
@@ -114,12 +110,12 @@ class _NumberParser:
 
 
 def read_table(
-    path: Path, rows: Iterator[Row], options: ReadOptions
+    path: Path, titles: Sequence[Any], header: Header, rows: Iterator[Row], options: ReadOptions
 ) -> Measurements | FrequencySweep:
-    """Read a table, of which the first of ``rows`` is the header."""
-    line, titles = next(rows)
-    header = parse_header(titles, f"{path}, line {line}", options)
+    """Read the ``rows`` below a ``header``, whose cells are ``titles``."""
     columns, texts = _read_columns(path, _data_rows(path, rows, titles, header), header, options)
+    if header.resistance_current is not None:
+        columns["current"] = np.full(len(columns["line"]), header.resistance_current)
     hertz = None
     if "frequency" in columns:
         hertz = in_hertz(path, columns["frequency"], header.titles[header.positions["frequency"]])
@@ -144,7 +140,8 @@ def _data_rows(
 ) -> Iterator[Row]:
     """Yield the rows at full width, without blank lines, comments and repeats of the header."""
     width = len(titles)
-    needed = max([*header.positions.values(), *header.times]) + 1
+    used = [*header.positions.values(), *header.times]
+    needed = max(used) + 1
     for line, cells in rows:
         first = next((text for cell in cells if (text := str(cell).strip())), None)
         if first is None or (first.startswith("#") and is_comment(first)) or cells == titles:
@@ -157,6 +154,9 @@ def _data_rows(
             )
         if len(cells) < width:  # a workbook does not store trailing empty cells
             cells = [*cells, *[""] * width]
+        for position in used:
+            if isinstance(cell := cells[position], Uncomputed):
+                raise cell.error(path)
         yield line, cells
 
 

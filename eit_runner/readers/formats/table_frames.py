@@ -15,7 +15,7 @@ from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol
 from eit_runner.readers.formats.column_names import parse_column
 from eit_runner.readers.formats.currents import ASSUMED_CURRENT
-from eit_runner.readers.formats.row_keys import parse_times
+from eit_runner.readers.formats.row_keys import parse_times, unclear_times
 from eit_runner.readers.formats.table_header import ELECTRODE_COLUMNS
 from eit_runner.readers.formats.table_order import frames_by_label, frames_by_time
 from eit_runner.readers.formats.text import excerpt
@@ -228,10 +228,10 @@ def _assign_frames(
     names = tuple(f"{path.name}:{name}" for name in named)
     if label and not time and ":" in label.labels[0]:  # the frames are labelled with their times
         time = label
-    seconds = parse_times(time.labels, time.title) if time else None
+    seconds = parse_times(time.labels, time.title, len(first)) if time else None
     if time is None or seconds is None:
         if time:
-            notes.append(f"the times in column {excerpt(time.title)}, which are unclear")
+            notes.append(unclear_times(excerpt(time.title)))
         return frame, names, None
     times = np.full(len(first), np.inf)
     np.minimum.at(times, frame, seconds[time.keys])  # a frame's time is that of its earliest row

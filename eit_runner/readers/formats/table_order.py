@@ -39,19 +39,29 @@ def frames_by_time(keys: Indices, labels: list[str], quadruple_ids: Indices) -> 
     whole frames, a new frame starts where the sequence of measurements starts again.
     """
     measurement = first_seen(quadruple_ids)
+    if 2 * _period(measurement) > len(measurement) and _one_time_per_frame(keys, measurement):
+        return frames_by_label(keys, labels)
+    return frames_by_restart(quadruple_ids)
+
+
+def frames_by_restart(quadruple_ids: Indices) -> Indices:
+    """Return each row's frame, where a new one starts when the measurements start again."""
+    measurement = first_seen(quadruple_ids)
     n_rows = len(measurement)
     n_distinct = int(measurement.max()) + 1
-    longest_frame = n_distinct / (1 - _MAX_REPEAT_FRACTION)
-    period = _period(measurement, max(longest_frame, n_rows / 2))
-    if 2 * period > n_rows and _one_time_per_frame(keys, measurement):
-        return frames_by_label(keys, labels)
-    if period < n_rows or n_rows <= longest_frame:
+    period = _period(measurement)
+    if period < n_rows or n_rows <= _longest_frame(measurement):
         return np.arange(n_rows) // period
     return _frames_by_repetition(measurement, n_distinct)
 
 
-def _period(measurement: Indices, longest: float) -> int:
-    """Return the shortest exact period of the sequence up to ``longest``, or else its length."""
+def _longest_frame(measurement: Indices) -> float:
+    return float(measurement.max() + 1) / (1 - _MAX_REPEAT_FRACTION)
+
+
+def _period(measurement: Indices) -> int:
+    """Return the shortest exact period that a frame may have, or else the sequence's length."""
+    longest = max(_longest_frame(measurement), len(measurement) / 2)
     for period in np.flatnonzero(measurement == 0)[1:_PERIOD_TRIALS]:
         if period <= longest and np.array_equal(measurement[period:], measurement[:-period]):
             return int(period)
