@@ -1,6 +1,5 @@
 """How often the warnings miss a simulated fault, misname it, or doubt good data."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import eit_runner
+from benchmarks import protocol_faults
+from benchmarks.fault_rates import Trial, print_rates
 from benchmarks.measuring import interleaved, table
 from eit_runner.arrays import Floats
 from eit_runner.data.conditioning import touching
@@ -27,8 +28,6 @@ _PROTOCOLS = (
     standard_protocol("opposite", 16, 1e-3, measure_driven=False),
     standard_protocol("trigonometric", 16, 1e-3),
 )
-# A kind of case, the words of which a right answer holds one (none if it is good), and the answers.
-Trial = tuple[str, tuple[str, ...], list[str]]
 
 
 def _disk(elements: int, width: float = _WIDTH, scale: float = 1.0) -> Mesh:
@@ -151,20 +150,11 @@ def run(scratch: Path) -> None:
     meshes = {"right": _disk(600), "narrow": _disk(600, _WIDTH / 5), "cm": _disk(600, scale=100)}
     tanks = [Tank(fine, p, np.ones(p.n_measurements), rng) for p in _PROTOCOLS]
     tanks.append(Tank(fine, _PROTOCOLS[0], np.exp(rng.uniform(np.log(0.3), np.log(3), 208)), rng))
-    counts: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0, 0])
+    trials: list[Trial] = []
     for tank in tanks:
         judge = _judge(tank, meshes["right"], scratch)
         for _ in range(_ROUNDS):
-            trials = [*_frame_trials(tank, judge), *_setup_trials(tank, meshes, scratch)]
-            for kind, words, answers in trials:
-                right = bool(answers) and all(any(w in a for w in words) for a in answers)
-                missed, misnamed = not answers, bool(answers) and not right
-                outcome = (True, missed, misnamed, False) if words else (True, 0, 0, not missed)
-                counts[kind] = [n + bool(x) for n, x in zip(counts[kind], outcome, strict=True)]
-    rows = []
-    for kind, (total, *failures) in counts.items():
-        rates = [f"{count / total:.0%}" for count in failures]
-        cells = ["", "", rates[2]] if kind.startswith("Good") else [*rates[:2], ""]
-        rows.append([kind, total, *cells])
-    table(["Case", "Trials", "Missed", "Wrong name", "False alarm"], rows)
+            trials += [*_frame_trials(tank, judge), *_setup_trials(tank, meshes, scratch)]
+    print_rates(trials)
     _time(tanks[0])
+    protocol_faults.run(scratch)

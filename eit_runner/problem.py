@@ -20,7 +20,7 @@ from eit_runner.constraints.problem import ImpedanceCalibration
 from eit_runner.constraints.spelling import called_from_config, python_spelling
 from eit_runner.data.measurements import Measurements, as_measurements
 from eit_runner.diagnostics.findings import Finding, warn_of
-from eit_runner.diagnostics.setup_checks import check_setup
+from eit_runner.diagnostics.setup_checks import check_setup, find_fault
 from eit_runner.errors import InputError
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.protocol import Protocol
@@ -43,13 +43,22 @@ _PYTHON_NAMES = {
     "data.noise_scale=0": "simulate's noise=Noise() alone",
     "mesh.elements": "the mesh's elements",
     "mesh.n_electrodes": "the number of electrodes",
+    "mesh.electrode_angles": "the electrodes' angles",
 }
+# The cures of findings are options of ``read_tank``.
+_CURES = {
+    f"data.{option}": f"read_tank's {option}"
+    for option in ("dead_electrodes", "polarity", "magnitudes", "use_driven", "clip_level")
+} | {f"data.order={order}": f"read_tank's order={order!r}" for order in ("fixed", "rotating")}
 
 # The arguments of the functions that make a problem's mesh and data, which findings refer to.
 _RELATED_ARGUMENTS = (
     "radius",
     "height",
     "electrode_width",
+    "first_angle",
+    "skip",
+    "measure_skip",
     "scale",
     "reference",
     "current_unit",
@@ -58,7 +67,7 @@ _RELATED_ARGUMENTS = (
 
 
 def _in_python(text: str) -> str:
-    return python_spelling(text, _RELATED_ARGUMENTS, _PYTHON_NAMES)
+    return python_spelling(text, _RELATED_ARGUMENTS, _PYTHON_NAMES | _CURES)
 
 
 class Problem:
@@ -133,10 +142,22 @@ class Problem:
         self._store, self._model_errors = store or Store(), model_errors or ModelErrors()
         self._model_errors.check(mesh)
         self._impedance_std = self._model_errors.impedance_std if estimate_impedance else 0.0
+        self._from_runner = called_from_config()
         with single_threaded_blas():
-            self._set_calibration(calibrate(inputs, self._store), susceptivity)
-        if not called_from_config():  # the runner prints them, and only for measured data
+            self._set_calibration(self._calibrate(inputs), susceptivity)
+        if not self._from_runner:  # the runner prints them, and only for measured data
             warn_of(self.findings, stacklevel=3, respell=_in_python)
+
+    def _calibrate(self, inputs: CalibrationInputs) -> CalibratedSetup:
+        """Calibrate. If that is refused, add any fault of the voltages to the message."""
+        try:
+            return calibrate(inputs, self._store)
+        except InputError as error:
+            if self._from_runner:
+                raise
+            if fault := find_fault(self.mesh, inputs.frames, inputs.reference, self._store):
+                error.args = (f"{error}. The checks add: {_in_python(str(fault))}",)
+            raise
 
     def _set_calibration(self, setup: CalibratedSetup, susceptivity: Susceptivity | None) -> None:
         """Set all attributes that follow from ``setup``."""
@@ -160,7 +181,12 @@ class Problem:
         inputs = self._setup.inputs
         with single_threaded_blas():
             found = check_setup(
-                self.mesh, self.background, inputs.frames, inputs.reference, self._store
+                self.mesh,
+                self.background,
+                inputs.frames,
+                inputs.reference,
+                self._store,
+                from_runner=self._from_runner,
             )
         return tuple(found)
 

@@ -8,7 +8,9 @@ There are four levels:
 - **Recordings.** ``recording_checks`` runs when files are read, before any calibration. It finds a
   fault of the reference or of most frames, and the settings that cure it.
 - **The set-up.** ``setup_checks`` runs once, after the calibration. It tests the units, the
-  geometry (``geometry_checks``) and whether the reference is empty (``reference_checks``).
+  geometry (``geometry_checks``) and whether the reference is empty (``reference_checks``). Through
+  ``measurement_checks`` it also tests the electrodes (``electrode_checks``), and for arrays from
+  Python the protocol (``protocol_checks``) and the recording.
 - **Frames.** ``frame_checks`` runs on every frame after it is solved, and gives ``Estimate.flags``.
   Under a prior of separate objects it also tests the image (``prior_mismatch``).
 

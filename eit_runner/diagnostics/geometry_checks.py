@@ -1,6 +1,6 @@
-"""Checks of a round tank's geometry, by trial fits of tanks with wider electrodes or deep water.
+"""Checks of a round tank's geometry: its angles, and trial fits of wider electrodes or deep water.
 
-In both checks, ``voltages`` are the measured ones of the (nearly) empty tank under ``protocol``,
+In the trial fits, ``voltages`` are the measured ones of the (nearly) empty tank under ``protocol``,
 and ``model`` holds those of ``mesh`` at a homogeneous conductivity.
 """
 
@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from eit_runner.arrays import Floats
+from eit_runner.constraints.mesh import angle_in_degrees
 from eit_runner.diagnostics.findings import Finding
 from eit_runner.diagnostics.homogeneous_fit import least_squares_misfit
 from eit_runner.diagnostics.value_checks import large_values
@@ -50,6 +51,39 @@ _TRIAL_DEPTHS = (0.5, 1.0, 2.0)
 _DEPTH_MISFIT_SHARE = 0.7
 # The advised mesh is small enough for a first run of some minutes.
 _ADVISED_ELEMENTS = 8000
+
+# Angles in degrees are recognised up to this size, in steps of this many degrees or of the pitch.
+_LARGEST_DEGREES = 720
+_DEGREE_STEP = 0.125
+# An electrode lies this near the angle that it was given, rad. One of the 10⁴ numbers that are
+# tried comes as near by chance with a probability of 4e-6.
+_ANGLE_PRECISION = 1e-9
+
+
+def check_angles(mesh: Mesh) -> Finding | None:
+    """Recognise angles that were given in degrees and taken as radians.
+
+    A mesh does not keep the numbers that it was made from. But ``first_angle=90`` puts an electrode
+    at 90 rad modulo 2π, where none lies by design.
+    """
+    angles = np.angle(mesh.electrode_centres[:, :2] @ [1, 1j])
+    steps = (_DEGREE_STEP, 360 / mesh.n_electrodes)
+    sizes = np.unique(np.concatenate([np.arange(0, _LARGEST_DEGREES, step) for step in steps]))
+    numbers = np.concatenate([sizes, -sizes])
+    given = {}
+    for electrode, angle in enumerate(angles):
+        distances = np.abs((numbers - angle + math.pi) % math.tau - math.pi)
+        if distances.min() < _ANGLE_PRECISION:
+            given[electrode] = float(numbers[distances.argmin()])
+    is_list = len(given) > 1
+    large = angle_in_degrees(given.get(0, 0.0), list(given.values()) if is_list else None)
+    if large is None:
+        return None
+    return Finding(
+        "degrees",
+        f"an electrode lies at {large:g} radians, which looks like degrees: convert "
+        f"mesh.{'electrode_angles' if is_list else 'first_angle'} with math.radians",
+    )
 
 
 def check_electrode_width(

@@ -1,4 +1,4 @@
-"""The checks of a whole set-up: wrong units, a wrong geometry, or an object in the reference.
+"""The checks of a whole set-up: its units, protocol, electrodes, geometry and reference.
 
 No single frame's misfit shows these, because the calibration absorbs much of them.
 """
@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from eit_runner.data.conditioning import common_phase
 from eit_runner.data.measurements import Measurements
 from eit_runner.diagnostics.findings import Finding
-from eit_runner.diagnostics.geometry_checks import check_depth, check_electrode_width
+from eit_runner.diagnostics.geometry_checks import check_angles, check_depth, check_electrode_width
+from eit_runner.diagnostics.measurement_checks import MeasurementChecks
 from eit_runner.diagnostics.reference_checks import check_reference
 from eit_runner.forward.homogeneous import unit_response
-from eit_runner.forward.response import voltages_from
+from eit_runner.forward.response import resistance_matrix, voltages_from
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.stages import Store
 
@@ -29,27 +31,60 @@ def check_setup(
     frames: Measurements | None,
     reference: Measurements | None,
     store: Store | None = None,
+    *,
+    from_runner: bool = False,
 ) -> list[Finding]:
     """Return what is wrong with the set-up of measured data; nothing for a good one.
 
     Args:
         mesh: The inversion mesh.
         background: The calibrated conductivity, S/m.
-        frames: The frames to be imaged, if there are any yet. Only their real part is judged.
+        frames: The frames to be imaged, if there are any yet. Their in-phase part is judged.
         reference: The empty tank under the same protocol, if there is one.
         store: A ``Cache`` keeps the trial fits.
+        from_runner: The runner has judged the angles, the layout and the recording before, and has
+            told the user, so those checks are left out.
     """
+    store = store or Store()
+    frames, reference = _real(frames, reference)
+    degrees = None if from_runner else check_angles(mesh)
+    findings = _check_against_mesh(mesh, background, frames, reference, store, from_runner)
+    return [degrees, *findings] if degrees else findings
+
+
+def find_fault(
+    mesh: Mesh, frames: Measurements | None, reference: Measurements | None, store: Store
+) -> Finding | None:
+    """Return a fault of the protocol or of the recording. This needs no calibration."""
+    if frames is None and reference is None:
+        return None
+    resistance = resistance_matrix(unit_response(mesh, store), mesh.n_electrodes)
+    return MeasurementChecks(resistance, *_real(frames, reference)).likeliest_fault()
+
+
+def _check_against_mesh(
+    mesh: Mesh,
+    background: float,
+    frames: Measurements | None,
+    reference: Measurements | None,
+    store: Store,
+    from_runner: bool,
+) -> list[Finding]:
     # A wrong size or width also spoils the background and the reference's fit, so it comes alone.
     if wrong_size := _check_size(mesh):
         return [wrong_size]
-    store = store or Store()
-    frames, reference = _real(frames), _real(reference)
     most_homogeneous = reference or frames
     if most_homogeneous is None:
         return []
+    response = unit_response(mesh, store)
+    checks = MeasurementChecks(resistance_matrix(response, mesh.n_electrodes), frames, reference)
+    # Faulty values would mislead all the checks that follow.
+    if fault := checks.bad_electrodes() if from_runner else checks.likeliest_fault():
+        return [fault]
+
     voltages = most_homogeneous.mean()
     known = np.isfinite(voltages)
-    model = voltages_from(most_homogeneous.protocol, unit_response(mesh, store))[known]
+    model = voltages_from(most_homogeneous.protocol, response)[known]
     protocol, voltages = most_homogeneous.protocol.select(known), voltages[known]
     if wrong_width := check_electrode_width(mesh, protocol, voltages, model, store):
         return [wrong_width]
@@ -66,8 +101,17 @@ def check_setup(
     return findings
 
 
-def _real(frames: Measurements | None) -> Measurements | None:
-    return frames.real() if frames is not None and np.iscomplexobj(frames.voltages) else frames
+def _real(
+    frames: Measurements | None, reference: Measurements | None
+) -> tuple[Measurements | None, Measurements | None]:
+    """Return the in-phase parts of both, after removing the instrument's common phase."""
+
+    def real(part: Measurements | None) -> Measurements | None:
+        if part is None or not np.iscomplexobj(part.voltages):
+            return part
+        return part.real(common_phase((reference or part).mean()))
+
+    return real(frames), real(reference)
 
 
 def _check_size(mesh: Mesh) -> Finding | None:

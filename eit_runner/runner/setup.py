@@ -27,11 +27,12 @@ from eit_runner.spectra.normalising import normalise_frequencies
 
 @dataclass(frozen=True)
 class Inputs:
-    """What a problem is made from."""
+    """What a problem is made from. ``has_fault`` says that the reader has warned of the data."""
 
     meshes: Meshes
     prior: Prior
     dataset: Dataset
+    has_fault: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ def set_up(config: Config, cache: Cache, log: RunLog, folder: Path | None = None
     log.tags["referencing"] = str(problem.noise.referencing) if dataset.reference else "none"
     if config.data.measured:
         for finding in problem.findings:
+            if finding.cure and inputs.has_fault:
+                continue  # it blames electrodes for the fault of which the reader has warned
             (console.say if finding.advice else log.warn)(str(finding))
     return Setup(dataset, problem, time.perf_counter() - started)
 
@@ -76,9 +79,11 @@ def load_inputs(config: Config, cache: Cache, log: RunLog, folder: Path | None =
     # This comes before the data, which a mesh with such angles may fail to explain.
     if isinstance(config.mesh, DiskConfig) and (warning := config.mesh.warning_of_degrees()):
         log.warn(warning)
+    has_fault = False
     if isinstance(config.data, TankConfig):  # the data comes first, since it may decide the mesh
         tanks, meshes = read_tanks(config.data, config.mesh, config.protocol, cache, log, folder)
         dataset = accept_tanks(tanks, config.data, log, folder)
+        has_fault = any(tank.diagnosis.fault is not None for tank in tanks.values())
         prior = config.prior.build(meshes.coarse, cache)
         if isinstance(dataset, SpectralDataset):
             dataset = normalise_frequencies(dataset, meshes.coarse, prior, cache)
@@ -87,7 +92,7 @@ def load_inputs(config: Config, cache: Cache, log: RunLog, folder: Path | None =
         protocol = simulation_protocol(config, meshes.coarse)
         prior = config.prior.build(meshes.coarse, cache)
         dataset = simulate_dataset(config, meshes, protocol, prior.background, cache, log, folder)
-    return Inputs(meshes, prior, dataset)
+    return Inputs(meshes, prior, dataset, has_fault)
 
 
 def _check_sizes(config: Config, inputs: Inputs) -> None:

@@ -10,6 +10,10 @@ from PIL import Image
 from eit_runner.data.conditioning import touching
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import standard_protocol
+from eit_runner.runner.api import compose_config
+from eit_runner.runner.cache import Cache
+from eit_runner.runner.run_log import RunLog
+from eit_runner.runner.setup import set_up
 from tests.support import kit4
 
 QUICK = ("solver=linear", "mesh.elements=600")
@@ -67,6 +71,37 @@ def test_a_wrong_set_up_gets_one_warning(run, data, case, reference, overrides, 
     empty = f"data.reference={data}/kit4/datamat_{reference}.mat"
     (warning,) = run(*kit4(data, case), empty, *QUICK, *overrides.split())[1].warnings
     assert words in warning
+
+
+@pytest.mark.slow
+def test_a_fault_of_which_the_reader_has_warned_is_not_repeated(run, data, tmp_path):
+    overrides = series(data, tmp_path, range(1, 18))
+    frames = np.loadtxt(tmp_path / "frames.txt")
+    frames[:, LOST] = np.random.default_rng(0).normal(0, 1e-3 * np.abs(frames).max(), LOST.sum())
+    np.savetxt(tmp_path / "frames.txt", frames)
+    warnings = run(*overrides, "data.diagnosis=warn")[1].warnings
+    assert sum("set data.dead_electrodes=[5]" in text for text in warnings) == 1
+
+
+@pytest.mark.slow
+def test_the_rhizotrons_two_bad_electrodes_are_named(data, tmp_path):
+    positions = np.loadtxt(data / "rhizotron" / "electrodes.csv", delimiter=",", skiprows=1)
+    on_one_face = ",".join(f"[{x},{y},0.01]" for x, y in positions)
+    box = "mesh=box mesh.size=[0.3,0.78,0.02] mesh.electrode_width=0.01 mesh.electrode_height=0.01"
+    overrides = (
+        *f"experiment=tank {box} mesh.electrode_positions=[{on_one_face}]".split(),
+        *("mesh.elements=1000", "prior.correlation_length=0.2"),
+        f"data.path={data}/rhizotron/table.csv",
+    )
+
+    def warnings(*cure):
+        log = RunLog()
+        set_up(compose_config(*overrides, *cure), Cache(tmp_path), log)
+        return [text for text in log.warnings if "dead_electrodes" in text]
+
+    (warning,) = warnings()
+    assert "exchanged: set data.dead_electrodes=[12,13]" in warning
+    assert warnings("data.dead_electrodes=[12,13]") == []
 
 
 @pytest.mark.slow
