@@ -29,10 +29,10 @@ from eit_runner.stages import Store
 from eit_runner.threads import single_threaded_blas
 
 _SEED = 2026
-_SET_UPS = 400
+_SET_UPS = 300
 _RADIUS = 0.14
 # Each body is solved for this many scenes, of which every second has its objects at the wall.
-_SCENES = 16
+_SCENES = 12
 
 
 @dataclass(frozen=True)
@@ -101,8 +101,8 @@ def _bodies(rng: np.random.Generator) -> dict[str, Body]:
         return eit_runner.cylinder_mesh(ring, 0.28, heights, 0.025, elements)
 
     bodies = {str(n): _body(disk(n, 600), disk(n, 1500), rng) for n in (8, 12, 16, 32)}
-    bodies["deep water"] = _body(disk(16, 600), cylinder(16, [0.14], 4000), rng)
-    two_rings = (cylinder(8, [0.1, 0.18], elements) for elements in (1500, 4000))
+    bodies["deep water"] = _body(disk(16, 600), cylinder(16, [0.14], 2500), rng)
+    two_rings = (cylinder(8, [0.1, 0.18], elements) for elements in (1200, 2500))
     bodies["two rings"] = _body(next(two_rings), next(two_rings), rng, rings=2)
     return bodies
 
@@ -232,8 +232,8 @@ def run(scratch: Path) -> None:
         shares = {
             "8": 0.15,
             "12": 0.15,
-            "16": 0.35,
-            "32": 0.05,
+            "16": 0.37,
+            "32": 0.03,
             "deep water": 0.15,
             "two rings": 0.15,
         }
