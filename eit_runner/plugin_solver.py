@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from eit_runner.bayes.expansion import Uncertainty
 from eit_runner.bayes.frame import Frame
 from eit_runner.bayes.noise import PAPER_NOISE
 from eit_runner.bayes.posterior import Posterior
+from eit_runner.diagnostics.findings import Flag
+from eit_runner.diagnostics.frame_checks import LEFT_OUT
 from eit_runner.errors import InputError
 from eit_runner.problem import Problem
 from eit_runner.solvers.base import Solver
@@ -19,6 +21,7 @@ from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.gauss_newton import CONVERGED
 from eit_runner.solvers.map_estimate import GaussNewton
 from eit_runner.solvers.stepper import Stepper
+from eit_runner.threads import single_threaded_blas
 
 _ANSWER_KEYS = ("conductivity", "std", "status")
 # The misfit needs a physical body, so a conductivity is raised to this share of the background.
@@ -52,7 +55,7 @@ class _PluginStepper(Stepper):
         self._functions: dict[bytes, tuple[Problem, Function]] = {}
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        voltages, measured = frame
+        voltages, measured = frame.values, frame.measured
         if self._takes_nan:
             voltages, measured = frame.real_with_gaps(), np.ones_like(measured)
         problem, function = self._function_for(measured)
@@ -64,6 +67,17 @@ class _PluginStepper(Stepper):
             uncertainty = Uncertainty(
                 checked_function_result(answer["std"], count, f"{source}, as std,")
             )
+        # The function gets the frame as it was measured, and the search is no part of its time.
+        screened = cache(partial(self._screened, frame))
+
+        def chi2_per_datum() -> float:
+            outliers = screened().outliers
+            repaired = voltages if outliers is None else outliers.repaired[measured]
+            return _chi2_per_datum(problem, voltages, repaired, conductivity)
+
+        def flags(image: Floats, chi2: float) -> tuple[Flag, ...]:
+            return tuple(map(_not_left_out, self.model.flags(screened(), image, chi2)))
+
         return Estimate(
             mesh=problem.mesh,
             background=problem.background,
@@ -71,9 +85,13 @@ class _PluginStepper(Stepper):
             conductivity=conductivity,
             status=str(answer.get("status", CONVERGED)),
             compute_uncertainty=lambda: uncertainty,
-            compute_chi2_per_datum=partial(_chi2_per_datum, problem, voltages, conductivity),
-            compute_flags=partial(problem.checks.flags, voltages),
+            compute_chi2_per_datum=chi2_per_datum,
+            compute_flags=flags,
         )
+
+    def _screened(self, frame: Frame) -> Frame:
+        with single_threaded_blas():
+            return self.screen.cleaned(frame)
 
     def _function_for(self, measured: Mask) -> tuple[Problem, Function]:
         if (key := measured.tobytes()) not in self._functions:
@@ -98,11 +116,20 @@ def _as_mapping(answer: Any) -> Mapping[str, Any]:
     return answer
 
 
-def _chi2_per_datum(problem: Problem, voltages: Floats, conductivity: Floats) -> float:
-    """Return the misfit of the full model, under the independent noise alone."""
+def _not_left_out(flag: Flag) -> Flag:
+    return flag._replace(text=flag.text.replace(LEFT_OUT, "which solver._target_ was given too"))
+
+
+def _chi2_per_datum(
+    problem: Problem, voltages: Floats, repaired: Floats, conductivity: Floats
+) -> float:
+    """Return the misfit of the full model, under the independent noise alone.
+
+    That noise follows the ``repaired`` voltages, so that an outlier does not excuse itself.
+    """
     positive = np.maximum(conductivity, _LEAST_RATIO * problem.background)
     std = problem.noise_std
     if problem.noise_model.is_learned:
         # A learned level leaves out the model's errors, which only our own solvers allow for.
-        std = np.hypot(std, PAPER_NOISE.std(voltages))
+        std = np.hypot(std, PAPER_NOISE.std(repaired))
     return float(np.nanmean(((problem.voltages(positive) - voltages) / std) ** 2))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, Phasors
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.data.measurements import Measurements
 from eit_runner.problem import Problem
@@ -29,6 +29,7 @@ def reconstruct(
     *,
     with_std: bool = True,
     with_field_std: bool = False,
+    source_factors: Phasors | None = None,
 ) -> Result:
     """Give ``solver`` each frame once, in order, and stack its estimates.
 
@@ -42,7 +43,10 @@ def reconstruct(
         progress: Opens a progress bar, if the series is long.
         with_std: Whether to compute the error bars, and the evidence, which needs them.
         with_field_std: Whether to keep ``Result.field_std`` too.
+        source_factors: ``Dataset.factors``, so that flags name values as the files have them.
     """
+    if source_factors is not None:
+        posterior = replace(posterior, source_factors=source_factors)
     n_frames = frames.n_frames
     images = _Images(frames, posterior.mesh.n_nodes, with_std, with_field_std)
     records: list[FrameRecord] = []

@@ -4,7 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eit_runner.arrays import Floats, Mask
+from eit_runner.arrays import Floats, Indices, Mask
+from eit_runner.diagnostics.findings import Flag
+
+
+class LeftOut(NamedTuple):
+    """What is known of a frame's outliers.
+
+    Attributes:
+        as_measured: The frame's ``real_with_gaps`` with the outliers in it, V.
+        repaired: The same with each replaced by what the other values predict, V.
+        flag: It names them.
+        number: How many there are.
+    """
+
+    as_measured: Floats
+    repaired: Floats
+    flag: Flag
+    number: int
 
 
 class Frame(NamedTuple):
@@ -14,10 +31,22 @@ class Frame(NamedTuple):
         values: V. A complex frame has its real parts, and then its imaginary ones, both after the
             instrument's phase has been taken out.
         measured: Which of the protocol's measurements these are, (measurements,).
+        has_outliers: Whether outliers have been taken out of both.
+        outliers: What is known of those.
     """
 
     values: Floats
     measured: Mask
+    has_outliers: bool = False
+    outliers: LeftOut | None = None
+
+    def without(self, indices: Indices) -> "Frame":
+        """Take out the ``values`` at ``indices``, which must list both parts of a complex one."""
+        if not len(indices):
+            return self
+        positions, measured = np.flatnonzero(self.measured), self.measured.copy()
+        measured[positions[indices % len(positions)]] = False
+        return Frame(np.delete(self.values, indices), measured, has_outliers=True)
 
     def real_with_gaps(self) -> Floats:
         """Return the real part of every measurement, with NaN where there is none."""

@@ -57,6 +57,11 @@ class Block:
     def whiten(self, voltages: Floats) -> Floats:
         return self.whitener @ voltages - self.shift
 
+    def prediction(self, response: Floats, parameters: Floats) -> Floats:
+        """Return the whitened data that the model's ``response`` predicts."""
+        prediction = self.operator @ response
+        return prediction + self.gain @ parameters if self.gain.size else prediction
+
     def chi2(self, voltages: Floats, prediction: Floats) -> float:
         """Return the whole misfit of ``voltages``, for a whitened ``prediction``."""
         data = self.whiten(voltages)
@@ -72,6 +77,18 @@ class Block:
         shared = scaled @ self.woodbury
         inside = self.inflation @ (data + self.mean_error) ** 2
         return max(float(scaled @ scaled - shared @ shared - inside), 0.0)
+
+    def precision_root(self) -> Floats:
+        """Return F with C⁻¹ = I - F Fᵀ in units of ``std``, (measurements, k + rank)."""
+        excess = np.sqrt((self.inflation - 1).clip(0))
+        return np.hstack([self.woodbury, self.std[:, None] * self.whitener.T * excess])
+
+    def score(self, voltages: Floats, prediction: Floats) -> Floats:
+        """Return C⁻¹ times the residual, in units of ``std``: half the gradient of ``chi2``."""
+        data, scaled = self.whiten(voltages), (voltages - self.offset) / self.std
+        in_rows = data - prediction - self.inflation * (data + self.mean_error)
+        of_noise = scaled - self.woodbury @ (scaled @ self.woodbury)
+        return of_noise + self.std * (in_rows @ self.whitener)
 
     @property
     def log_normaliser(self) -> float:
@@ -225,10 +242,7 @@ class Likelihood:
         """Return the whole misfit of a frame's ``values`` to the model's ``response``."""
         total = 0.0
         for block, voltages, block_response in self.separate(values, response):
-            prediction = block.operator @ block_response
-            if block.gain.size:
-                prediction += block.gain @ parameters
-            total += block.chi2(voltages, prediction)
+            total += block.chi2(voltages, block.prediction(block_response, parameters))
         return total
 
     def separate(self, values: Floats, response: Floats) -> list[tuple[Block, Floats, Floats]]:

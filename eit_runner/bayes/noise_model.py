@@ -118,15 +118,17 @@ class FrameNoise(NamedTuple):
         measured: The bytes of the mask of the values that it has.
         variance_step: See ``Growth.variance_step``.
         std: Its independent noise, V, if that is too far from the empty tank's to be shared.
+        has_outliers: Whether outliers have left gaps in it. No later frame is likely to have these.
     """
 
     measured: bytes
     variance_step: int = 0
     std: Floats | None = None
+    has_outliers: bool = False
 
     @property
     def is_shared(self) -> bool:
-        return self.std is None
+        return self.std is None and not self.has_outliers
 
     @property
     def mask(self) -> Mask:
@@ -176,33 +178,46 @@ class NoiseModel(PicklesWithoutCaches):
     def for_frame(self, frame: Frame) -> FrameNoise:
         """Return the size of ``frame``'s errors. Of a complex frame, the real part decides."""
         key = frame.measured.tobytes()
-        selected = self._selections.get(key, lambda: self.select(frame.measured))
+        if frame.has_outliers:
+            selected = self.select(frame.measured)
+        elif 0 in key:  # a value is missing
+            selected = self._selections.get(key, lambda: self.select(frame.measured))
+        else:
+            selected = self
         voltages = frame.values[: len(selected.std)]
-        return FrameNoise(key, selected._variance_step(voltages), selected._unshared_std(voltages))
+        step, std = selected._variance_step(voltages), selected._unshared_std(voltages)
+        return FrameNoise(key, step, std, frame.has_outliers)
 
     def _variance_step(self, voltages: Floats) -> int:
         if self.growth is None:
             return 0
         change = (voltages - self.empty_voltages) / self.std
-        return self.growth.variance_step(math.sqrt(change @ change / len(change)))
+        return self.growth.variance_step(math.sqrt(change.dot(change) / len(change)))
 
     def _unshared_std(self, voltages: Floats) -> Floats | None:
         """Return the noise at ``voltages``, unless the empty tank's will do."""
         if not (self.relative or self.of_range):
             return None
-        variance = proportional_variance(voltages, self.relative, self.of_range)
-        variance += self._constant_variance
+        # Every frame comes here, so the variance over the empty tank's takes few NumPy calls.
+        by_square, by_span, constant = self._variance_ratio_terms
+        span = voltages.item(voltages.argmax()) - voltages.item(voltages.argmin())
+        ratio = voltages * voltages * by_square + span * span * by_span + constant
+        logs = np.log(ratio)
         # The log ratio of the standard deviations; or half of it, since growth covers small ones.
-        changes = np.log(variance.clip(1e-300) / self.std**2) / (4 if self.growth else 2)
-        typical = math.sqrt(changes @ changes / len(changes))
-        if typical > _TYPICAL_LOG_CHANGE or changes.max() > _LARGEST_LOG_CHANGE:
-            return floored_std(np.sqrt(variance))
+        power = 0.25 if self.growth else 0.5
+        typical = power * math.sqrt(logs.dot(logs) / len(logs))
+        largest = power * logs.item(logs.argmax())
+        if typical > _TYPICAL_LOG_CHANGE or largest > _LARGEST_LOG_CHANGE:
+            return floored_std(self.std * np.sqrt(ratio))
         return None
 
     @cached_property
-    def _constant_variance(self) -> Floats:
+    def _variance_ratio_terms(self) -> tuple[Floats, Floats, Floats]:
+        """The factors on v² and on the span², and the constant, in a variance over ``std``²."""
+        variance = self.std**2
         proportional = proportional_variance(self.empty_voltages, self.relative, self.of_range)
-        return np.maximum(self.std**2 - proportional, 0.0)
+        constant = (1 - proportional / variance).clip(1e-300)
+        return self.relative**2 / variance, self.of_range**2 / variance, constant
 
     @cached_property
     def _selections(self) -> RecentValues["NoiseModel"]:

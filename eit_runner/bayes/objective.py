@@ -101,13 +101,15 @@ class Objective:
         whitened = whitened.astype(np.float64, copy=False)
         return whitened + self.likelihood.gain if self.likelihood.gain.size else whitened
 
-    def factor(self, point: Point) -> Floats:
+    def factor(self, point: Point, jacobian: Floats | None = None) -> Floats:
         """Return the lower Cholesky factor of JᵀJ + I, which is half the Gauss-Newton Hessian.
 
         That matrix is the posterior precision. Rounding in the Jacobian can only slow the
-        iteration, because the minimiser is set by the gradient.
+        iteration, because the minimiser is set by the gradient. Give the ``jacobian`` at ``point``
+        if it is at hand.
         """
-        jacobian = self.jacobian(point)
+        if jacobian is None:
+            jacobian = self.jacobian(point)
         hessian = jacobian.T @ jacobian
         if self.prior is None:
             hessian.ravel()[:: len(hessian) + 1] += 1.0

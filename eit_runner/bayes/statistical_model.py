@@ -16,16 +16,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eit_runner.arrays import Floats, as_array
+from eit_runner.arrays import Floats, Indices, Phasors, as_array
 from eit_runner.bayes.expansion import Expansion
-from eit_runner.bayes.frame import Frame
+from eit_runner.bayes.frame import Frame, LeftOut
 from eit_runner.bayes.likelihood import Block, Likelihood, build_block
 from eit_runner.bayes.noise_model import KEPT_SELECTIONS, FrameNoise, NoiseModel
 from eit_runner.bayes.objective import Objective
+from eit_runner.bayes.outliers import Outliers
 from eit_runner.bayes.positivity import Positivity
 from eit_runner.caching import PicklesWithoutCaches, RecentValues
 from eit_runner.diagnostics.findings import Flag
-from eit_runner.diagnostics.frame_checks import FrameChecks, misfit_flags
+from eit_runner.diagnostics.frame_checks import FrameChecks, misfit_flags, outlier_flag
 from eit_runner.errors import InputError
 from eit_runner.forward.complex_model import ComplexModel
 from eit_runner.forward.model import Model
@@ -51,6 +52,8 @@ class StatisticalModel(PicklesWithoutCaches):
         positivity: The constraint that a linear link needs.
         penalty: A further term of the prior.
         checks: They flag faulty frames.
+        source_factors: ``Dataset.factors``, if the user's frames have more values or other units
+            than the model's. A flag then names a value as the user knows it.
     """
 
     mesh: Mesh = field(repr=False)
@@ -61,6 +64,7 @@ class StatisticalModel(PicklesWithoutCaches):
     positivity: Positivity | None = field(default=None, repr=False)
     penalty: TotalVariation | None = field(default=None, repr=False)
     checks: FrameChecks | None = field(default=None, repr=False)
+    source_factors: Phasors | None = field(default=None, repr=False)
 
     @property
     def is_complex(self) -> bool:
@@ -106,6 +110,46 @@ class StatisticalModel(PicklesWithoutCaches):
             values = np.concatenate([values, channel.empty_voltages])
         return Frame(values, measured)
 
+    def frame_operator(self) -> tuple[Floats, Floats]:
+        """Return A and b, for which a response r predicts the ``Frame`` values A r + b."""
+        noise, channel = self.noise_model, self.noise_model.imaginary
+        offset = noise.offset
+        if noise.model_error is not None:
+            offset = offset + self.operator @ noise.model_error.mean
+        if channel is None:
+            return self.operator, offset
+        operator = np.block([[self.operator, -self.crosstalk], [self.crosstalk, self.operator]])
+        imaginary_offset = channel.empty_voltages - self.crosstalk @ channel.empty_response
+        return operator, np.concatenate([offset, imaginary_offset])
+
+    def without_outliers(self, frame: Frame, outliers: Outliers) -> Frame:
+        """Take ``outliers`` out of ``frame``. They list the real parts, and then any others."""
+        positions = np.flatnonzero(frame.measured)
+        spoilt = positions[outliers.indices[outliers.indices < len(positions)]]
+        readings = self._as_in_source(frame.values[outliers.indices], spoilt)
+        expected = self._as_in_source(outliers.predictions, spoilt)
+        numbers = spoilt
+        if self.source_factors is not None:
+            numbers = np.flatnonzero(self.source_factors)[spoilt]
+        flag = outlier_flag(self.protocol.select(spoilt), numbers + 1, readings, expected)
+        repaired = frame.real_with_gaps().copy()
+        repaired[spoilt] = outliers.predictions[: len(spoilt)]
+        left_out = LeftOut(frame.real_with_gaps(), repaired, flag, len(spoilt))
+        return frame.without(outliers.indices)._replace(outliers=left_out)
+
+    def _as_in_source(self, values: Floats, measurements: Indices) -> Phasors:
+        """Undo what was done to the user's readings of some ``measurements``."""
+        readings: Phasors = values
+        if (channel := self.noise_model.imaginary) is not None:
+            real, imaginary = np.split(values, 2)
+            readings = (real + 1j * imaginary) / channel.phase_correction[measurements]
+        if self.source_factors is None:
+            return readings
+        factors = self.source_factors[self.source_factors != 0][measurements]
+        if channel is None:  # a phase cannot be undone on the real part alone
+            factors = np.copysign(np.abs(factors), factors.real)
+        return readings / factors
+
     def objective(self, noise: FrameNoise) -> Objective:
         """Return the objective of a frame, given ``noise_model.for_frame(frame)``."""
         if not noise.is_shared:
@@ -122,9 +166,15 @@ class StatisticalModel(PicklesWithoutCaches):
 
     def flags(self, frame: Frame, conductivity: Floats, chi2_per_datum: float) -> tuple[Flag, ...]:
         """Return the reasons to doubt ``frame`` and its image."""
-        if self.checks is None:
-            return misfit_flags(chi2_per_datum)
-        return self.checks.flags(frame.real_with_gaps(), conductivity, chi2_per_datum)
+        checks, outliers = self.checks, frame.outliers
+        named = () if outliers is None else (outliers.flag,)
+        if checks is None:
+            return named + misfit_flags(chi2_per_datum)
+        if outliers is None:
+            return checks.flags(frame.real_with_gaps(), conductivity, chi2_per_datum)
+        # Outliers that a lead, a gain or clipping has caused are named after that.
+        causes = checks.causes_of_outliers(outliers.as_measured, outliers.number, chi2_per_datum)
+        return causes or named + checks.flags(frame.real_with_gaps(), conductivity, chi2_per_datum)
 
     def _real_block(self, noise: FrameNoise) -> Block:
         """Whiten a frame's real part, before the errors' growth with the signal."""

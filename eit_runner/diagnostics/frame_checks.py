@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from eit_runner.arrays import Floats, Indices, Mask
+from eit_runner.arrays import Floats, Indices, Mask, Phasors
 from eit_runner.data.leads import Leads
 from eit_runner.data.measurements import TYPICAL_RELATIVE_NOISE
 from eit_runner.diagnostics.findings import Finding, Flag
@@ -82,6 +82,15 @@ _MANY_OBJECTS = 7
 # shift is enough by itself, if the quartiles differ by less than its square root.
 _LARGE_SHIFT = 1.2
 
+OUTLIER = "outlier"
+"""The code of the one flag that leaves an image good."""
+LEFT_OUT = "left out of the image"
+"""What that flag says was done about it."""
+# It describes this many values, and gives only the numbers of the others.
+_DESCRIBED_OUTLIERS = 4
+# A potential against the mean weighs the other electrodes too, but by less than this share.
+_MAIN_WEIGHT_SHARE = 0.35
+
 _CLIPPED = Finding(
     "clipped",
     "the largest values are clipped: lower the instrument's gain, or set data.clip_level",
@@ -142,25 +151,38 @@ class FrameChecks:
         """
         ratio = voltages * self._inverse_expected
         low, median, high = _quartiles(ratio[self._local_indices])
-        findings = []
-        if self._is_gain(ratio, low, median, high):
-            findings.append(_scale_finding(median))
-            ratio /= median
-        if (
-            np.fmin.reduce(ratio) < _LEAST_ORDINARY_RATIO
-            or np.fmax.reduce(ratio) > _GREATEST_ORDINARY_RATIO
-        ):
-            findings += self._broken_leads(voltages, ratio, chi2)
-        if not findings:
-            if clipped_values(voltages, self.expected) is not None:
-                findings.append(_CLIPPED)
-            elif self.prior_mismatch and _beyond_prior(
-                self.prior_mismatch, conductivity, low, high
-            ):
-                findings.append(_WRONG_PRIOR)
-            else:
-                return misfit_flags(chi2, self.poor_fit)
+        findings = self._instrument_findings(voltages, ratio, (low, median, high), chi2)
+        if findings:
+            return tuple(finding.as_flag() for finding in findings)
+        if self.prior_mismatch and _beyond_prior(self.prior_mismatch, conductivity, low, high):
+            return (_WRONG_PRIOR.as_flag(),)
+        return misfit_flags(chi2, self.poor_fit)
+
+    def causes_of_outliers(self, voltages: Floats, count: int, chi2: float) -> tuple[Flag, ...]:
+        """Return the faults of the gain, the leads or the range behind ``count`` outliers.
+
+        ``voltages`` hold the outliers, and ``chi2`` is the misfit without them.
+        """
+        if count < _FEWEST_WRONG:
+            return ()
+        ratio = voltages * self._inverse_expected
+        quartiles = _quartiles(ratio[self._local_indices])
+        findings = self._instrument_findings(voltages, ratio, quartiles, chi2)
         return tuple(finding.as_flag() for finding in findings)
+
+    def _instrument_findings(
+        self, voltages: Floats, ratio: Floats, quartiles: tuple[float, float, float], chi2: float
+    ) -> list[Finding]:
+        """``quartiles`` are those of the local ratios."""
+        findings = []
+        if self._is_gain(ratio, *quartiles):
+            findings.append(_scale_finding(quartiles[1]))
+            ratio = ratio / quartiles[1]
+        if np.count_nonzero((ratio < _LEAST_ORDINARY_RATIO) | (ratio > _GREATEST_ORDINARY_RATIO)):
+            findings += self._broken_leads(voltages, ratio, chi2)
+        if not findings and clipped_values(voltages, self.expected) is not None:
+            findings.append(_CLIPPED)
+        return findings
 
     @cached_property
     def _inverse_expected(self) -> Floats:
@@ -314,3 +336,37 @@ def _dropout_finding(electrode: int) -> Finding:
         f"electrode {electrode} drops out: check its lead, and leave out such frames with "
         f"data.frames or the electrode with data.dead_electrodes=[{electrode}]",
     )
+
+
+def outlier_flag(spoilt: Protocol, numbers: Indices, readings: Phasors, expected: Phasors) -> Flag:
+    """Name a frame's outliers.
+
+    Args:
+        spoilt: Their measurements.
+        numbers: Their places in the user's frame, from 1.
+        readings: What they read.
+        expected: What the other values predict for them.
+    """
+    named = [
+        f"value {numbers[k]} ({_electrodes_of(spoilt, k)}) reads {readings[k]:.3g} for an expected "
+        f"{expected[k]:.3g}"
+        for k in range(min(len(numbers), _DESCRIBED_OUTLIERS))
+    ]
+    if len(numbers) > _DESCRIBED_OUTLIERS:
+        named.append(f"likewise {', '.join(map(str, numbers[_DESCRIBED_OUTLIERS:]))}")
+    count = "an outlier" if len(numbers) == 1 else f"{len(numbers)} outliers"
+    return Flag(OUTLIER, f"{count}, {LEFT_OUT}: {'; '.join(named)}. If it recurs, check the leads")
+
+
+def _electrodes_of(protocol: Protocol, measurement: int) -> str:
+    """Write a measurement like ``current 1-2, voltage 5-6``, with the positive electrode first."""
+    injection = protocol.injection[measurement]
+    drive, reading = _pair(protocol.currents[injection]), _pair(protocol.weights[measurement])
+    current = f"current {drive}" if drive else f"injection {injection + 1}"
+    return f"{current}, voltage {reading}" if reading else current
+
+
+def _pair(pattern: Floats) -> str:
+    """Name the one or two electrodes that stand out in ``pattern``; nothing if more do."""
+    main = np.flatnonzero(np.abs(pattern) > _MAIN_WEIGHT_SHARE * np.abs(pattern).max())
+    return "-".join(map(str, main[np.argsort(-pattern[main])] + 1)) if len(main) <= 2 else ""

@@ -89,6 +89,7 @@ class ModelFile:
             positivity=positivity,
             penalty=self.penalty,
             checks=self.checks,
+            source_factors=self.factors,
         )
         if self.likelihood is None:
             return model
@@ -99,17 +100,34 @@ class ModelFile:
             return replace(self.errors, model_error=self.model_error, imaginary=self.quadrature)
         if self.likelihood is None:
             raise KeyError("errors")
-        # Version 1 does not hold these apart. With no part that follows a frame, they only say
-        # that all frames share the stored likelihood.
-        offset, std = self.likelihood.offset, self.likelihood.std
-        return NoiseModel(protocol.weights, offset, offset, std, np.zeros((len(std), 0)))
+        return self._noise_model_of(self.likelihood, protocol)
+
+    def _noise_model_of(self, block: Block, protocol: Protocol) -> NoiseModel:
+        """Undo ``build_block`` for version 1. No part of that noise follows a frame."""
+        homogeneous = self.model.solve(np.zeros(self.model.n_parameters))
+        assert homogeneous is not None, "a homogeneous body is always physical"
+        to_response = np.linalg.pinv(block.operator)
+        no_gain = np.zeros((len(to_response), self.model.n_parameters))
+        noise_shares = (1 - np.sum(block.woodbury**2, axis=0)).clip(np.finfo(float).eps)
+        return NoiseModel(
+            weights=protocol.weights,
+            offset=block.offset,
+            empty_voltages=self.model.operator(protocol) @ homogeneous.response + block.offset,
+            std=block.std,
+            shared_columns=block.std[:, None] * block.woodbury / np.sqrt(noise_shares),
+            model_error=ApproximationError(
+                mean=to_response @ block.mean_error,
+                covariance=to_response * (1 - 1 / block.inflation) @ to_response.T,
+                gain=to_response @ block.gain if block.gain.size else no_gain,
+            ),
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _WithFixedLikelihood(StatisticalModel):
-    """The model of a file of version 1."""
+    """The model of a file of version 1. Whole frames keep its stored likelihood."""
 
     block: Block = field(repr=False)
 
     def _real_block(self, noise: FrameNoise) -> Block:
-        return self.block
+        return self.block if noise.mask.all() else super()._real_block(noise)

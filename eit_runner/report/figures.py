@@ -13,6 +13,7 @@ from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.slices import View, label_view, views
 from eit_runner.report.frame_selection import (
     evenly_spaced,
+    faults,
     select_frames,
     shown_frame,
     trusted_frames,
@@ -75,7 +76,7 @@ def draw_reconstruction(
     The suffix of ``path`` chooses PNG, PDF or SVG.
     """
     frame, heading = shown_frame(result, flags)
-    flag = flags[frame] if flags else ""
+    flag = faults(flags)[frame] if flags else ""
     trusted = select_frames(result, trusted_frames(result, flags))
     noise = image_noise(trusted, metrics)
     imaginary_noise = susceptivity_noise(trusted, metrics)
@@ -199,6 +200,7 @@ def draw_animation(
     they are while there is none.
     """
     count = len(result.conductivity)
+    flags = faults(flags)
     flagged = np.flatnonzero([bool(codes) for codes in flags])
     shown = np.union1d(
         evenly_spaced(np.arange(count), _ANIMATION_FRAMES), evenly_spaced(flagged, _FLAGGED_FRAMES)

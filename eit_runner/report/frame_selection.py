@@ -9,12 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from eit_runner.arrays import Indices
+from eit_runner.diagnostics.frame_checks import OUTLIER
 from eit_runner.result import Result
 
 
+def faults(flags: Sequence[str]) -> list[str]:
+    """Return ``flags``, but "" for a frame that only had outliers: its image is good."""
+    return ["" if codes == OUTLIER else codes for codes in flags]
+
+
 def trusted_frames(result: Result, flags: Sequence[str]) -> Indices:
-    """Return the frames without a flag, or all frames if each has one."""
-    unflagged = np.flatnonzero([not codes for codes in flags])
+    """Return the frames without a fault, or all frames if each has one."""
+    unflagged = np.flatnonzero([not codes for codes in faults(flags)])
     return unflagged if len(unflagged) else np.arange(len(result.conductivity))
 
 

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from eit_runner.arrays import Indices
-from eit_runner.diagnostics.findings import Flag
+from eit_runner.diagnostics.frame_checks import OUTLIER
 from eit_runner.result import Result
 
 # A linear estimate this near zero, as a share of the background, rests on its positivity floor.
 _NEAR_ZERO = 0.02
 # A warning lists this many ranges of frames, and leaves the rest to frames.csv.
 _MAX_LISTED_RANGES = 12
+# Each frame has other outliers, so this many frames get a warning each. The rest share one.
+_FRAMES_WITH_NAMED_OUTLIERS = 5
 
 
 def result_warnings(result: Result, full: Result | None = None) -> Iterator[str]:
@@ -39,22 +41,26 @@ def _convergence_warnings(result: Result, subject: str) -> Iterator[str]:
 
 def _flag_warnings(result: Result) -> Iterator[str]:
     """Yield the text of the first flag of each code, with all the frames that have that code."""
-    names = result.frame_names
-    first_flags: dict[str, Flag] = {}
-    flagged_frames: dict[str, list[int]] = {}
+    texts_by_code: dict[str, dict[int, str]] = {}
     for index, record in enumerate(result.records):
         for flag in record.flags:
-            first_flags.setdefault(flag.code, flag)
-            flagged_frames.setdefault(flag.code, []).append(index)
-    for code, indices in flagged_frames.items():
-        text = first_flags[code].text
-        numbers = f"{_format_ranges(np.array(indices) + 1)} of {len(names)}"
-        if len(names) == 1:
-            yield text
-        elif len(indices) == 1:
-            yield f"frame {numbers} ({names[indices[0]]}): {text}"
-        else:
-            yield f"frames {numbers} (from {names[indices[0]]}): {text}"
+            texts_by_code.setdefault(flag.code, {})[index] = flag.text
+    for code, texts in texts_by_code.items():
+        frames = list(texts)
+        alone = _FRAMES_WITH_NAMED_OUTLIERS if code == OUTLIER else 0
+        groups = [[frame] for frame in frames[:alone]] + [frames[alone:]]
+        for group in filter(None, groups):
+            yield _frame_prefix(group, result.frame_names) + texts[group[0]]
+
+
+def _frame_prefix(indices: list[int], names: tuple[str, ...]) -> str:
+    """Return the start of a warning about some frames; nothing if the run has only one."""
+    if len(names) == 1:
+        return ""
+    numbers = f"{_format_ranges(np.array(indices) + 1)} of {len(names)}"
+    if len(indices) == 1:
+        return f"frame {numbers} ({names[indices[0]]}): "
+    return f"frames {numbers} (from {names[indices[0]]}): "
 
 
 def _format_ranges(numbers: Indices) -> str:

@@ -41,7 +41,7 @@ class LinearisedReconstructor(Reconstructor):
     def _response_jacobian(self) -> Floats:
         return self.objective.model.jacobian(self.cold_start.point.state)
 
-    def _response(self, solution: Solution) -> Floats:
+    def response(self, solution: Solution) -> Floats:
         change = self._response_jacobian @ solution.point.parameters
         return self.cold_start.point.state.response + change
 

@@ -25,6 +25,13 @@ class MapSearch:
     compiled: bool = True
     one_step: bool = False
 
+    def iterated(self) -> "MapSearch":
+        """Return a search that runs to the minimum: this one, unless it is cut short."""
+        usual = Options()
+        if self.one_step or self.options.max_iterations < usual.max_iterations:
+            return MapSearch(usual, self.compiled)
+        return self
+
     def reconstructor(self, expansion: Expansion, objective: Objective) -> Reconstructor:
         """Return a reconstructor that is ready for its first frame."""
         if self.one_step:

@@ -11,7 +11,8 @@ from eit_runner.solvers.base import Solver
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.gauss_newton import OUT_OF_ITERATIONS
 from eit_runner.solvers.map_estimate import GaussNewton
-from eit_runner.solvers.stepper import PreparedObjectives, Solved, Stepper, laplace_estimate
+from eit_runner.solvers.reconstructor import Solved
+from eit_runner.solvers.stepper import PreparedObjectives, Stepper, laplace_estimate
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,9 @@ class _PolishingStepper(Stepper):
         self._full_reconstructor_for = PreparedObjectives(self._full, prepare, self.stopwatch)
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        rough, full = (
-            laplace_estimate(self.model, frame, self.solve(frame)),
-            self._full_reconstructor_for(frame),
-        )
+        frame, solved = self.solve(frame)
+        rough = laplace_estimate(self.model, frame, solved)
+        full = self._full_reconstructor_for(frame)
         assert rough.parameters is not None
         start = full.start_at(np.insert(rough.parameters, self._n_sigma, self._truncated_modes))
         solution = full.minimise(full.objective.likelihood.whiten(frame.values), start)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -111,10 +112,11 @@ class Reconstructor(PicklesWithoutCaches):
 
     def chi2_per_datum(self, values: Floats, solution: Solution) -> float:
         """Return the misfit: about 1 if model and noise model are right."""
-        response, parameters = self._response(solution), solution.point.parameters
+        response, parameters = self.response(solution), solution.point.parameters
         return self.objective.likelihood.chi2(values, response, parameters) / len(values)
 
-    def _response(self, solution: Solution) -> Floats:
+    def response(self, solution: Solution) -> Floats:
+        """Return the model's response that ``solution`` stands for."""
         return solution.point.state.response
 
     def log_evidence(self, values: Floats, solution: Solution, log_volume: float) -> float:
@@ -126,3 +128,10 @@ class Reconstructor(PicklesWithoutCaches):
             return math.nan
         value = self.chi2_per_datum(values, solution) * len(values) + solution.point.prior_value
         return -(value + log_volume + self.objective.likelihood.log_normaliser) / 2
+
+
+class Solved(NamedTuple):
+    """A frame's solution, and the reconstructor whose objective it belongs to."""
+
+    reconstructor: Reconstructor
+    solution: Solution

@@ -9,18 +9,20 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
 from numpy.typing import ArrayLike
 
 from eit_runner.bayes.frame import Frame
+from eit_runner.bayes.noise_model import FrameNoise
 from eit_runner.bayes.objective import Objective
 from eit_runner.bayes.statistical_model import KEPT_OBJECTIVES, StatisticalModel
 from eit_runner.caching import RecentValues
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.gauss_newton import Solution
 from eit_runner.solvers.map_search import MapSearch
-from eit_runner.solvers.reconstructor import Reconstructor
+from eit_runner.solvers.reconstructor import Reconstructor, Solved
+from eit_runner.solvers.screening import OutlierScreen
 from eit_runner.threads import single_threaded_blas
 
 Prepared = TypeVar("Prepared")
@@ -67,7 +69,9 @@ class PreparedObjectives(Generic[Prepared]):
         self._shared: RecentValues[Prepared] = RecentValues(KEPT_OBJECTIVES)
 
     def __call__(self, frame: Frame) -> Prepared:
-        noise = self._model.noise_model.for_frame(frame)
+        return self.for_noise(self._model.noise_model.for_frame(frame))
+
+    def for_noise(self, noise: FrameNoise) -> Prepared:
         if not noise.is_shared:  # it serves this frame alone, so it counts in its time
             return self._prepare(self._model.objective(noise))
 
@@ -76,13 +80,6 @@ class PreparedObjectives(Generic[Prepared]):
                 return self._prepare(self._model.objective(noise))
 
         return self._shared.get(noise, prepare_shared)
-
-
-class Solved(NamedTuple):
-    """A frame's solution, and the reconstructor whose objective it belongs to."""
-
-    reconstructor: Reconstructor
-    solution: Solution
 
 
 class Stepper:
@@ -94,6 +91,7 @@ class Stepper:
     Attributes:
         warm_start: Whether a frame starts from the one before, where that helps.
         reconstructor_for: Gives a frame's reconstructor.
+        screen: Finds a frame's outliers.
         latest: The solution of the frame before.
     """
 
@@ -103,9 +101,18 @@ class Stepper:
     def __init__(self, model: StatisticalModel, search: MapSearch, warm_start: bool) -> None:
         self.model, self.warm_start = model, warm_start
         self.stopwatch = Stopwatch()
-        prepare = partial(search.reconstructor, model.expansion)
-        self.reconstructor_for = PreparedObjectives(model, prepare, self.stopwatch)
+        self.reconstructor_for = self._reconstructors(search)
+        # An image that stops short of the minimum misses good values too, so it cannot judge them.
+        iterated = search.iterated()
+        iterated_for = (
+            self.reconstructor_for if iterated is search else self._reconstructors(iterated)
+        )
+        self.screen = OutlierScreen(model, iterated_for.for_noise)
         self.latest: Solved | None = None
+
+    def _reconstructors(self, search: MapSearch) -> PreparedObjectives[Reconstructor]:
+        prepare = partial(search.reconstructor, self.model.expansion)
+        return PreparedObjectives(self.model, prepare, self.stopwatch)
 
     def step(self, voltages: ArrayLike, time: float | None = None) -> Estimate:
         """Return the estimate for the next frame, which was measured at ``time``, s."""
@@ -127,16 +134,21 @@ class Stepper:
     def reset(self) -> None:
         """Forget the frames so far."""
         self.latest = None
+        self.screen.reset()
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        return laplace_estimate(self.model, frame, self.solve(frame), self.stopwatch)
+        cleaned, solved = self.solve(frame)
+        return laplace_estimate(self.model, cleaned, solved, self.stopwatch)
 
-    def solve(self, frame: Frame) -> Solved:
-        """Find the maximum a posteriori estimate."""
+    def solve(self, frame: Frame) -> tuple[Frame, Solved]:
+        """Return the frame without its outliers, and the maximum a posteriori estimate of that."""
+        cleaned, self.latest = self.screen.solve(frame, self._solve_as_given)
+        return cleaned, self.latest
+
+    def _solve_as_given(self, frame: Frame) -> Solved:
         reconstructor = self.reconstructor_for(frame)
         start = self.previous_solution(reconstructor) if self.warm_start else None
-        self.latest = Solved(reconstructor, reconstructor.solve(frame.values, start))
-        return self.latest
+        return Solved(reconstructor, reconstructor.solve(frame.values, start))
 
     def previous_solution(self, reconstructor: Reconstructor) -> Solution | None:
         """Return the solution of the frame before, as a start for ``reconstructor``."""

@@ -12,7 +12,7 @@ from matplotlib import colormaps
 from eit_runner.arrays import Floats
 from eit_runner.colours import Scale, conductivity_scale
 from eit_runner.geometry.mesh import Mesh
-from eit_runner.report.frame_selection import select_frames, shown_frame, trusted_frames
+from eit_runner.report.frame_selection import faults, select_frames, shown_frame, trusted_frames
 from eit_runner.report.scales import (
     image_noise,
     std_image,
@@ -108,7 +108,7 @@ def write_viewer(
         "solver": solver,
         "warnings": list(warnings),
         "names": list(result.frame_names),
-        "flags": list(flags) or [""] * count,
+        "flags": faults(flags) or [""] * count,
         "converged": np.asarray(result.converged).tolist(),
         "times": None if times is None or not np.isfinite(times).all() else times.tolist(),
     }

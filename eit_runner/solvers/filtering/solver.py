@@ -22,8 +22,9 @@ from eit_runner.solvers.filtering.forward import Filter, FilteredFrame
 from eit_runner.solvers.filtering.smoother import Record, Smoother
 from eit_runner.solvers.map_estimate import GaussNewton
 from eit_runner.solvers.map_search import MapSearch
+from eit_runner.solvers.reconstructor import Solved
 from eit_runner.solvers.solver_output import SolverOutput
-from eit_runner.solvers.stepper import Solved, Stepper, laplace_estimate
+from eit_runner.solvers.stepper import Stepper, laplace_estimate
 from eit_runner.threads import single_threaded_blas
 
 _BRIDGED = Flag(
@@ -74,12 +75,14 @@ class FilterStepper(Stepper):
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
         if len(frame.values):
+            frame = self.screen.cleaned(frame)  # an update cannot be taken back
             reconstructor = self.reconstructor_for(frame)
             previous = self.previous_solution(reconstructor)
             filtered = self._filter.update(reconstructor, previous, frame, time)
         else:
             filtered = self._filter.bridge(time)
         self.latest = Solved(filtered.reconstructor, filtered.solution)
+        self._latest_frame = frame
         return self._estimate_from(frame, filtered)
 
     def smooth(self, frames: Iterable[tuple[ArrayLike, float | None]]) -> Iterator[Estimate]:
@@ -89,7 +92,7 @@ class FilterStepper(Stepper):
             frame = self.model.frame(voltages, may_be_empty=True)
             filter_seconds.append(self.timed(self.estimate, frame, time).seconds)
             assert self._filter.latest is not None
-            records.append(Record.of(frame, self._filter.latest))
+            records.append(Record.of(self._latest_frame, self._filter.latest))
         with single_threaded_blas():
             self.stopwatch.restart()
             smoother = Smoother(records, self._filter.process_noises, self.reconstructor_for)

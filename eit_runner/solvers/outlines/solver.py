@@ -16,7 +16,7 @@ from eit_runner.constraints import solver as allowed
 from eit_runner.constraints.arguments import check_fields
 from eit_runner.constraints.numbers import Share
 from eit_runner.diagnostics.findings import Flag
-from eit_runner.diagnostics.frame_checks import misfit_flags
+from eit_runner.diagnostics.frame_checks import OUTLIER, misfit_flags
 from eit_runner.errors import InputError
 from eit_runner.forward.full_model import FullModel
 from eit_runner.forward.protocol import Protocol
@@ -223,7 +223,8 @@ class _OutlineStepper(Stepper):
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
         full, search = self._settings.full, self._search
         mesh, model = full.mesh, search.moves.model
-        smooth = laplace_estimate(self.model, frame, self.solve(frame))
+        frame, solved = self.solve(frame)
+        smooth = laplace_estimate(self.model, frame, solved)
         ratio = np.maximum(smooth.conductivity / model.background, _LOWEST_RATIO)
         rms_contrast = math.sqrt(mesh.node_weights @ ((ratio - 1) / (ratio + 1)) ** 2)
 
@@ -247,6 +248,11 @@ class _OutlineStepper(Stepper):
         )
         assert full.checks is not None
         poor_fit = full.checks.poor_fit
+
+        def flags(*_: object) -> tuple[Flag, ...]:
+            is_good = all(flag.code == OUTLIER for flag in smooth.flags)
+            return smooth.flags + (misfit_flags(chi2, poor_fit) if is_good else ())
+
         return Estimate(
             mesh=mesh,
             background=model.background,
@@ -257,7 +263,7 @@ class _OutlineStepper(Stepper):
                 conductivity * np.sqrt(laplace.log_variance() + result.texture**2)
             ),
             compute_chi2_per_datum=lambda: chi2,
-            compute_flags=lambda *_: smooth.flags or misfit_flags(chi2, poor_fit),
+            compute_flags=flags,
             history=result.history,
             findings=findings,
         )

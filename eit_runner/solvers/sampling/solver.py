@@ -24,11 +24,12 @@ from eit_runner.solvers.base import Progress, Solver
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.gauss_newton import CONVERGED
 from eit_runner.solvers.map_estimate import GaussNewton
+from eit_runner.solvers.reconstructor import Solved
 from eit_runner.solvers.sampling.chains import Chains, run_chains
 from eit_runner.solvers.sampling.diagnostics import mixing
 from eit_runner.solvers.sampling.hamiltonian import Position, Target, Walls
 from eit_runner.solvers.sampling.samples import Samples, nodal_fields
-from eit_runner.solvers.stepper import Solved, Stepper, laplace_estimate
+from eit_runner.solvers.stepper import Stepper, laplace_estimate
 
 
 class _NodeSummary(NamedTuple):
@@ -178,7 +179,7 @@ class _SamplingStepper(Stepper):
         self._posterior, self._sampler = posterior, sampler
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        mode = self.solve(frame)
+        frame, mode = self.solve(frame)
         laplace = laplace_estimate(self._posterior, frame, mode)
         chains = self._sampler.sample(mode, frame.values)
         return self._sampler.summarised(self._posterior, chains, laplace)

@@ -1,0 +1,206 @@
+"""Leaving a frame's outliers out of its solve.
+
+A good frame must cost next to nothing, so it takes only two quick tests. Before the solve, no value
+may be impossibly large. After it, the image must explain every value and the frame as a whole.
+
+A frame that fails either is examined by the ``OutlierSearch``.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from eit_runner.arrays import Floats, Indices
+from eit_runner.bayes.frame import Frame
+from eit_runner.bayes.noise_model import FrameNoise
+from eit_runner.bayes.outliers import most_outliers, typical_sizes
+from eit_runner.bayes.statistical_model import StatisticalModel
+from eit_runner.solvers.gauss_newton import CONVERGED
+from eit_runner.solvers.outlier_search import GOOD_FIT, OutlierSearch
+from eit_runner.solvers.reconstructor import Reconstructor, Solved
+
+# A value this many times the empty tank's is examined before it can overflow a solve.
+_GROSS_RATIO = 12.0
+# For the search, values are cut off at this many times that, so that rounding hides no other.
+_CUT_OFF = 10.0
+# An image explains a value if it misses it by less than this share of the empty tank's,
+_EXPLAINED_SHARE = 0.1
+# or this share of its prediction,
+_EXPLAINED_SHARE_OF_PREDICTION = 0.25
+# or this share of the median value,
+_EXPLAINED_SHARE_OF_MEDIAN = 0.04
+# or this many standard deviations of its noise.
+_EXPLAINED_DEVIATIONS = 4.5
+# The search starts without the values that have changed this many times more than the others.
+_SUSPECT_CHANGE = 2.0
+# Fewer values than this cannot outvote one of them.
+_FEWEST_VALUES = 8
+
+
+class _Expectation(NamedTuple):
+    """What the quick tests need, for each of a frame's values. Voltages are in V.
+
+    Attributes:
+        empty: The empty tank's values.
+        sizes: Their ``typical_sizes``. Both parts of a complex value have the real part's.
+        gross: The size from which a value is impossible.
+        offset: What the instrument reads above the model.
+        tolerance: The largest miss that counts as explained.
+        drift_weights: They fit ``empty`` to a residual, by least squares in units of ``sizes``.
+    """
+
+    empty: Floats
+    sizes: Floats
+    gross: Floats
+    offset: Floats
+    tolerance: Floats
+    drift_weights: Floats
+
+
+class _Accepted(NamedTuple):
+    """The misfit of a frame that was examined and had no outlier."""
+
+    measured: bytes
+    residual: Floats
+    objective: float
+
+
+class OutlierScreen:
+    """Finds the outliers in the frames of one series.
+
+    Args:
+        model: The frames' model.
+        reconstructor_for: Gives a reconstructor that iterates to the minimum.
+    """
+
+    def __init__(
+        self, model: StatisticalModel, reconstructor_for: Callable[[FrameNoise], Reconstructor]
+    ) -> None:
+        self._model, self._reconstructor_for = model, reconstructor_for
+        operator, offset = model.frame_operator()
+        self._operator = operator.astype(np.float32)
+        empty, std = model.empty_frame().values, model.noise_model.std
+        self._parts = len(empty) // len(std)
+        sizes = np.tile(typical_sizes(empty[: len(std)]), self._parts)
+        noise = _EXPLAINED_DEVIATIONS * np.tile(std, self._parts)
+        least_tolerance = np.maximum(_EXPLAINED_SHARE_OF_MEDIAN * np.median(sizes), noise)
+        self._whole = _Expectation(
+            empty=empty,
+            sizes=sizes,
+            gross=_GROSS_RATIO * np.maximum(sizes, np.median(sizes)) + noise,
+            offset=offset,
+            tolerance=np.maximum(_EXPLAINED_SHARE * sizes, least_tolerance),
+            drift_weights=empty / sizes**2 / np.sum((empty / sizes) ** 2),
+        )
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the frames so far."""
+        self._accepted: _Accepted | None = None
+        self._latest_good: Frame | None = None
+
+    def solve(self, frame: Frame, solve: Callable[[Frame], Solved]) -> tuple[Frame, Solved]:
+        """Return ``frame`` without its outliers, and what the caller's ``solve`` gives for that."""
+        cleaned, solved = self._screen(frame, solve)
+        return cleaned, solved or solve(cleaned)
+
+    def cleaned(self, frame: Frame) -> Frame:
+        """Return ``frame`` without its outliers, for a caller that cannot solve it on trial.
+
+        A frame that is close to the latest good one needs no solve.
+        """
+        good = self._latest_good
+        if good is not None and good.measured.tobytes() == frame.measured.tobytes():
+            change = np.abs(frame.values - good.values)
+            if not np.count_nonzero(change > self._expectation(frame).tolerance):
+                return frame
+        cleaned, _ = self._screen(frame, self._solve)
+        if cleaned is frame:
+            self._latest_good = frame
+        return cleaned
+
+    def _solve(self, frame: Frame) -> Solved:
+        noise = self._model.noise_model.for_frame(frame)._replace(std=None)  # a shared one will do
+        reconstructor = self._reconstructor_for(noise)
+        return Solved(reconstructor, reconstructor.solve(frame.values))
+
+    def _screen(
+        self, frame: Frame, solve: Callable[[Frame], Solved]
+    ) -> tuple[Frame, Solved | None]:
+        """Return the cleaned frame, and its solution if that was found on the way."""
+        expected = self._expectation(frame)
+        if np.count_nonzero(np.abs(frame.values) > expected.gross):
+            return self._examined(frame, expected), None
+        solved = solve(frame)
+        predicted = self._operator @ solved.reconstructor.response(solved.solution).astype("f4")
+        if len(predicted) > len(frame.values):
+            predicted = predicted[np.tile(frame.measured, self._parts)]
+        residual = frame.values - expected.offset - predicted
+        if self._is_explained(frame, solved, residual, expected):
+            return frame, solved
+        cleaned = self._examined(frame, expected)
+        if cleaned is not frame:
+            return cleaned, None
+        self._accepted = _Accepted(
+            measured=frame.measured.tobytes(),
+            residual=_without_drift(residual, expected),
+            objective=max(solved.solution.history[-1], len(residual)),
+        )
+        return frame, solved
+
+    def _expectation(self, frame: Frame) -> _Expectation:
+        if len(frame.values) == len(self._whole.empty):
+            return self._whole
+        measured = np.tile(frame.measured, self._parts)
+        return _Expectation(*(array[measured] for array in self._whole))
+
+    def _is_explained(
+        self, frame: Frame, solved: Solved, residual: Floats, expected: _Expectation
+    ) -> bool:
+        """Whether the misfit is small, or like that of a frame which had no outlier.
+
+        A model's errors last through a series, and would otherwise have every frame examined.
+        """
+        solution = solved.solution
+        if solution.status != CONVERGED:
+            return False
+        missed = np.abs(residual) > expected.tolerance
+        fits = solution.history[-1] < GOOD_FIT * len(residual)
+        if fits and not np.count_nonzero(missed):
+            return True
+        residual = _without_drift(residual, expected)
+        predicted = frame.values - residual
+        tolerance = _EXPLAINED_SHARE_OF_PREDICTION * np.abs(predicted)
+        missed &= np.abs(residual) > np.maximum(tolerance, expected.tolerance)
+        accepted = self._accepted
+        if accepted is not None and accepted.measured == frame.measured.tobytes():
+            # Two frames' errors add in their difference.
+            missed &= np.abs(residual - accepted.residual) > 2 * expected.tolerance
+            fits |= 1 / GOOD_FIT < solution.history[-1] / accepted.objective < GOOD_FIT
+        return fits and not np.count_nonzero(missed)
+
+    def _examined(self, frame: Frame, expected: _Expectation) -> Frame:
+        """Return ``frame`` without its outliers; or itself if it has none, or too many."""
+        count = len(frame.values) // self._parts
+        most = self._parts * most_outliers(count)
+        is_gross = np.abs(frame.values) > expected.gross
+        if count < _FEWEST_VALUES or np.count_nonzero(is_gross) > most:
+            return frame
+        cut_off = frame.values.clip(-_CUT_OFF * expected.gross, _CUT_OFF * expected.gross)
+        search = OutlierSearch(self._model, self._reconstructor_for, frame._replace(values=cut_off))
+        found = search.run(_first_suspects(frame.values, expected, most))
+        return frame if found is None else self._model.without_outliers(frame, found)
+
+
+def _without_drift(residual: Floats, expected: _Expectation) -> Floats:
+    """Take out a drift of the background, the largest of the errors that values share."""
+    return np.asarray(residual - residual.dot(expected.drift_weights) * expected.empty)
+
+
+def _first_suspects(values: Floats, expected: _Expectation, most: int) -> Indices:
+    """Return the values that have changed far more, for their size, than all but the ``most``."""
+    change = np.abs(values - expected.empty)
+    ordinary = np.sort(change / expected.sizes)[-most - 1]
+    limit = np.maximum(_SUSPECT_CHANGE * ordinary * expected.sizes, expected.tolerance)
+    return np.flatnonzero((change > limit) | (np.abs(values) > expected.gross))
