@@ -74,7 +74,7 @@ class _Tally:
         model, stopwatch = self.stepper.model, self.stepper.stopwatch
         self.stepper.reset()
         stopwatch.restart()
-        frame, solved = self.stepper.solve(model.frame(voltages))
+        frame, solved = self.stepper.solve_without_outliers(model.frame(voltages))
         estimate = laplace_estimate(model, frame, solved, stopwatch)
         return np.log(estimate.conductivity / estimate.background), np.flatnonzero(~frame.measured)
 

@@ -40,7 +40,7 @@ class _PolishingStepper(Stepper):
         self._full_reconstructor_for = PreparedObjectives(self._full, prepare, self.stopwatch)
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        frame, solved = self.solve(frame)
+        frame, solved = self.solve_without_outliers(frame)
         rough = laplace_estimate(self.model, frame, solved)
         full = self._full_reconstructor_for(frame)
         assert rough.parameters is not None

@@ -137,15 +137,16 @@ class Stepper:
         self.screen.reset()
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        cleaned, solved = self.solve(frame)
+        cleaned, solved = self.solve_without_outliers(frame)
         return laplace_estimate(self.model, cleaned, solved, self.stopwatch)
 
-    def solve(self, frame: Frame) -> tuple[Frame, Solved]:
+    def solve_without_outliers(self, frame: Frame) -> tuple[Frame, Solved]:
         """Return the frame without its outliers, and the maximum a posteriori estimate of that."""
-        cleaned, self.latest = self.screen.solve(frame, self._solve_as_given)
+        cleaned, self.latest = self.screen.solve(frame, self.solve)
         return cleaned, self.latest
 
-    def _solve_as_given(self, frame: Frame) -> Solved:
+    def solve(self, frame: Frame) -> Solved:
+        """Find the maximum a posteriori estimate of ``frame`` as it is. ``latest`` stays."""
         reconstructor = self.reconstructor_for(frame)
         start = self.previous_solution(reconstructor) if self.warm_start else None
         return Solved(reconstructor, reconstructor.solve(frame.values, start))

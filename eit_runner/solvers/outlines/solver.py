@@ -223,7 +223,7 @@ class _OutlineStepper(Stepper):
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
         full, search = self._settings.full, self._search
         mesh, model = full.mesh, search.moves.model
-        frame, solved = self.solve(frame)
+        frame, solved = self.solve_without_outliers(frame)
         smooth = laplace_estimate(self.model, frame, solved)
         ratio = np.maximum(smooth.conductivity / model.background, _LOWEST_RATIO)
         rms_contrast = math.sqrt(mesh.node_weights @ ((ratio - 1) / (ratio + 1)) ** 2)

@@ -179,7 +179,7 @@ class _SamplingStepper(Stepper):
         self._posterior, self._sampler = posterior, sampler
 
     def estimate(self, frame: Frame, time: float | None) -> Estimate:
-        frame, mode = self.solve(frame)
+        frame, mode = self.solve_without_outliers(frame)
         laplace = laplace_estimate(self._posterior, frame, mode)
         chains = self._sampler.sample(mode, frame.values)
         return self._sampler.summarised(self._posterior, chains, laplace)
