@@ -79,9 +79,9 @@ class _Tally:
         return np.log(estimate.conductivity / estimate.background), np.flatnonzero(~frame.measured)
 
     def row(self) -> list[str | float]:
-        too_far = np.array(self.changes) > _ALLOWED_CHANGE
+        too_far = [change > _ALLOWED_CHANGE for change in self.changes]
         rates = (self.false_alarms, self.missed_frames, self.missed_values, too_far)
-        shares = [*map(np.mean, rates), np.median(self.changes)]
+        shares = [*(sum(each) / len(each) for each in rates), np.median(self.changes)]
         return [*(f"{share:.1%}" for share in shares), 1e3 * float(np.median(self.seconds))]
 
 

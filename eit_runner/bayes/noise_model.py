@@ -208,16 +208,21 @@ class NoiseModel(PicklesWithoutCaches):
         typical = power * math.sqrt(logs.dot(logs) / len(logs))
         largest = power * logs.item(logs.argmax())
         if typical > _TYPICAL_LOG_CHANGE or largest > _LARGEST_LOG_CHANGE:
-            return floored_std(self.std * np.sqrt(ratio))
+            variance = proportional_variance(voltages, self.relative, self.of_range)
+            return floored_std(np.sqrt(variance + self._constant_variance))
         return None
 
     @cached_property
     def _variance_ratio_terms(self) -> tuple[Floats, Floats, Floats]:
         """The factors on v² and on the span², and the constant, in a variance over ``std``²."""
         variance = self.std**2
-        proportional = proportional_variance(self.empty_voltages, self.relative, self.of_range)
-        constant = (1 - proportional / variance).clip(1e-300)
+        constant = (self._constant_variance / variance).clip(1e-300)
         return self.relative**2 / variance, self.of_range**2 / variance, constant
+
+    @cached_property
+    def _constant_variance(self) -> Floats:
+        proportional = proportional_variance(self.empty_voltages, self.relative, self.of_range)
+        return np.maximum(self.std**2 - proportional, 0.0)
 
     @cached_property
     def _selections(self) -> RecentValues["NoiseModel"]:
