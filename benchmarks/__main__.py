@@ -18,6 +18,7 @@ PARTS = {
     "series": "1,000 and 10,000 frames (1 min)",
     "filter": "solver=filter on moving targets: noise, error bars and cost (1 min)",
     "search": "the layout search, for 1 and 10,000 frames (10 s)",
+    "layouts": "right, refused and wrong layouts under gains and offsets (3 min)",
     "faults": "misses and false alarms of the warnings (1 min)",
     "learning": "the cost of noise=auto, and its posterior's width (1 min)",
     "ktc": "KTC2023 at seven levels, with and without a reference (5 min)",

@@ -17,7 +17,7 @@ ColumnNames = list[str] | None
 OnFault = Literal["stop", "warn"]
 
 # The layout of bare values.
-Drive = Literal["skip", "opposite", "trigonometric", "two_terminal"]
+Drive = Literal["skip", "opposite", "trigonometric", "two_terminal", "common_sink"]
 Order = Literal["fixed", "rotating"]
 Axis = Annotated[int, Range(1, 3)]
 Along = Literal["rows", "columns"] | list[Axis] | None

@@ -37,6 +37,7 @@ _KEYS_IN_OTHER_GROUPS = {
     "skip": "protocol.skip",
     "measure_skip": "protocol.measure_skip",
     "origin": "protocol.origin",
+    "sink": "protocol.sink",
     "current": "protocol.current",
 }
 
@@ -45,7 +46,7 @@ _KEYS_IN_OTHER_GROUPS = {
 class TankOptions:
     """How to read a tank's files. What is ``None`` is found from the data.
 
-    The first six fields come from the groups ``mesh`` and ``protocol``; ``protocol`` is a kind of
+    The first seven fields come from the groups ``mesh`` and ``protocol``; ``protocol`` is a kind of
     drive, or a whole ``Protocol``. The others are the keys that conf/data/tank.yaml explains.
     """
 
@@ -54,6 +55,7 @@ class TankOptions:
     skip: Whole | None = None
     measure_skip: Whole | None = None
     origin: Count | None = None
+    sink: Count | None = None
     current: Positive = 1e-3
     path: Paths = None
     reference: Paths = None

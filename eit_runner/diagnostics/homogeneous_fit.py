@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, Mask
 from eit_runner.diagnostics.value_checks import LARGE_SHARE, large_values, relative_error_divisor
 
 MISFIT_FLOOR = 0.02
@@ -31,6 +31,14 @@ _EXPONENTS_WITH_CONTACTS = (1.0, 0.25, 0.5, 1.6)
 _BEATS_CONSTANT_SHARE = 0.9
 # Chance does not reach this log likelihood ratio, even among some thousands of layouts.
 _SIGNIFICANT_LOG_RATIO = 12.0
+# A common offset is sought only above this misfit, which objects and deep water stay below.
+_OFFSET_SOUGHT_ABOVE = 0.4
+# The offsets that are tried, with either sign, in units of the model's median size.
+_OFFSET_SIZES = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
+# An offset is accepted if it leaves less than this share of the misfit.
+_OFFSET_GAIN = 0.8
+# A sign is sure this many median deviations from zero, which is four standard deviations.
+_SURE_SIGN_SCATTERS = 6.0
 # An electrode's width over its pitch, for a ring of which only the count is known.
 _TYPICAL_COVERAGE = 0.25
 
@@ -110,6 +118,11 @@ def signed_log(values: Floats) -> Floats:
     return np.arcsinh(values / _LINEAR_BELOW)
 
 
+def normalised_logs(rows: Floats) -> Floats:
+    """Return the ``signed_log`` of each row, in units of the row's median size."""
+    return signed_log(rows / np.median(np.abs(rows), axis=-1, keepdims=True).clip(1e-300))
+
+
 def fit_logarithms(values: Floats, model: Floats, with_contacts: bool = False) -> HomogeneousFit:
     """Fit a power of the ``model`` m to one frame's ``values`` v, which may hold NaN.
 
@@ -149,6 +162,45 @@ def fit_logarithms(values: Floats, model: Floats, with_contacts: bool = False) -
         constant_misfit=float(misfits[-1]),
         unexplained_share=float(model_cost / constant_cost),
     )
+
+
+def common_offset(values: Floats, model: Floats, magnitudes: bool, plain_misfit: float) -> float:
+    """Return the offset c, in the model's unit, with which m + c fits ``values`` clearly better.
+
+    A differential amplifier passes a part of the common-mode voltage, which shifts all values
+    alike. Of a few multiples of the median |m|, the one is tried whose logarithms correlate best
+    with the values'. The result is 0 if that is no clear gain over ``plain_misfit``, which is that
+    of ``fit_logarithms`` without an offset. With ``magnitudes`` the model is |m + c|.
+    """
+
+    def shifted(offset: float | Floats) -> Floats:
+        return np.abs(model + offset) if magnitudes else model + offset
+
+    if not _OFFSET_SOUGHT_ABOVE < plain_misfit < LARGEST_COST:
+        return 0.0
+    known = np.isfinite(values)
+    values, model = values[known], model[known]
+    size = np.median(np.abs(model))
+    offsets = size * np.concatenate([_OFFSET_SIZES, np.negative(_OFFSET_SIZES)])
+    logs = normalised_logs(np.vstack([values, shifted(offsets[:, None])]))
+    logs -= logs.mean(axis=1, keepdims=True)
+    agreement = np.abs(logs[1:] @ logs[0]) / np.linalg.norm(logs[1:], axis=1).clip(1e-300)
+    offset = float(offsets[np.argmax(agreement)])
+    fit = fit_logarithms(values, shifted(offset))
+    return offset if fit.significant and fit.misfit < _OFFSET_GAIN * plain_misfit else 0.0
+
+
+def sure_signs(magnitudes: Floats, shifted_model: Floats) -> Mask:
+    """Mark the ``magnitudes`` whose sign is surely that of m + c, given a ``common_offset`` c.
+
+    An offset is never quite common. Its scatter shows in the half of the values that it brings
+    nearest to zero, and a sign is sure well outside that scatter.
+    """
+    sizes = np.abs(shifted_model)
+    near_zero = sizes <= np.median(sizes)
+    scale = np.nanmedian(magnitudes[~near_zero] / sizes[~near_zero])
+    scatter = np.nanmedian(np.abs(magnitudes[near_zero] / scale - sizes[near_zero]))
+    return np.asarray(~near_zero | (sizes > _SURE_SIGN_SCATTERS * scatter))
 
 
 def least_squares_misfit(voltages: Floats, model: Floats) -> float:

@@ -26,6 +26,16 @@ from eit_runner.diagnostics.value_checks import (
 )
 from eit_runner.forward.protocol import Protocol
 
+NO_SIGNAL_MISFIT = 0.25
+"""Values whose logarithms stay this near a constant hold no signal. A tank's vary by 0.5."""
+MISFIT_CAUSES = (
+    "Likely causes are electrodes in several rings (mesh=cylinder with mesh.rings), another shape "
+    "or spacing than the mesh's (mesh=file, mesh.electrode_angles), a gain or offset on each value "
+    "(give data.reference), unplugged electrodes (data.dead_electrodes), or another order of the "
+    "measurements (list them in a file for data.pattern)"
+)
+"""What to check when a homogeneous body does not explain the values."""
+
 # This many frames, spread over the series, are examined first.
 _SCREENED_FRAMES = 9
 # If any of them is faulty, up to this many decide whether most are.
@@ -50,8 +60,6 @@ _OUTLIER_FACTOR = 8
 _CLIP_LEVEL_SHARE = 0.999
 # Neither gains nor objects flip the sign of more than this share of the values.
 _WRONG_SIGN_SHARE = 0.15
-# Values whose logarithms stay this near a constant hold no signal. A tank's vary by 0.5 and more.
-_NO_SIGNAL_MISFIT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +105,10 @@ def _examine(options: TankOptions, model: Floats, dataset: Dataset, count: int) 
         subjects.insert(0, ("the reference", reference))
 
     verdicts = []
-    # Bare values may have either polarity, as long as all have the first one's. 0 is for unknown.
+    # Bare values may have either polarity, as long as all have the same. 0 is for unknown.
     polarity = 0.0 if frames.bare else 1.0
+    if frames.bare and reference is None:
+        polarity = _commonest_polarity(frames.voltages[indices], model)
     for position, (name, all_voltages) in enumerate(subjects):
         known = np.isfinite(all_voltages)
         if known.sum() < 2:
@@ -129,6 +139,12 @@ def _examine(options: TankOptions, model: Floats, dataset: Dataset, count: int) 
         if fault is not None and is_reference:
             break
     return verdicts
+
+
+def _commonest_polarity(frames: Floats, model: Floats) -> float:
+    """Return the sign of most frames against the model, which no spoilt one decides; 0 if tied."""
+    agreement = np.nansum(np.sign(frames * model), axis=1)
+    return float(np.sign(np.sign(agreement).sum()))
 
 
 def _with_known_dead_electrodes(cure: Settings, options: TankOptions) -> Settings:
@@ -227,20 +243,20 @@ def _unexplained(
     if fit.misfit < _SUSPECT_MISFIT:
         return None
     tolerant_fit = fit_logarithms(voltages, fit.model)
-    nearly_constant = tolerant_fit.constant_misfit < min(_NO_SIGNAL_MISFIT, tolerant_fit.misfit)
+    nearly_constant = tolerant_fit.constant_misfit < min(NO_SIGNAL_MISFIT, tolerant_fit.misfit)
     limit = _HOPELESS_MISFIT * (1.0 if is_reference else _ALLOWANCE_FOR_OBJECTS)
     if fit.misfit < limit and not nearly_constant:
         return None
     signs_agree = np.mean(voltages * fit.model < 0) <= _WRONG_SIGN_SHARE
     if signs_agree and (tolerant_fit.significant or _same_gains(voltages, partner)):
         return None
-    if tolerant_fit.constant_misfit < _NO_SIGNAL_MISFIT:
+    if tolerant_fit.constant_misfit < NO_SIGNAL_MISFIT:
         text = "these values hold no tank signal: check the instrument and its leads"
         return Finding("no_signal", text)
     return Finding(
         "misfit",
         f"no homogeneous tank explains the values (misfit {fit.misfit:.0%}): check the order of "
-        "the measurements, protocol, mesh.n_electrodes and mesh.electrode_angles",
+        f"the measurements, protocol and mesh.n_electrodes. {MISFIT_CAUSES}",
     )
 
 

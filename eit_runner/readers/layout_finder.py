@@ -26,7 +26,6 @@ from eit_runner.readers.layouts.layout import (
     Layout,
     Wiring,
     given_layouts,
-    may_have_length,
     standard_layouts,
     wiring_of,
 )
@@ -46,13 +45,14 @@ class LayoutFinder:
         data: The frames to be imaged.
         reference: The empty tank, if there is one.
         resistance: Gives a homogeneous body's resistance matrix for a number of electrodes.
-        pattern: The measurements that the file ``data.pattern`` lists, if it is given.
+        patterns: The measurements that the file ``data.pattern`` lists, if it is given. There are
+            two if its unused numbers may be idle electrodes, or ports without an electrode.
     """
 
     data: Recording
     reference: Recording | None
     resistance: Callable[[int], Floats] = ring_resistance
-    pattern: Wiring | None = None
+    patterns: tuple[Wiring, ...] = ()
 
     def candidates(self, options: TankOptions) -> list[Candidate]:
         """Return the layouts of bare values that agree with ``options``, best first."""
@@ -74,29 +74,29 @@ class LayoutFinder:
         """Yield the layouts with frames of ``length`` values that agree with ``options``."""
         if not _allows(options.values, length):
             return
+        dead = tuple(options.dead_electrodes)
         for layout in self._protocol_layouts(options, length):
             if (
                 _allows(options.potentials, layout.potentials)
                 and (_allows(options.order, layout.order) or not self._has_two_orders(layout))
                 and layout.n_values == length
             ):
-                yield layout
+                yield replace(layout, dead=dead) if dead else layout
 
     def _protocol_layouts(self, options: TankOptions, length: int) -> Iterator[Layout]:
-        if self.pattern is not None:
-            yield from (each for each in given_layouts(self.pattern) if each.order == "fixed")
+        if self.patterns:
+            for pattern in self.patterns:
+                yield from (each for each in given_layouts(pattern) if each.order == "fixed")
         elif isinstance(options.protocol, Protocol):
             yield from given_layouts(wiring_of(options.protocol))
         else:
             any_count = range(_FEWEST_ELECTRODES, limits.ELECTRODES + 1)
             for count in [options.n_electrodes] if options.n_electrodes else any_count:
-                if may_have_length(count, length):
-                    yield from standard_layouts(
-                        count, options.protocol, options.skip, options.measure_skip, options.origin
-                    )
+                yield from standard_layouts(count, length, options)
 
     def _has_two_orders(self, layout: Layout) -> bool:
-        return self.pattern is None and layout.protocol not in ("trigonometric", "two_terminal")
+        one_order = ("trigonometric", "two_terminal", "common_sink")
+        return not self.patterns and layout.protocol not in one_order
 
     def settings(self, candidate: Candidate) -> Settings:
         """Return the options that leave no other choice than ``candidate``."""
@@ -108,7 +108,9 @@ class LayoutFinder:
             settings["skip"] = layout.skip
         if layout.protocol == "trigonometric":
             settings["origin"] = layout.origin
-        if layout.protocol in ("skip", "opposite", "trigonometric"):
+        if layout.protocol == "common_sink":
+            settings["sink"] = layout.sink
+        if layout.protocol in ("skip", "opposite", "trigonometric", "common_sink"):
             settings["measure_skip"] = layout.measure_skip
         if self._has_two_orders(layout):
             settings["order"] = layout.order

@@ -1,32 +1,55 @@
 """Accepting the best layout of bare values, or refusing with what the user should set.
 
-What the user has given always wins. If a layout that it rules out is clearly better, that is a
-fault of the recording, with the better settings as its cure.
+A layout is chosen or recommended only if it fits. One that the options state is used whether it
+fits or not, with a warning if it does not. The one exception is a layout that the options rule out
+and that is plainly the right one: that is a fault of the recording, with its settings as the cure.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from eit_runner.data.tank_options import Settings, TankOptions, as_overrides
 from eit_runner.diagnostics.findings import Finding
+from eit_runner.diagnostics.recording_checks import MISFIT_CAUSES, NO_SIGNAL_MISFIT
 from eit_runner.errors import InputError
 from eit_runner.readers.formats.block import Block
 from eit_runner.readers.layout_finder import LayoutFinder
-from eit_runner.readers.layouts.comparison import ambiguous_alternative, clearly_better, same_image
-from eit_runner.readers.layouts.scoring import Candidate
-from eit_runner.readers.layouts.search import GOOD_MISFIT
+from eit_runner.readers.layouts.comparison import (
+    ambiguous_alternative,
+    clearly_better,
+    explains_changes_better,
+    same_image,
+)
+from eit_runner.readers.layouts.scoring import GOOD_MISFIT, PLAIN_MISFIT, Candidate
 
-_PROTOCOL_OPTIONS = ("protocol", "skip", "measure_skip", "origin")
+_PROTOCOL_OPTIONS = ("protocol", "skip", "measure_skip", "origin", "sink")
 # The options that the named experiments fix, and that a cure may therefore have to change.
 _LAYOUT_OPTIONS = ("n_electrodes", *_PROTOCOL_OPTIONS, "order", "magnitudes")
 # A layout that fits this well is accepted without a search among those that the options rule out.
 _EXCELLENT_MISFIT = GOOD_MISFIT / 2
 
 
+@dataclass(frozen=True)
+class LayoutVerdict:
+    """The layout to read the values in, and what speaks against it.
+
+    Attributes:
+        best: The best candidate that agrees with the options.
+        stated: Whether the options state the layout, and leave at most its details to the search.
+        fault: Says that a layout which the options rule out is plainly the right one.
+        warning: Says that ``best`` does not fit, or that another layout fits better.
+    """
+
+    best: Candidate
+    stated: bool
+    fault: Finding | None = None
+    warning: Finding | None = None
+
+
 def choose_layout(
     finder: LayoutFinder, options: TankOptions, verify_cure: Callable[[Settings], Settings] | None
-) -> tuple[Candidate, Finding | None]:
-    """Return the best candidate that agrees with ``options``, and a fault if another is better.
+) -> LayoutVerdict:
+    """Return the best candidate that agrees with ``options``, and what speaks against it.
 
     Args:
         finder: Of a recording of bare values.
@@ -35,54 +58,109 @@ def choose_layout(
             cure is itself being tried, and then no better layout is sought.
 
     Raises:
-        InputError: If no layout fits, or the values do not decide between two.
+        InputError: If no layout is stated and none fits, or the values do not decide between two.
     """
     candidates = finder.candidates(options)
     best = candidates[0] if candidates else None
-    if best is not None:
-        if best.fit.significant and (alternative := ambiguous_alternative(candidates)):
-            raise InputError(_ambiguous(finder, best, alternative))
-        if verify_cure is None or (best.fit.significant and best.fit.misfit < _EXCELLENT_MISFIT):
-            return best, None
+    stated = _is_stated(options)
+    if best is not None and best.fits:
+        if alternative := ambiguous_alternative(candidates):
+            if not stated or best.fit.misfit < PLAIN_MISFIT:
+                raise InputError(_ambiguous(finder, best, alternative))
+            warning = Finding("layout", _ambiguous(finder, best, alternative))
+            return LayoutVerdict(best, stated, warning=warning)
+        if verify_cure is None or best.fit.misfit < _EXCELLENT_MISFIT:
+            return LayoutVerdict(best, stated)
 
-    fault = _better_layout(finder, options, best)
-    layout_is_given = options.pattern is not None or None not in (options.protocol, options.order)
-    if best is not None and (best.fit.significant or fault is not None or layout_is_given):
-        return best, fault
-    if fault is not None:
-        cure = {} if verify_cure is None else verify_cure(fault.cure)
-        raise InputError(str(replace(fault, cure=cure)))
-    if best is not None and best.fit.beats_constant:
+    better = None if verify_cure is None else _better_layout(finder, options, best)
+    if better is not None and verify_cure is not None:
+        finding = _recommendation(finder, options, best, better)
+        if best is not None and _plainly_right(better, best):
+            return LayoutVerdict(best, stated, fault=finding)
+        finding = replace(finding, cure=verify_cure(finding.cure))
+        if best is None or not (stated or best.fits):
+            raise InputError(str(finding))
+        return LayoutVerdict(best, stated, warning=finding)
+
+    if best is not None and best.fits:
+        return LayoutVerdict(best, stated)
+    if best is not None and stated:
+        return LayoutVerdict(best, stated, warning=_stated_misfit(finder, best))
+    if best is not None and _is_too_short(candidates):
         raise InputError(_too_faint(finder, best, ambiguous_alternative(candidates)))
-    raise InputError(_no_layout(finder, length_fits=best is not None))
+    raise InputError(_no_layout(finder, candidates))
+
+
+def _is_stated(options: TankOptions) -> bool:
+    """Whether the options name the drive. The search may still settle the order and the like."""
+    return options.pattern is not None or options.protocol is not None
 
 
 def _better_layout(
     finder: LayoutFinder, options: TankOptions, best: Candidate | None
-) -> Finding | None:
-    """Look for a clearly better layout than ``best`` among those that the options rule out."""
+) -> Candidate | None:
+    """Look among the layouts that the options rule out for one that fits, clearly better."""
     unset: Settings = dict.fromkeys(_LAYOUT_OPTIONS)
     open_options = replace(options, **unset)
-    if open_options == options or finder.pattern is not None:
+    if open_options == options or finder.patterns:
         return None
     candidates = finder.candidates(open_options)
-    if not candidates or not candidates[0].fit.significant:
+    if not candidates or not candidates[0].fits:
         return None
     better = candidates[0]
-    if best is None:
-        configured = "fits no frame of that size"
-    elif not best.fit.significant or (
-        clearly_better(better, best) and not same_image(better, best)
-    ):
-        configured = f"misfits by {best.fit.misfit:.0%}"
-    else:
+    if not better.fit.misfit < PLAIN_MISFIT and ambiguous_alternative(candidates):
         return None
+    if best is None:
+        return better
+    if not (best.fit.significant or best.explains_changes):
+        return better
+    return better if clearly_better(better, best) and not same_image(better, best) else None
+
+
+def _plainly_right(better: Candidate, configured: Candidate) -> bool:
+    """Whether ``better`` is so sure that an image in the ``configured`` layout is of no use."""
+    if better.fit.misfit < PLAIN_MISFIT:
+        return better.fits_well or not explains_changes_better(configured, better)
+    return better.convincing_changes and not (configured.fit.significant or configured.fits)
+
+
+def _recommendation(
+    finder: LayoutFinder, options: TankOptions, best: Candidate | None, better: Candidate
+) -> Finding:
+    evidence = f"misfits a homogeneous tank by {better.fit.misfit:.0%}"
+    configured = "fits no frame of that size"
+    if best is not None:
+        configured = f"misfits by {best.fit.misfit:.0%}"
+    if better.fit.misfit >= PLAIN_MISFIT and better.explains_changes:
+        evidence += f" and the changes between frames by {better.unexplained_change:.0%}"
+        if best is not None:
+            configured += f" and {best.unexplained_change:.0%}"
     return Finding(
         "layout",
-        f"{finder.data.first_path.name} holds {better.layout.describe()}, which misfits a "
-        f"homogeneous tank by {better.fit.misfit:.0%}; the configured layout {configured}",
+        f"{finder.data.first_path.name} holds {better.layout.describe()}, which {evidence}; the "
+        f"configured layout {configured}",
         _cure(options, finder.settings(better)),
     )
+
+
+def _stated_misfit(finder: LayoutFinder, best: Candidate) -> Finding:
+    return Finding(
+        "layout",
+        f"{finder.data.first_path.name} is read as stated, as {best.layout.describe()}, but that "
+        f"misfits a homogeneous tank by {best.fit.misfit:.0%}, so the image may be wrong. "
+        f"{MISFIT_CAUSES}",
+    )
+
+
+def _is_too_short(candidates: list[Candidate]) -> bool:
+    """Whether the best fits closely, and is in doubt only because its frame has so few values.
+
+    A piece of a longer frame can fit closely by chance, so no candidate may have a longer one.
+    """
+    best = candidates[0]
+    longest = max(candidate.layout.n_values for candidate in candidates)
+    close = best.fit.beats_constant and best.fit.misfit < PLAIN_MISFIT
+    return close and best.layout.n_values == longest
 
 
 def _cure(options: TankOptions, wanted: Settings) -> Settings:
@@ -94,7 +172,7 @@ def _cure(options: TankOptions, wanted: Settings) -> Settings:
     changed = {name for name in _differing(wanted, given) if given.get(name) is not None}
     cure: Settings = {}
     if "protocol" in changed:  # another kind of drive has other keys, so all of them are stated
-        cure = {"skip": None, "origin": None}
+        cure = {"skip": None, "origin": None, "sink": None}
         changed |= wanted.keys() & _PROTOCOL_OPTIONS
     return cure | {name: wanted[name] for name in _LAYOUT_OPTIONS if name in changed}
 
@@ -105,10 +183,16 @@ def _differing(settings: Settings, other: Settings) -> Settings:
 
 def _ambiguous(finder: LayoutFinder, best: Candidate, alternative: Candidate) -> str:
     first, second = finder.settings(best), finder.settings(alternative)
+
+    def choice(settings: Settings, other: Settings) -> str:
+        differing = _differing(settings, other)
+        if differing.keys() & {"origin", "sink"}:  # protocol=auto lacks these keys
+            differing = {"protocol": settings["protocol"]} | differing
+        return as_overrides(differing)
+
     return (
         f"{finder.data.first_path} fits two readings about equally, and they give different "
-        f"images: set either {as_overrides(_differing(first, second))}, or "
-        f"{as_overrides(_differing(second, first))}"
+        f"images: set either {choice(first, second)}, or {choice(second, first)}"
     )
 
 
@@ -122,21 +206,34 @@ def _too_faint(finder: LayoutFinder, best: Candidate, alternative: Candidate | N
     )
 
 
-def _no_layout(finder: LayoutFinder, length_fits: bool) -> str:
-    """Say why no layout serves. ``length_fits`` is whether any has frames of the right length."""
+def _no_layout(finder: LayoutFinder, candidates: list[Candidate]) -> str:
+    """Say why no layout serves. ``candidates`` are those that have frames of the right length."""
     shapes = " and ".join(
         f"{recording.first_path} has shape {list(recording.first.values.shape)}"
         for recording in (finder.data, finder.reference)
         if recording is not None and isinstance(recording.first, Block)
     )
-    if not length_fits and finder.pattern is not None:
-        return f"{shapes}, but data.pattern lists {len(finder.pattern.plus)} measurements"
-    if length_fits or finder.candidates(TankOptions()):
+    if not candidates and finder.patterns:
+        return f"{shapes}, but data.pattern lists {len(finder.patterns[0].plus)} measurements"
+    candidates = candidates or finder.candidates(TankOptions())
+    if candidates and _holds_no_signal(candidates):
         return (
             f"{shapes}, and these values hold no tank signal in any usual layout: check the "
             "instrument and its leads, or list the measurements in a file for data.pattern"
+        )
+    if candidates:
+        return (
+            f"{shapes}, and no usual layout fits these values. {MISFIT_CAUSES}. If you know the "
+            "layout, state it with protocol and data.order, and it is used as it is"
         )
     return (
         f"{shapes}, which no usual layout has: check that the files are whole and alike, or list "
         "the measurements in a file for data.pattern"
     )
+
+
+def _holds_no_signal(candidates: list[Candidate]) -> bool:
+    """Whether the values are nearly constant over the longest frame that they may form."""
+    plain = [each for each in candidates if not each.layout.potentials] or candidates
+    longest = max(plain, key=lambda candidate: candidate.layout.n_values)
+    return longest.fit.constant_misfit < NO_SIGNAL_MISFIT

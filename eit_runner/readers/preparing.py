@@ -18,16 +18,27 @@ from eit_runner.data import conditioning
 from eit_runner.data.dataset import Dataset
 from eit_runner.data.measurements import Measurements, Truth
 from eit_runner.data.tank_options import TankOptions
-from eit_runner.diagnostics.homogeneous_fit import fit_scale
+from eit_runner.diagnostics.homogeneous_fit import (
+    common_offset,
+    fit_logarithms,
+    fit_scale,
+    sure_signs,
+)
 from eit_runner.diagnostics.recording_checks import Diagnosis, diagnose
 from eit_runner.errors import InputError
 from eit_runner.forward.homogeneous import unit_response
 from eit_runner.forward.response import voltages_from
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.readers.formats.units import unit_factor
+from eit_runner.readers.layouts.changes import typical_frame
 from eit_runner.readers.raw_frames import RawFrames
 from eit_runner.readers.truth import read_truth
 from eit_runner.stages import Store
+
+# Without a reference, the first frame is compared with the typical one among this many...
+_OPENING_FRAMES = 5
+# ...and is spoilt if most of its values differ by this share of the median size. Objects do less.
+_SPOILT_DISTANCE = 0.5
 
 
 def prepare(
@@ -42,8 +53,10 @@ def prepare(
         _require_phase(options, stored, raw.reference)
     usable = _usable(options, stored, raw.reference)
     model = voltages_from(stored.protocol, unit_response(mesh, store))
-    # The phase and the gain are taken from the empty tank, or else from the first frame.
-    example = raw.reference or stored.frames(np.arange(1))
+    # The phase and the gain are taken from the empty tank, or else from an opening frame.
+    example = raw.reference or _first_sound_frame(stored, usable)
+    if options.magnitudes and raw.reference is not None:  # only a reference cancels an offset
+        model, usable = _with_common_offset(model, usable, np.abs(raw.reference.mean()))
     factors = _factors(options, usable, model, stored, example)
     gain = _bare_gain(options, example, factors, model, stored.unit) if stored.bare else 1.0
 
@@ -103,6 +116,31 @@ def _usable(options: TankOptions, frames: Measurements, reference: Measurements 
             "data.use_driven"
         )
     return usable
+
+
+def _first_sound_frame(frames: Measurements, usable: Mask) -> Measurements:
+    """Return the first frame, or if it is far from the other opening ones, the most typical."""
+    opening = frames.voltages[:_OPENING_FRAMES, usable]
+    typical = typical_frame(opening)
+    filled = np.nan_to_num(opening)
+    distance = np.median(np.abs(filled[0] - filled[typical]))
+    is_spoilt = distance > _SPOILT_DISTANCE * np.median(np.abs(filled[typical]))
+    return frames.frames(np.array([typical if is_spoilt else 0]))
+
+
+def _with_common_offset(model: Floats, usable: Mask, magnitudes: Floats) -> tuple[Floats, Mask]:
+    """Shift ``model`` by the offset that the empty tank's ``magnitudes`` show, if there is one.
+
+    The lost signs are those of the shifted values. Where they are unsure, a value is not usable.
+    """
+    observed, expected = magnitudes[usable], model[usable]
+    plain_misfit = fit_logarithms(observed, np.abs(expected)).misfit
+    offset = common_offset(observed, expected, magnitudes=True, plain_misfit=plain_misfit)
+    if (expected * (expected + offset) >= 0).all():  # no sign changes
+        return model, usable
+    sure = usable.copy()
+    sure[usable] = sure_signs(observed, expected + offset)
+    return model + offset, sure
 
 
 def _factors(

@@ -38,9 +38,9 @@ def read_tank(
             of one, such as ``"adjacent"``. By default it is found from the values.
         reference: The empty tank, like ``path``.
         options: The keys of ``data=tank`` that say how to read, such as ``order="rotating"`` or
-            ``frames="1-20"``, and the protocol's ``skip``, ``measure_skip``, ``origin`` and
-            ``current``. Frames and electrodes count from 1. As in a config, ``frames=[3, 8]`` is
-            the range 3-8; a ``range`` or NumPy integers always name single frames.
+            ``frames="1-20"``, and the protocol's ``skip``, ``measure_skip``, ``origin``, ``sink``
+            and ``current``. Frames and electrodes count from 1. As in a config, ``frames=[3, 8]``
+            is the range 3-8; a ``range`` or NumPy integers always name single frames.
 
     Raises:
         InputError: For a wrong argument, an unreadable file, or a fault of the recording. With
@@ -71,5 +71,5 @@ def read_tank(
     except InputError as error:
         error.args = (in_python(str(error)),)
         raise
-    warn_of(filter(None, [*tank.raw.skipped, fault]), stacklevel=2, respell=in_python)
+    warn_of(filter(None, [*tank.warnings, fault]), stacklevel=2, respell=in_python)
     return tank.dataset

@@ -137,7 +137,12 @@ def _with_protocol(options: TankOptions, protocol: Any, n_electrodes: int) -> Ta
 
 def _check_against_mesh(options: TankOptions, n_electrodes: int) -> None:
     """Refuse what no file could agree with, before the search blames the file for it."""
-    largest = {"skip": n_electrodes - 2, "measure_skip": n_electrodes - 2, "origin": n_electrodes}
+    largest = {
+        "skip": n_electrodes - 2,
+        "measure_skip": n_electrodes - 2,
+        "origin": n_electrodes,
+        "sink": n_electrodes,
+    }
     for name, limit in largest.items():
         if (value := getattr(options, name)) is not None and value > limit:
             raise InputError(

@@ -24,10 +24,11 @@ from eit_runner.forward.homogeneous import unit_response
 from eit_runner.forward.response import resistance_matrix
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.readers.formats.block import Block
-from eit_runner.readers.formats.pattern import pattern_wiring
+from eit_runner.readers.formats.pattern import pattern_wirings
 from eit_runner.readers.layout_finder import LayoutFinder, interpreter
-from eit_runner.readers.layout_verdict import choose_layout
+from eit_runner.readers.layout_verdict import LayoutVerdict, choose_layout
 from eit_runner.readers.layouts.layout import Wiring
+from eit_runner.readers.ports import without_unused_ports
 from eit_runner.readers.preparing import prepare
 from eit_runner.readers.raw_frames import RawFrames, select_frames
 from eit_runner.readers.reading import (
@@ -58,6 +59,8 @@ class TankData:
         raw: The frames as the files hold them.
         chosen: The options that the user left open and the data decided.
         layout: That of bare values, in words; empty if the files name their electrodes.
+        layout_fits: False if bare values are read in a stated layout that they do not bear out.
+        warnings: What is doubtful, but does not stop the run.
         at_frequency: Reads the same files in the same way at another frequency, Hz.
     """
 
@@ -68,6 +71,8 @@ class TankData:
     raw: RawFrames
     chosen: Settings
     layout: str
+    layout_fits: bool
+    warnings: list[Finding]
     at_frequency: "Callable[[float], TankData]"
 
     @property
@@ -77,7 +82,7 @@ class TankData:
         ignored = [f"Ignored: {text}" for text in self.raw.frames.ignored]
         return [*read_as, *ignored, *self.raw.notices]
 
-    def with_fault(self, fault: Finding) -> "TankData":
+    def with_fault(self, fault: Finding | None) -> "TankData":
         return replace(self, diagnosis=replace(self.diagnosis, fault=fault))
 
 
@@ -89,8 +94,7 @@ class _Interpretation:
         data, reference: The files.
         interpret_data, interpret_reference: Make frames of their bare values.
         settings: The options that state all this.
-        layout: That of bare values, in words.
-        fault: Says that a layout which the options rule out is clearly better.
+        verdict: On the layout of bare values.
     """
 
     data: Recording
@@ -98,8 +102,7 @@ class _Interpretation:
     interpret_data: Interpreter
     interpret_reference: Interpreter
     settings: Settings
-    layout: str = ""
-    fault: Finding | None = None
+    verdict: LayoutVerdict | None = None
 
 
 class TankReader:
@@ -122,7 +125,7 @@ class TankReader:
         self._files = files
         self._mesh_for = cache(mesh_for)
         self._store = store
-        self._recording = cache(partial(Recording, read=read))
+        self._recording = cache(partial(Recording, read=without_unused_ports(read)))
 
     def read(self, options: TankOptions) -> TankData:
         """Read the files. A fault is in the diagnosis, with a cure only if that has worked."""
@@ -130,19 +133,26 @@ class TankReader:
         fault = tank.diagnosis.fault
         if fault is None:
             return tank
-        return tank.with_fault(replace(fault, cure=self._verify_cure(options, fault.cure)))
+        fault = replace(fault, cure=self._verify_cure(options, fault.cure))
+        if fault.code == "dead_electrodes" and not fault.cure and not tank.layout_fits:
+            return tank.with_fault(None)  # it is only the misfit, of which a warning speaks
+        return tank.with_fault(fault)
 
     def _verify_cure(self, options: TankOptions, cure: Settings) -> Settings:
-        """Return ``cure``, extended by those of any faults behind it; empty if a fault remains."""
+        """Return ``cure``, extended by those of any faults behind it; empty if it fails.
+
+        It fails if a fault remains, or if the layout does not fit.
+        """
         if not cure:
             return {}
         for _ in range(_CURE_ROUNDS):
             try:
-                fault = self._read_once(replace(options, **cure), trying_cure=True).diagnosis.fault
+                tank = self._read_once(replace(options, **cure), trying_cure=True)
             except InputError:
                 return {}
+            fault = tank.diagnosis.fault
             if fault is None:
-                return cure
+                return cure if tank.layout_fits else {}
             if not fault.cure:
                 return {}
             cure = cure | fault.cure
@@ -167,7 +177,8 @@ class TankReader:
         self, finder: LayoutFinder, options: TankOptions, trying_cure: bool
     ) -> _Interpretation:
         verify_cure = None if trying_cure else partial(self._verify_cure, options)
-        best, fault = choose_layout(finder, options, verify_cure)
+        verdict = choose_layout(finder, options, verify_cure)
+        best = verdict.best
         reference_arrangement = (best.reference or best.data).arrangement
         return _Interpretation(
             data=finder.data,
@@ -175,8 +186,7 @@ class TankReader:
             interpret_data=interpreter(best.layout, best.data.arrangement, options.current),
             interpret_reference=interpreter(best.layout, reference_arrangement, options.current),
             settings=finder.settings(best),
-            layout=best.layout.describe(),
-            fault=fault,
+            verdict=verdict,
         )
 
     def _read_frames(
@@ -201,14 +211,20 @@ class TankReader:
         )
 
         dataset, diagnosis = prepare(options, raw, mesh, self._files["truth"], self._store)
-        if interpretation.fault is not None:  # it explains whatever else the checks have found
-            diagnosis = replace(diagnosis, fault=interpretation.fault)
+        verdict = interpretation.verdict
+        warnings = list(raw.skipped)
+        if verdict is not None and verdict.fault is not None:
+            # It explains whatever else the checks have found.
+            diagnosis = replace(diagnosis, fault=verdict.fault)
             chosen = {}
         else:
             while choice := _open_choice(options, diagnosis.fault):
                 chosen |= choice
                 options = replace(options, **choice)
                 dataset, diagnosis = prepare(options, raw, mesh, self._files["truth"], self._store)
+            if verdict is not None:
+                diagnosis, layout_warning = _with_layout_verdict(diagnosis, verdict)
+                warnings += filter(None, [layout_warning])
         return TankData(
             mesh=mesh,
             dataset=dataset,
@@ -216,7 +232,9 @@ class TankReader:
             options=options,
             raw=raw,
             chosen=chosen,
-            layout=interpretation.layout,
+            layout="" if verdict is None else verdict.best.layout.describe(),
+            layout_fits=verdict is None or verdict.best.fits,
+            warnings=warnings,
             at_frequency=partial(self._read_frames, given, interpretation),
         )
 
@@ -228,7 +246,7 @@ class TankReader:
 
         data = self._recording(tuple(self._files["path"]), options.read_options())
         return LayoutFinder(
-            data, self._reference(options, data), resistance, self._pattern(options)
+            data, self._reference(options, data), resistance, self._patterns(options)
         )
 
     def _reference(self, options: TankOptions, data: Recording) -> Recording | None:
@@ -246,15 +264,35 @@ class TankReader:
             read_options = replace(read_options, n_electrodes=data.first.protocol.n_electrodes)
         return self._recording(tuple(paths), read_options)
 
-    def _pattern(self, options: TankOptions) -> Wiring | None:
+    def _patterns(self, options: TankOptions) -> tuple[Wiring, ...]:
         """Return the measurements that the file ``data.pattern`` lists."""
         if not self._files["pattern"]:
-            return None
+            return ()
         path = self._files["pattern"][0]
         content = read_file(path, ReadOptions())
         if not isinstance(content, Block):
             raise InputError(f"data.pattern={path} holds measurements: give it as data.path")
-        return pattern_wiring(path, np.asarray(content.values), options.n_electrodes)
+        return pattern_wirings(path, np.asarray(content.values), options.n_electrodes)
+
+
+def _with_layout_verdict(
+    diagnosis: Diagnosis, verdict: LayoutVerdict
+) -> tuple[Diagnosis, Finding | None]:
+    """Join the recording checks' fault and the layout's warning into a diagnosis and a warning.
+
+    A mere misfit does not stop a layout that the user states, or that the changes between frames
+    bear out. Any other fault stops the run, and a better layout is then its likelier cause.
+    """
+    fault, warning = diagnosis.fault, verdict.warning
+    if fault is None:
+        return diagnosis, warning
+    if fault.code in ("misfit", "no_signal") and verdict.best.explains_changes:
+        return replace(diagnosis, fault=None), warning
+    if fault.code == "misfit" and verdict.stated:
+        return replace(diagnosis, fault=None), warning or fault
+    if warning is not None and warning.cure and not verdict.best.fits:
+        return replace(diagnosis, fault=warning), None
+    return diagnosis, warning
 
 
 def _open_choice(options: TankOptions, fault: Finding | None) -> Settings:

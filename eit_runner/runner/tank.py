@@ -92,7 +92,7 @@ def accept_tanks(tanks: Tanks, data: TankConfig, log: RunLog, folder: Path | Non
     for notice in first.notices:
         console.say(notice)
     for warning in dict.fromkeys(
-        text for tank in tanks.values() for text in map(str, tank.raw.skipped)
+        text for tank in tanks.values() for text in map(str, tank.warnings)
     ):
         log.warn(warning)
     for tank in tanks.values():

@@ -33,10 +33,8 @@ def frames_from_block(
     if arrangement.irregularity(block.values, length) is None:
         raise wrong_frame_length(path, block.values.shape, length)
     names = frame_names(path, block.values.size // (arrangement.width * length))
-    frames = arrangement.frames(block.values, length)
+    frames = layout.measurements(arrangement.frames(block.values, length))
     times = None
-    if wiring.subtracted is not None:  # the file holds potentials, and we want their differences
-        frames = frames - frames[:, wiring.subtracted]
     if arrangement.along == "rows" and block.values.ndim == 2:
         rows = slice(None, None, len(block.values) // len(frames))  # each frame's first row
         times = None if block.times is None else block.times[rows]

@@ -6,5 +6,6 @@ data and one for the reference.
 
 - ``search`` lists the layouts that the count of numbers allows, and screens them by correlation.
 - ``scoring`` scores the best few by their homogeneous fit and by reciprocity.
+- ``changes`` scores them by the changes between frames, in which gains and offsets cancel.
 - ``comparison`` says whether one candidate is clearly better than another.
 """

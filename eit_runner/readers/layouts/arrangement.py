@@ -90,6 +90,9 @@ class Arrangement:
         if max_frames is not None:
             lines = lines[: math.ceil(max_frames * size / math.prod(lines.shape[1:]))]
         flat = lines.reshape(-1)[: None if max_frames is None else max_frames * size]
+        return self._as_pairs(flat, length)
+
+    def _as_pairs(self, flat: NDArray[Any], length: int) -> NDArray[Any]:
         if self.interleaved:
             return flat.reshape(-1, length, 2).transpose(0, 2, 1)
         return flat.reshape(-1, self.width, length)
@@ -98,7 +101,17 @@ class Arrangement:
         self, values: NDArray[Any], length: int, max_frames: int | None = None
     ) -> NDArray[Any]:
         """Return all frames, or the first ``max_frames``, (frames, length)."""
-        pairs = self._pairs(values, length, max_frames)
+        return self._joined(self._pairs(values, length, max_frames))
+
+    def spread_frames(self, values: NDArray[Any], length: int, count: int) -> NDArray[Any]:
+        """Return up to ``count`` frames from the first to the last, without copying the others."""
+        lines, size = self.lines(values), self.width * length
+        chosen = np.unique(np.linspace(0, lines.size // size - 1, count).astype(int))
+        positions = size * chosen[:, None] + np.arange(size)
+        return self._joined(self._as_pairs(lines[np.unravel_index(positions, lines.shape)], length))
+
+    def _joined(self, pairs: NDArray[Any]) -> NDArray[Any]:
+        """Make one value of each pair's parts."""
         if self.parts == "single":
             return pairs[:, 0]
         if self.parts == "real_imag":

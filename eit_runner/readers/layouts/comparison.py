@@ -10,6 +10,10 @@ from eit_runner.readers.layouts.scoring import Candidate
 _SCORE_MARGIN = 0.1
 # ...and by this log likelihood ratio over a whole frame, for chance.
 _LOG_RATIO_MARGIN = 8.0
+# No difference in the changes' score is sought against a lead of this size, to save time.
+_DECISIVE_LEAD = 1.5
+# The changes confirm a lead with this difference in their score. Wrong neighbours reach 0.4.
+_CONFIRMING_LEAD = 0.5
 # Homogeneous models whose logarithms differ by less than this are closer to each other than either
 # is to a real tank.
 _SAME_MODEL = 0.06
@@ -31,15 +35,28 @@ def clearly_better(candidate: Candidate, other: Candidate) -> bool:
 
         score(other) - score(candidate) > score margin + log ratio margin / n.
 
-    If the two have nearly the same homogeneous model, only their reciprocity terms are compared.
+    Unless ``candidate`` fits a homogeneous body well, the scores of the changes are added. If the
+    two have nearly the same homogeneous model, its score does not suffice: either the reciprocity
+    terms alone must show that lead, or the changes must confirm it.
     """
     if _leads_by_constant_values(candidate, other) or _leads_by_smoothness(candidate, other):
         return False
+    margin = _SCORE_MARGIN + _LOG_RATIO_MARGIN / len(candidate.fit.residuals)
+    lead = other.score - candidate.score
     if _same_model(candidate, other):
+        if lead > margin and _change_lead(candidate, other) > _CONFIRMING_LEAD:
+            return True
         lead = other.reciprocity_score - candidate.reciprocity_score
-    else:
-        lead = other.score - candidate.score
-    return lead > _SCORE_MARGIN + _LOG_RATIO_MARGIN / len(candidate.fit.residuals)
+    if not candidate.fits_well and lead < _DECISIVE_LEAD:
+        if explains_changes_better(other, candidate):
+            return False
+        lead += _change_lead(candidate, other)
+    return lead > margin
+
+
+def explains_changes_better(candidate: Candidate, other: Candidate) -> bool:
+    """Whether the changes between frames speak for ``candidate``, whatever the homogeneous fits."""
+    return candidate.explains_changes and _change_lead(candidate, other) > _SCORE_MARGIN
 
 
 def same_image(candidate: Candidate, other: Candidate) -> bool:
@@ -67,9 +84,16 @@ def ambiguous_alternative(ranked: Sequence[Candidate]) -> Candidate | None:
     return None
 
 
+def _change_lead(candidate: Candidate, other: Candidate) -> float:
+    """Return C(other) - C(candidate), or 0 if one of them reads all numbers as a single frame."""
+    if not (candidate.has_changes and other.has_changes):
+        return 0.0
+    return other.change_score - candidate.change_score
+
+
 def _same_model(candidate: Candidate, other: Candidate) -> bool:
     return (
-        candidate.model_logs.shape == other.model_logs.shape
+        np.array_equal(candidate.layout.trusted, other.layout.trusted)
         and candidate.data.arrangement == other.data.arrangement
         and bool(np.abs(candidate.model_logs - other.model_logs).mean() < _SAME_MODEL)
     )
@@ -102,5 +126,5 @@ def _leads_by_smoothness(candidate: Candidate, other: Candidate) -> bool:
     without_reciprocity = candidate.score - candidate.reciprocity_score
     if not candidate.layout.is_neighbour(other.layout) or other.score >= without_reciprocity:
         return False
-    keys = other.layout.wiring.reciprocity_keys[other.layout.wiring.trusted]
+    keys = other.layout.wiring.reciprocity_keys[other.layout.trusted]
     return len(np.unique(keys)) == len(keys)

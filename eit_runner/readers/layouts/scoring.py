@@ -11,32 +11,54 @@ with the least S. The empty tank counts double, since no object disturbs it:
 
     score = (S_data + 2 S_reference) / 3 + R,  or  S_data + R without a reference.
 
-R ≤ 0 rewards reciprocity, which holds even where an object spoils the homogeneous fit.
+R ≤ 0 rewards reciprocity, which holds even where an object spoils the homogeneous fit. Where
+that fit is poor, the score C ≤ 0 of ``changes`` is added.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eit_runner.arrays import Floats, Indices
-from eit_runner.data.conditioning import real_part
+from eit_runner.data.conditioning import common_phase, real_part
 from eit_runner.diagnostics.homogeneous_fit import (
     LARGEST_COST,
     MISFIT_FLOOR,
     HomogeneousFit,
+    common_offset,
     fit_logarithms,
-    signed_log,
+    normalised_logs,
+    sure_signs,
 )
 from eit_runner.diagnostics.value_checks import reciprocal_differences
 from eit_runner.readers.layouts.arrangement import Arrangement
+from eit_runner.readers.layouts.changes import ChangeFit, fit_changes, typical_frame
 from eit_runner.readers.layouts.layout import Layout
 
 SCORE_DECIMALS = 6
 """Scores are rounded to this, so that equal candidates keep their listed order, simplest first."""
+GOOD_MISFIT = 0.15
+"""A homogeneous fit that is this close needs no support from the changes between frames."""
+PLAIN_MISFIT = 0.25
+"""A homogeneous fit that is this close is a tank's. The real empty ones that we have reach 0.16."""
+
+# Up to this misfit a layout fits unless the changes contradict it. A simulated chest has 0.36.
+_FITTING_MISFIT = 0.4
+# Changes contradict it if they exceed this share of the values, which noise seldom does...
+_NOISE_SIZE = 0.02
+# ...and their C is above this.
+_CONTRADICTING_CHANGE_SCORE = -0.1
+# With a greater misfit, or an offset, C must be below this: an image explains a third of them.
+_SUPPORTING_CHANGE_SCORE = -0.4
+# Below this C it fits even if gains and offsets hide the homogeneous body altogether.
+_CONVINCING_CHANGE_SCORE = -1.2
+# The changes are taken among this many frames, spread over the series.
+_SPREAD_FRAMES = 9
 
 # Only this many frames are looked at. Four real ones may be the parts of two complex ones.
 _OPENING_FRAMES = 4
@@ -49,6 +71,10 @@ _LEADING_PENALTY = 0.05
 _SPLIT_INJECTION_PENALTY = 0.3
 # The penalty for taking magnitudes of values that have both signs.
 _IGNORED_SIGNS_PENALTY = 0.7
+# The penalty for numbers other than zero in places that the layout leaves blank.
+_FILLED_BLANK_PENALTY = 0.7
+# The penalty for a common offset, which lets any layout fit a little better.
+_OFFSET_PENALTY = 0.1
 # The penalty for frames that alternate in size or sign, as the parts of complex numbers do.
 _ALTERNATION_PENALTY = 0.7
 # Frames alternate if the scale changes by at least this factor from each to the next.
@@ -96,14 +122,28 @@ class ArrayFit:
 
     Attributes:
         magnitudes: Whether the values are taken to have lost their signs.
+        offset: The ``common_offset`` that was added to the model.
         score: S.
         fits: The homogeneous fit of each opening frame, on the layout's trusted values.
+        values: The array's numbers.
     """
 
     arrangement: Arrangement
     magnitudes: bool
+    offset: float
     score: float
     fits: list[HomogeneousFit]
+    values: NDArray[Any] = field(repr=False)
+
+    @property
+    def median_fit(self) -> HomogeneousFit:
+        """The fit with the median misfit, which is not a spoilt frame's."""
+        return sorted(self.fits, key=lambda fit: fit.misfit)[(len(self.fits) - 1) // 2]
+
+    def spread_frames(self, layout: Layout) -> NDArray[Any]:
+        """Return the measurements of a few frames from the whole series."""
+        frames = self.arrangement.spread_frames(self.values, layout.n_values, _SPREAD_FRAMES)
+        return layout.measurements(frames)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +153,7 @@ class Candidate:
     Attributes:
         score: Lower is better.
         reciprocity_score: The term R of ``score``.
+        model: A homogeneous body's voltages, (values,).
         model_logs: The signed logarithms of the homogeneous model, with the data's polarity.
         changes: The first frame's log change from the empty tank, by ``Wiring.reciprocity_keys``.
     """
@@ -122,19 +163,79 @@ class Candidate:
     reference: ArrayFit | None
     score: float
     reciprocity_score: float
+    model: Floats = field(repr=False)
     model_logs: Floats = field(repr=False)
     changes: dict[int, float] = field(repr=False)
 
     @property
     def fit(self) -> HomogeneousFit:
         """The fit with the median misfit among the reference's frames, or else the data's."""
-        fits = sorted((self.reference or self.data).fits, key=lambda fit: fit.misfit)
-        return fits[(len(fits) - 1) // 2]
+        return (self.reference or self.data).median_fit
 
+    @property
+    def fits_well(self) -> bool:
+        """Whether the homogeneous fit alone vouches for the layout."""
+        has_offset = bool((self.reference or self.data).offset)
+        return self.fit.significant and self.fit.misfit < GOOD_MISFIT and not has_offset
 
-def normalised_logs(rows: Floats) -> Floats:
-    """Return the ``signed_log`` of each row, in units of the row's median size."""
-    return signed_log(rows / np.median(np.abs(rows), axis=-1, keepdims=True).clip(1e-300))
+    @property
+    def fits(self) -> bool:
+        """Whether the layout may be recommended: the homogeneous fit or the changes bear it out."""
+        if not self.fit.significant:
+            return self.convincing_changes
+        if (self.reference or self.data).offset or self.fit.misfit >= _FITTING_MISFIT:
+            return self.explains_changes
+        return self.fit.misfit < PLAIN_MISFIT or not self._contradicted_by_changes
+
+    @property
+    def _contradicted_by_changes(self) -> bool:
+        """Whether the frames change by more than noise, in a way that no image explains."""
+        changes = self._change_fit
+        return changes.size > _NOISE_SIZE and changes.score > _CONTRADICTING_CHANGE_SCORE
+
+    @property
+    def explains_changes(self) -> bool:
+        """Whether a linear image explains much of the change between frames."""
+        return self.change_score < _SUPPORTING_CHANGE_SCORE
+
+    @property
+    def convincing_changes(self) -> bool:
+        """Whether it explains so much that the homogeneous fit does not matter."""
+        return self.change_score < _CONVINCING_CHANGE_SCORE
+
+    @property
+    def unexplained_change(self) -> float:
+        """About the share of the change between frames that a linear image leaves."""
+        return math.exp(self.change_score)
+
+    @property
+    def has_changes(self) -> bool:
+        """Whether there are two frames to compare. If not, C is 0 and says nothing."""
+        return self._change_fit.size > 0
+
+    @property
+    def change_score(self) -> float:
+        """C."""
+        return self._change_fit.score
+
+    @cached_property
+    def _change_fit(self) -> ChangeFit:
+        """Of the changes from the empty tank, or else from a typical frame. It is costly."""
+        empty, trusted = self.reference or self.data, self.layout.trusted
+        baselines = empty.spread_frames(self.layout)
+        baseline = baselines[typical_frame(baselines[:, trusted])]
+        frames = np.vstack([baseline, self.data.spread_frames(self.layout)])
+        expected = self.model + empty.offset
+        signs = np.ones(len(expected))
+        if empty.magnitudes:
+            frames, signs = np.abs(frames), np.sign(expected)
+            if empty.offset:
+                trusted = trusted.copy()
+                trusted[trusted] = sure_signs(frames[0, trusted], expected[trusted])
+        elif np.iscomplexobj(frames):
+            frames = (frames * common_phase(baseline[trusted])).real
+        with np.errstate(all="ignore"):
+            return fit_changes(self.layout.wiring, frames[0], frames[1:], expected, signs, trusted)
 
 
 def score_layout(
@@ -153,22 +254,26 @@ def score_layout(
         reference: The empty tank, if there is one.
         magnitudes: Whether the values have lost their signs; ``None`` tries both.
     """
+    if not layout.trusted.any():
+        return None
     reference_fit, parts = None, None
+    offset = 0.0 if layout.potentials else None  # their differences have lost any common offset
     if reference is not None:
-        reference_fit = _best_array_fit(layout, model, reference, magnitudes, parts=None)
+        reference_fit = _best_array_fit(layout, model, reference, magnitudes, None, offset)
         if reference_fit is None:
             return None
+        offset = reference_fit.offset
         if reference.values.dtype == data.values.dtype:  # one instrument saved both
             parts = reference_fit.arrangement.parts
-    data_fit = _best_array_fit(layout, model, data, magnitudes, parts)
+    data_fit = _best_array_fit(layout, model, data, magnitudes, parts, offset)
     if data_fit is None:
         return None
 
-    trusted = layout.wiring.trusted
-    model, keys = model[trusted], layout.wiring.reciprocity_keys[trusted]
+    trusted = layout.trusted
+    expected, keys = model[trusted], layout.wiring.reciprocity_keys[trusted]
     # Times the model's sign, a change is the same for a measurement and its reciprocal.
-    signs = 1.0 if data_fit.magnitudes else np.sign(model)
-    empty_residuals = 0 if reference_fit is None else reference_fit.fits[0].residuals
+    signs = 1.0 if data_fit.magnitudes else np.sign(expected)
+    empty_residuals = 0 if reference_fit is None else reference_fit.median_fit.residuals
     changes = [signs * (fit.residuals - empty_residuals) for fit in data_fit.fits]
     strongest_change = max(changes, key=lambda change: np.nansum(np.abs(change)))
     reciprocity_score = _reciprocity_score(strongest_change, keys)
@@ -176,32 +281,40 @@ def score_layout(
     fit_score = data_fit.score
     if reference_fit is not None:
         fit_score = (data_fit.score + 2 * reference_fit.score) / 3
-    polarity = np.sign(data_fit.fits[0].scale)
+    polarity = np.sign(data_fit.median_fit.scale)
     return Candidate(
         layout=layout,
         data=data_fit,
         reference=reference_fit,
         score=fit_score + reciprocity_score,
         reciprocity_score=reciprocity_score,
-        model_logs=normalised_logs(np.abs(model) if data_fit.magnitudes else polarity * model),
+        model=model,
+        model_logs=normalised_logs(
+            np.abs(expected) if data_fit.magnitudes else polarity * expected
+        ),
         changes=dict(zip(keys.tolist(), np.nan_to_num(changes[0]).tolist(), strict=True)),
     )
 
 
 def _best_array_fit(
-    layout: Layout, model: Floats, array: BareArray, magnitudes: bool | None, parts: str | None
+    layout: Layout,
+    model: Floats,
+    array: BareArray,
+    magnitudes: bool | None,
+    parts: str | None,
+    offset: float | None,
 ) -> ArrayFit | None:
     """Fit ``array`` in its best arrangement, of those with these ``parts`` if they are given."""
     arrangements = array.plausible(array.fitting(layout.n_values), layout.n_values)
     fits = [
-        _fit_array(layout, model, array.values, arrangement, magnitudes)
+        _fit_array(layout, model, array.values, arrangement, magnitudes, offset)
         for arrangement in arrangements
         if parts in (None, arrangement.parts)
     ]
 
     def rank(fit: ArrayFit) -> tuple[bool, float]:
         # A wrong pairing can make the values nearly constant, and then they fit some model closely.
-        return not fit.fits[0].beats_constant, round(fit.score, SCORE_DECIMALS)
+        return not fit.median_fit.beats_constant, round(fit.score, SCORE_DECIMALS)
 
     return min(fits, key=rank, default=None)
 
@@ -212,36 +325,57 @@ def _fit_array(
     values: NDArray[Any],
     arrangement: Arrangement,
     magnitudes: bool | None,
+    known_offset: float | None,
 ) -> ArrayFit:
-    """Compute S for one arrangement, with signs or as magnitudes, whichever is less."""
-    wiring, trusted = layout.wiring, layout.wiring.trusted
-    frames = arrangement.frames(values, layout.n_values, _OPENING_FRAMES)
-    if wiring.subtracted is not None:
-        frames = frames - frames[:, wiring.subtracted]
+    """Compute S for one arrangement, with signs or as magnitudes, whichever is less.
+
+    A common offset is sought unless ``known_offset`` is given.
+    """
+    wiring, trusted = layout.wiring, layout.trusted
+    stored = arrangement.frames(values, layout.n_values, _OPENING_FRAMES)
+    frames = layout.measurements(stored)
     signed = np.array([real_part(frame) for frame in frames[:, trusted]])
     has_both_signs = (signed > 0).any() and (signed < 0).any()
     with_contacts = bool(wiring.on_driven.all())
     penalty = _arrangement_penalty(layout, values, arrangement)
+    if wiring.blank is not None and np.nan_to_num(stored[:, wiring.blank]).any():
+        penalty += _FILLED_BLANK_PENALTY
 
     def fit_as(magnitudes: bool) -> ArrayFit:
-        expected = np.abs(model) if magnitudes else model
         observed = np.abs(frames[:, trusted]) if magnitudes else signed
-        fits = [fit_logarithms(frame, expected[trusted], with_contacts) for frame in observed]
+
+        def fit_with(offset: float) -> tuple[Floats, list[HomogeneousFit]]:
+            shifted = np.abs(model + offset) if magnitudes else model + offset
+            return shifted, [fit_logarithms(v, shifted[trusted], with_contacts) for v in observed]
+
+        offset = known_offset or 0.0
+        expected, fits = fit_with(offset)
+        # An instrument that stores a phase has not lost its signs to an offset.
+        if known_offset is None and not (magnitudes and arrangement.width == 2):
+            best = int(np.argmin([fit.misfit for fit in fits]))
+            offset = common_offset(observed[best], model[trusted], magnitudes, fits[best].misfit)
+            if offset:
+                expected, fits = fit_with(offset)
         score = penalty + float(np.mean([math.log(fit.misfit + MISFIT_FLOOR) for fit in fits]))
         if magnitudes and has_both_signs:
             score += _IGNORED_SIGNS_PENALTY
+        if offset:
+            score += _OFFSET_PENALTY
         if _scales_alternate(fits):
             score += _ALTERNATION_PENALTY
-        if not trusted.all() and not layout.potentials:
+        if not wiring.trusted.all() and not layout.potentials:
             first = np.abs(frames[0]) if magnitudes else real_part(frames[0])
             score += _driven_score(fit_logarithms(first, expected).residuals, layout)
-        return ArrayFit(arrangement, magnitudes, score, fits)
+        return ArrayFit(arrangement, magnitudes, offset, score, fits, values)
 
     if magnitudes is not None:
         return fit_as(magnitudes)
     if not model[trusted].min() < 0 < model[trusted].max():  # there are no signs to lose
         return fit_as(False)
-    return min(fit_as(False), fit_as(True), key=lambda fit: fit.score)
+    with_signs = fit_as(False)
+    if with_signs.offset and not has_both_signs:  # an offset seldom leaves just one sign by itself
+        return fit_as(True)
+    return min(with_signs, fit_as(True), key=lambda fit: fit.score)
 
 
 def _arrangement_penalty(layout: Layout, values: NDArray[Any], arrangement: Arrangement) -> float:

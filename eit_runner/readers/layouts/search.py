@@ -3,32 +3,34 @@
 The search makes a pass for each degree of ``Arrangement.irregularity``, from the most regular:
 
 1. It lists every frame length that divides the count of numbers, and every layout of that length.
-2. It screens them all at once. With x and m the signed logarithms of the first frame and of a
+2. It screens them all at once. With x and m the signed logarithms of an opening frame and of a
    layout's homogeneous model, the screening score is max(|corr(x, m)|, corr(|x|, |m|)). The first
-   term allows either polarity, and the second lost signs.
+   term allows either polarity, and the second lost signs. It is taken with and without the values
+   on driven electrodes, which are either the clearest mark of a layout or rubbish.
 3. It scores the best few in full (see ``scoring``), and then the neighbours of the best of those.
+
+If no homogeneous fit is good, the changes between frames then reorder the leading candidates.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
 
 from eit_runner import limits
-from eit_runner.arrays import Floats
+from eit_runner.arrays import Floats, Mask
 from eit_runner.data.conditioning import real_part
+from eit_runner.diagnostics.homogeneous_fit import MISFIT_FLOOR, normalised_logs
 from eit_runner.readers.layouts.arrangement import Arrangement
+from eit_runner.readers.layouts.changes import typical_frame
 from eit_runner.readers.layouts.layout import Layout
 from eit_runner.readers.layouts.scoring import (
     SCORE_DECIMALS,
     BareArray,
     Candidate,
-    normalised_logs,
     score_layout,
 )
-
-GOOD_MISFIT = 0.15
-"""A candidate that fits this well ends the search before the most irregular pass."""
 
 # The shortest frame: four electrodes give this many values without the driven ones.
 _FEWEST_VALUES = 4
@@ -38,6 +40,12 @@ _SCREENED_VALUES = 1024
 _KEPT_PER_ARRANGEMENT = 10
 # ...and this many of all those are scored in full.
 _FULLY_SCORED = 40
+# The screened frame is the most typical of this many opening ones, so that two may be spoilt.
+_SCREENED_FRAMES = 5
+# The changes between frames are fitted for this many candidates by each of two rankings.
+_CONTENDERS = 16
+# Then the neighbours of the new best are scored, and so on, at most this many times.
+_NEIGHBOUR_ROUNDS = 3
 # Correlations are rounded to this, so that equal layouts keep their listed order, simplest first.
 _CORRELATION_DECIMALS = 9
 
@@ -76,17 +84,27 @@ class LayoutSearch:
             shortlist = self._shortlist(data, reference, irregularity)
             found += scored(shortlist)
             if shortlist and found:  # gains blur the screening, which can drop a close neighbour
-                found += scored(self._unscored_neighbours(found))
-            good = any(each.fit.significant and each.fit.misfit < GOOD_MISFIT for each in found)
-            if good and irregularity > 0:
+                found += scored(self._unscored_neighbours(min(found, key=_rank), found))
+            if irregularity > 0 and any(each.fits_well for each in found):
                 break
-        return sorted(found, key=_rank)
+        found.sort(key=_rank)
+        if not found or found[0].fits_well:
+            return found
+        if found[0].fits and not found[0].has_changes:  # others would get theirs by cutting it up
+            return found
+        for _ in range(_NEIGHBOUR_ROUNDS):
+            reordered = _reordered_by_changes(found)
+            neighbours = scored(self._unscored_neighbours(reordered[0], found))
+            if not neighbours:
+                return reordered
+            found = sorted(found + neighbours, key=_rank)
+        return _reordered_by_changes(found)
 
     def _model(self, layout: Layout) -> Floats:
         return layout.wiring.voltages(self._resistance(layout.n_electrodes))
 
-    def _unscored_neighbours(self, found: list[Candidate]) -> list[Layout]:
-        best = min(found, key=_rank).layout
+    def _unscored_neighbours(self, centre: Candidate, found: list[Candidate]) -> list[Layout]:
+        best = centre.layout
         scored = {candidate.layout for candidate in found}
         return [
             layout
@@ -112,30 +130,32 @@ class LayoutSearch:
         """Return the best layouts of frames of ``length`` values, with their screening scores."""
         if not self._layouts(length):
             return {}
-        first_frames = [
-            arrangement.frames(array.values, length, 1)[0]
+        openings = [
+            arrangement.frames(array.values, length, _SCREENED_FRAMES)
             for arrangement in array.plausible(arrangements, length)
         ]
+        typical_frames = [frames[typical_frame(frames)] for frames in openings]
         best: dict[Layout, float] = {}
         head = slice(_SCREENED_VALUES)
         for potentials in (False, True):
             layouts = [each for each in self._layouts(length) if each.potentials == potentials]
-            if not layouts or not first_frames:
+            if not layouts or not typical_frames:
                 continue
             # These arrays have a row for each layout.
             model_logs = normalised_logs(np.array([self._model(each)[head] for each in layouts]))
-            trusted = np.array([each.wiring.trusted[head] for each in layouts])
-            for frame in first_frames:
+            trusted = np.array([each.trusted[head] for each in layouts])
+            stores_driven = any(each.driven and not (potentials or each.dead) for each in layouts)
+            for frame in typical_frames:
                 values = frame[None, head]
                 if potentials:
                     subtracted = np.array([each.wiring.subtracted for each in layouts])
                     values = values - frame[subtracted[:, head]]
-                used = (trusted & np.isfinite(values)).astype(float)
+                known = np.isfinite(values)
                 logs = normalised_logs(np.nan_to_num(real_part(values)))
-                scores = np.maximum(
-                    np.abs(_correlations(logs, model_logs, used)),
-                    _correlations(np.abs(logs), np.abs(model_logs), used),
-                ).round(_CORRELATION_DECIMALS)
+                scores = _screening_scores(logs, model_logs, trusted & known)
+                if stores_driven:
+                    everywhere = np.broadcast_to(known, trusted.shape)
+                    scores = np.maximum(scores, _screening_scores(logs, model_logs, everywhere))
                 for index in np.argsort(-scores, kind="stable")[:_KEPT_PER_ARRANGEMENT]:
                     best[layouts[index]] = max(best.get(layouts[index], -1.0), scores[index])
         return best
@@ -145,10 +165,38 @@ def _rank(candidate: Candidate) -> tuple[bool, float]:
     return not candidate.fit.significant, round(candidate.score, SCORE_DECIMALS)
 
 
+def _reordered_by_changes(ranked: list[Candidate]) -> list[Candidate]:
+    """Put the contenders first, by their score plus that of the changes.
+
+    They are the best by rank, and the best by their whole frame's log likelihood ratio over a
+    constant. The second list keeps a long frame whose homogeneous fit is poor.
+    """
+
+    def log_ratio(candidate: Candidate) -> float:
+        fit = candidate.fit
+        per_value = math.log((fit.constant_misfit + MISFIT_FLOOR) / (fit.misfit + MISFIT_FLOOR))
+        return len(fit.residuals) * (per_value - candidate.reciprocity_score)
+
+    def rank(candidate: Candidate) -> tuple[bool, float]:
+        credible = candidate.fit.significant or candidate.fits
+        return not credible, round(candidate.score + candidate.change_score, SCORE_DECIMALS)
+
+    by_log_ratio = sorted(ranked, key=log_ratio, reverse=True)
+    contenders = dict.fromkeys(ranked[:_CONTENDERS] + by_log_ratio[:_CONTENDERS])
+    return sorted(contenders, key=rank) + [each for each in ranked if each not in contenders]
+
+
 def _frame_lengths(size: int) -> list[int]:
     """Return the lengths, longest first, that divide ``size`` with or without a leading number."""
     lengths = np.arange(_FEWEST_VALUES, min(size, limits.MEASUREMENTS) + 1)
     return lengths[(size % lengths == 0) | ((size - 1) % lengths == 0)][::-1].tolist()
+
+
+def _screening_scores(logs: Floats, model_logs: Floats, used: Mask) -> Floats:
+    weights = used.astype(float)
+    signed = np.abs(_correlations(logs, model_logs, weights))
+    unsigned = _correlations(np.abs(logs), np.abs(model_logs), weights)
+    return np.asarray(np.maximum(signed, unsigned).round(_CORRELATION_DECIMALS))
 
 
 def _correlations(first: Floats, second: Floats, used: Floats) -> Floats:

@@ -112,6 +112,36 @@ class TwoTerminalConfig(ProtocolConfig):
 
 
 @dataclass(frozen=True)
+class CommonSinkConfig(ProtocolConfig):
+    """Current from each electrode in turn into one and the same sink."""
+
+    sink: Count
+    measure_skip: Whole
+
+    option = "common_sink"
+
+    def build(self, n_electrodes: int, rings: int, with_driven: bool = False) -> "Protocol":
+        from eit_runner.readers.layouts.layout import Layout
+
+        self._require_electrodes(n_electrodes)
+        layout = Layout(n_electrodes, self.option, measure_skip=self.measure_skip, sink=self.sink)
+        return layout.wiring.protocol(self.current)
+
+    def tank_options(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
+        if n_electrodes is not None:
+            self._require_electrodes(n_electrodes)
+        return {"protocol": self.option, **vars(self)}
+
+    def _require_electrodes(self, n_electrodes: int) -> None:
+        for key, largest in (("sink", n_electrodes), ("measure_skip", n_electrodes - 2)):
+            if (value := getattr(self, key)) > largest:
+                raise InputError(
+                    f"protocol.{key}={value} is too large for {n_electrodes} electrodes: "
+                    f"use at most {largest}"
+                )
+
+
+@dataclass(frozen=True)
 class AutoProtocolConfig(ProtocolConfig):
     """A protocol that the layout search finds from a tank's data."""
 
@@ -133,5 +163,6 @@ KINDS: dict[str, type[GroupConfig]] = {
     "trigonometric": TrigonometricConfig,
     "ktc2023": KtcProtocolConfig,
     "two_terminal": TwoTerminalConfig,
+    "common_sink": CommonSinkConfig,
     "auto": AutoProtocolConfig,
 }
