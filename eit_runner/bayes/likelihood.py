@@ -16,11 +16,15 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from eit_runner.arrays import Floats
 from eit_runner.bayes.noise_model import ImaginaryChannel
-from eit_runner.linear_algebra import RANK_TOLERANCE
+from eit_runner.linear_algebra import inverse_root
 from eit_runner.reduction.approximation_error import ApproximationError
+
+# A precision of at most 1 is kept above its rounding error by this.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,19 +136,21 @@ def build_block(
         model_error: ε.
         shared_columns: N, (measurements, k), V.
     """
-    # First for the noise alone, of precision P: the rows are the eigenvectors of Mᵀ P M.
-    scaled = weighted = operator / std[:, None]
+    # First for the noise alone, of precision P: the rows are a square root of Mᵀ P M. The range of
+    # M is found without N, whose large columns would make their directions seem to lie outside it.
+    scaled = operator / std[:, None]
+    basis = weighted = scaled @ inverse_root(scaled)
     woodbury: Floats = np.zeros((len(std), 0))
     if shared_columns is not None and shared_columns.size:
         woodbury = _woodbury((shared_columns / std[:, None]).tobytes(), len(std))
-        weighted = scaled - woodbury @ (woodbury.T @ scaled)
-    values, vectors = np.linalg.eigh(scaled.T @ weighted)
-    keep = values > RANK_TOLERANCE * values[-1]
-    roots, vectors = np.sqrt(values[keep]), vectors[:, keep]
-    compressed, projector = (vectors * roots).T, (vectors / roots).T
+        weighted = basis - woodbury @ (woodbury.T @ basis)
+    rank = basis.shape[1]
+    factor = np.linalg.cholesky(basis.T @ weighted + _ROUNDING * np.eye(rank))
+    compressed = factor.T @ (basis.T @ scaled)
+    projector = solve_triangular(factor, np.eye(rank), lower=True, check_finite=False)
 
     # Then turn to the eigenvectors of the model's error, and shrink each row by its variance.
-    inflation, mean_error, gain = np.ones(len(roots)), np.zeros(len(roots)), np.zeros((0, 0))
+    inflation, mean_error, gain = np.ones(rank), np.zeros(rank), np.zeros((0, 0))
     if model_error is not None:
         excess, rotation = np.linalg.eigh(compressed @ model_error.covariance @ compressed.T)
         inflation += np.maximum(excess, 0.0)
