@@ -13,6 +13,8 @@ from eit_runner.errors import InputError
 # In a folder, only files with these suffixes are taken for measurements.
 _SUFFIXES = {
     ".mat",
+    ".ods",
+    ".xls",
     ".npz",
     ".npy",
     ".eit",

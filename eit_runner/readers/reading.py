@@ -58,7 +58,7 @@ def file_kind(path: Path) -> str:
         return _HEADERLESS[path.suffix.lower()]
     refuse_foreign(path, head)
     if workbook_format(path, head):
-        return "xlsx"
+        return "workbook"
     kind = container_kind(head)
     named_as_container = path.suffix.lower() in (".mat", ".npy", ".npz")
     if kind is None and named_as_container and len(head) < _SHORTEST_CONTAINER:
@@ -83,7 +83,7 @@ def _read_container(path: Path, options: ReadOptions) -> Content:
 
 READERS: dict[str, Callable[[Path, ReadOptions], Content | FrequencySweep]] = {
     "text": _read_text,
-    "xlsx": read_workbook,
+    "workbook": read_workbook,
     "goe": read_goe,
     "sheffield": read_sheffield,
     **dict.fromkeys(_CONTAINERS, _read_container),

@@ -47,7 +47,7 @@ def read_truth(paths: Sequence[Path], mesh: Mesh, positions: Indices, n_frames: 
 def _read(path: Path, mesh: Mesh) -> tuple[np.ndarray, np.ndarray | None]:
     """Return a file's labels or conductivities, and its susceptivities if it has any."""
     kind = file_kind(path)
-    variables = {} if kind in ("text", "xlsx") else read_variables(path, kind)
+    variables = {} if kind in ("text", "workbook") else read_variables(path, kind)
     values = next(iter(variables.values())) if len(variables) == 1 else variables.get("truth")
     if values is not None and values.dtype.kind != "c":
         if values.shape[-2:] == LABEL_SHAPE and np.isin(values, (0, 1, 2)).all():

@@ -20,7 +20,7 @@ _CASE_GROUPS = ("experiment", "data")
 _DATA_CASES = (
     "target", "path", "case", "reference", "truth", "variable", "frames", "frequency", "level",
     "background", "turn", "noise", "noise_scale", "impedance_std", "current_error", "gain_error",
-    "phase_error", "contact_phase",
+    "phase_error", "contact_phase", "sheet",
 )  # fmt: skip
 _HIGHER_IS_BETTER = (
     "ktc.score",
