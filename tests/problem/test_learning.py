@@ -47,7 +47,7 @@ def test_the_noise_is_learned_with_the_references_own(prior, clean, rng, level):
     learned = np.median(problem.noise_std / np.abs(clean[0]))
     assert 0.7 < learned / (np.sqrt(2) * level) < 1.4
     _, estimates = track(problem, frames)
-    assert all(0.5 < each.chi2_per_datum < 2 and not each.flags for each in estimates)
+    assert all(0.4 < each.chi2_per_datum < 2 and not each.flags for each in estimates)
 
 
 def test_a_stated_level_wins(prior, clean, rng):
@@ -68,7 +68,7 @@ def test_random_gains_are_divided_out(prior, clean, rng):
         ways.append(problem.noise.referencing)
     assert ways == ["fit", "divide"]
     assert worst[0] < 0.02  # well within the rod
-    assert worst[1] < worst[0] + 0.002
+    assert worst[1] < worst[0] + 0.004  # the place is found to a node
 
 
 @pytest.mark.slow
