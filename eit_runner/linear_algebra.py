@@ -13,3 +13,10 @@ def inverse_root(matrix: Floats) -> Floats:
     values, vectors = np.linalg.eigh(matrix.T @ matrix)
     keep = values > RANK_TOLERANCE * values[-1]
     return np.asarray(vectors[:, keep] / np.sqrt(values[keep]))
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """Return R with ``R Rᵀ = covariance``, and as many columns as that has rank."""
+    values, vectors = np.linalg.eigh(covariance)
+    keep = values > RANK_TOLERANCE * values[-1]
+    return np.asarray(vectors[:, keep] * np.sqrt(values[keep]))

@@ -188,7 +188,9 @@ class Problem:
                 self._store,
                 from_runner=self._from_runner,
             )
-        return tuple(found)
+        # Any fault of the set-up leaves much unexplained, so that is said only if none is found.
+        has_fault = any(not finding.advice for finding in found)
+        return (*found, *(() if has_fault else self._setup.findings))
 
     @checked(_PYTHON_NAMES)
     def reduce(self, pod: POD | None = None) -> Posterior:
@@ -253,6 +255,11 @@ class Problem:
         if (step := self._susceptivity) and step.fit and step.prior.std is None:
             values["susceptivity_std"] = step.fit.std
         return values
+
+    def explained(self) -> dict[str, float]:
+        """Return how well the model explains the frames that the noise was learned from."""
+        explanation = self._setup.fit.explanation
+        return explanation.metrics() if explanation else {}
 
     def reduction(self, pod: POD) -> Reduction:
         """Return the offline stages of ``pod``, none of them run yet."""

@@ -23,9 +23,10 @@ STAGES = {
     "prior": Stage(1),
     "homogeneous": Stage(1, ("forward",)),
     "simulation": Stage(1, ("forward",)),
+    "screening": Stage(1, ("forward",)),
     "calibration": Stage(2, ("forward",)),
     "diagnosis": Stage(1),  # the figure
-    "learning": Stage(2, ("forward",)),
+    "learning": Stage(3, ("forward",)),
     "snapshots": Stage(1, ("forward",)),
     "projections": Stage(1),
     "reduced": Stage(3, ("snapshots", "projections")),

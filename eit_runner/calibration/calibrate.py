@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eit_runner.arrays import Complexes, Mask
+from eit_runner.arrays import Complexes, Indices, Mask
 from eit_runner.bayes.noise_model import NoiseModel
+from eit_runner.bayes.outliers import typical_sizes
 from eit_runner.calibration.body import body_misfit, fit_body
 from eit_runner.calibration.inputs import CalibrationInputs
 from eit_runner.calibration.noise import fit_instrument_and_noise
 from eit_runner.calibration.noise_fit import NoiseFit
 from eit_runner.calibration.phase import fit_phase_correction
-from eit_runner.calibration.screen import screen
+from eit_runner.calibration.screening import screen
+from eit_runner.calibration.usable import require_usable
+from eit_runner.diagnostics.findings import Finding
 from eit_runner.diagnostics.frame_checks import FrameChecks, frame_checks
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import voltages_from
@@ -32,6 +35,7 @@ class CalibratedSetup:
         body_was_fitted: Whether it was, here or by the problem that this one derives from.
         prior: At the calibrated background, and of the learned size.
         checks: They flag faulty frames.
+        findings: Reasons to doubt the reference or the model.
     """
 
     inputs: CalibrationInputs
@@ -42,6 +46,7 @@ class CalibratedSetup:
     body_was_fitted: bool
     prior: Prior
     checks: FrameChecks
+    findings: tuple[Finding, ...]
 
     @property
     def nominal_prior(self) -> Prior:
@@ -59,19 +64,19 @@ class CalibratedSetup:
 
 
 def calibrate(inputs: CalibrationInputs, store: Store) -> CalibratedSetup:
-    """Fit the phase, a homogeneous body, the instrument and the noise, in this order."""
-    screen(inputs)
+    """Fit the phase, screen the data, then fit a homogeneous body, the instrument and the noise."""
+    require_usable(inputs)
     phase_correction = fit_phase_correction(inputs, store)
-    in_phase = inputs.in_phase(phase_correction)
+    screened = screen(inputs.in_phase(phase_correction), store)
+    in_phase, replaced = screened.inputs, screened.replaced
     body = fit_body(in_phase, store)
-    fit = fit_instrument_and_noise(
-        in_phase, body, store
-    )  # without a reference, it refines the body
+    fit = fit_instrument_and_noise(screened, body, store)  # it may refine the body
+    fit = replace(fit, noise_model=_distrusting(fit.noise_model, replaced))
     if inputs.is_complex:
         fit = replace(fit, noise_model=_for_moduli(fit.noise_model, inputs, phase_correction))
     modes = inputs.prior.modes.scaled(fit.prior_scale)
     prior = replace(inputs.prior, background=fit.body.background, modes=modes)
-    misfit = body_misfit(in_phase, body)
+    misfit, explanation = body_misfit(in_phase, body), fit.explanation
     return CalibratedSetup(
         inputs=inputs,
         protocol=inputs.protocol,
@@ -81,7 +86,25 @@ def calibrate(inputs: CalibrationInputs, store: Store) -> CalibratedSetup:
         body_was_fitted=misfit is not None,
         prior=prior,
         checks=_frame_checks(in_phase, fit, prior),
+        findings=_reference_findings(replaced) + (explanation.findings() if explanation else ()),
     )
+
+
+def _distrusting(model: NoiseModel, values: Indices) -> NoiseModel:
+    """Give some ``values`` a noise of their own size, so that no image depends on them."""
+    std = model.std.copy()
+    std[values] = np.hypot(std, typical_sizes(model.empty_voltages))[values]
+    return replace(model, std=std)
+
+
+def _reference_findings(replaced: Indices) -> tuple[Finding, ...]:
+    if not len(replaced):
+        return ()
+    text = (
+        f"the reference has outliers, which are left out of every image: value "
+        f"{', '.join(map(str, replaced + 1))}. Measure it again, to use them"
+    )
+    return (Finding("reference_outlier", text),)
 
 
 def _for_moduli(model: NoiseModel, inputs: CalibrationInputs, correction: Complexes) -> NoiseModel:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from eit_runner.arrays import Complexes, Floats
+from eit_runner.bayes.instrument import TERMS
 from eit_runner.bayes.noise import Noise
 from eit_runner.constraints.problem import ImpedanceCalibration
 from eit_runner.data.measurements import Measurements
@@ -40,6 +41,13 @@ class CalibrationInputs:
         """Whether the instrument's phase is fitted to the data, or else taken as zero."""
         fits_frames = self.frames is not None and self.calibrate_impedance != "none"
         return self.is_complex and (self.reference is not None or fits_frames)
+
+    @property
+    def noise_is_complete(self) -> bool:
+        """Whether ``noise`` leaves nothing to be learned."""
+        noise = self.noise
+        terms_are_stated = all(getattr(noise, name) is not None for name in TERMS)
+        return noise.has_level and terms_are_stated and noise.referencing is not None
 
     def in_phase(self, phase_correction: Complexes) -> "CalibrationInputs":
         """Return the inputs with the real part of the voltages, after ``phase_correction``."""

@@ -20,11 +20,11 @@ UNCALIBRATED_STDS = {
     "leakage": 0.02,
     "electrode_error": 0.02,
 }
-"""How large each term may be before any calibration. KTC2023's currents are off by 2.3 %, its gains
+"""How large each term plausibly is before any calibration. KTC2023's currents are off by 2.3 %, its gains
 by 1.5 % and its electrodes by 1 % of their pitch. Freer contacts would trade against the
 conductivity of the rim."""
 DRIFT_STDS = {
-    "background_drift": 0.04,
+    "background_drift": 0.08,
     "contact_drift": 0.02,
     "current_error": 0.02,
     "gain_error": 0.005,
@@ -32,7 +32,7 @@ DRIFT_STDS = {
     "leakage": 0.01,
     "electrode_error": 0.005,
 }
-"""How far each may drift after the reference. More would pass for objects, or hide faults."""
+"""How far each plausibly drifts after the reference. Water conducts 2 % better for each kelvin."""
 COMMON_OVER_SINGLE = 10.0
 """Electrodes are made alike, so what all have in common may be this many times what each has alone.
 That part is fitted once, with a homogeneous body: left free beside an image, it trades against the

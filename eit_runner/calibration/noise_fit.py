@@ -10,6 +10,7 @@ from eit_runner.bayes.instrument import TERMS, Instrument
 from eit_runner.bayes.noise import Noise, floored_std
 from eit_runner.bayes.noise_model import NoiseModel
 from eit_runner.calibration.body import HomogeneousBody
+from eit_runner.calibration.explanation import Explanation
 from eit_runner.calibration.inputs import CalibrationInputs
 from eit_runner.errors import InputError
 
@@ -29,9 +30,11 @@ class NoiseFit:
         model_discrepancy: The standard deviation of the electrode model's own error, in units of
             the noise.
         prior_scale: The factor on the prior's standard deviation.
-        sizing_frame: The strongest frame that was learned from, by which the reduced model is
-            sized, (measurements,), V.
-        full_model_std: The mean posterior standard deviation of its field under the full model.
+        sizing_frames: The learned frames that show an object, if there are any. The reduced model
+            is sized by them, (frames, measurements), V.
+        sizing_weights: How far each of them counts, from 0 to 1.
+        full_model_stds: The mean posterior standard deviation of each one's field.
+        explanation: How well the model explains the frames, if the noise was learned from any.
     """
 
     body: HomogeneousBody
@@ -39,14 +42,14 @@ class NoiseFit:
     noise: Noise
     model_discrepancy: float = 0.0
     prior_scale: float = 1.0
-    sizing_frame: Floats | None = None
-    full_model_std: float = math.inf
+    sizing_frames: Floats | None = None
+    sizing_weights: Floats | None = None
+    full_model_stds: Floats | None = None
+    explanation: Explanation | None = None
 
     def select(self, measured: Mask) -> "NoiseFit":
-        sizing_frame = None if self.sizing_frame is None else self.sizing_frame[measured]
-        return replace(
-            self, noise_model=self.noise_model.select(measured), sizing_frame=sizing_frame
-        )
+        frames = None if self.sizing_frames is None else self.sizing_frames[:, measured]
+        return replace(self, noise_model=self.noise_model.select(measured), sizing_frames=frames)
 
 
 def tabulated_std(inputs: CalibrationInputs) -> Floats | None:

@@ -6,12 +6,12 @@ import numpy as np
 
 from eit_runner.bayes.posterior import Posterior, build_posterior
 from eit_runner.calibration.calibrate import CalibratedSetup
-from eit_runner.calibration.truncation import ByErrorScale, select_truncation
+from eit_runner.calibration.truncation import Candidate, select_truncation
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.full_model import FullModel
 from eit_runner.forward.model import Model
 from eit_runner.forward.response import measurement_operator
-from eit_runner.linear_algebra import inverse_root
+from eit_runner.linear_algebra import covariance_root, inverse_root
 from eit_runner.reduction.approximation_error import ApproximationError, ErrorSamples
 from eit_runner.reduction.building import Reduced, Reduction
 from eit_runner.reduction.memory_estimate import require_memory_for_run
@@ -51,7 +51,8 @@ class PosteriorBuilder:
             contact_impedance=self.setup.fit.body.contact_impedance,
             impedance_std=self.impedance_std,
         )
-        return self._posterior(model, self._modelling_errors(pod, model), prior.modes.count, None)
+        error = self._modelling_error(pod, model, prior.modes.count)
+        return self._posterior(model, [error], prior.modes.count, None)
 
     def reduced(self, pod: POD) -> Posterior:
         """Return that of a reduced model, whose truncation suits what was learned."""
@@ -62,23 +63,31 @@ class PosteriorBuilder:
         currents, calibrated = self.setup.protocol.currents, self.setup.body_was_fitted
         return Reduction(pod, self._training_set(pod), currents, self.store, calibrated)
 
-    def _reduce(self, pod: POD) -> ByErrorScale:
+    def _reduce(self, pod: POD) -> Candidate:
         """Run the offline stages. What is returned needs no further solves."""
         setup = self.setup
         require_memory_for_run(setup.inputs.mesh, setup.prior, setup.protocol, pod)
         reduction = self.reduction(pod)
         reduced = _for_prior_scale(reduction.model(), setup.fit.prior_scale)
-        errors, others = reduced.errors, self._modelling_errors(pod, reduced.model)
+        errors = reduced.errors
+        others = self._modelling_error(pod, reduced.model, reduced.n_sigma)
         # Further samples would have no coefficients for the errors to be correlated with.
         if pod.approximation_error and not self.model_errors.correlation:
             errors = pod.with_rotated_errors(errors, reduction.training)
 
-        def posterior(error_scale: float) -> Posterior:
-            scaled = replace(errors, errors=error_scale * errors.errors)
-            samples = [scaled, *others] if pod.approximation_error else others
-            return self._posterior(reduced.model, samples, reduced.n_sigma, reduced.n_u)
+        size = (reduced.n_sigma, reduced.n_u)
+        if not pod.approximation_error:
+            return Candidate(lambda _: self._posterior(reduced.model, [others], *size), None)
+        own = self._fitted(reduced.model, [errors], reduced.n_sigma)
+        assert own is not None
 
-        return posterior
+        def posterior(scale: float) -> Posterior:
+            scaled = ApproximationError(
+                scale * own.mean, scale**2 * own.covariance, scale * own.gain
+            )
+            return self._posterior(reduced.model, [scaled, others], *size)
+
+        return Candidate(posterior, lambda: covariance_root(own.covariance))
 
     def _training_set(self, pod: POD) -> TrainingSet:
         # Samples are drawn from the prior as it was given, so that resizing it costs no solves.
@@ -91,25 +100,33 @@ class PosteriorBuilder:
             impedance_std=self.impedance_std,
         )
 
-    def _modelling_errors(self, pod: POD, model: Model) -> list[ErrorSamples]:
-        """Return samples of the errors that ``model_errors`` asks for, in ``model``'s response."""
+    def _modelling_error(self, pod: POD, model: Model, n_sigma: int) -> ApproximationError | None:
+        """Return the error that ``model_errors`` asks for, in ``model``'s response."""
         if pod.seed not in self._samples_by_seed:
             referenced = self.setup.inputs.reference is not None
             drawn = self.model_errors.sample(self._training_set(pod), referenced, self.store)
             self._samples_by_seed[pod.seed] = drawn
-        samples = self._samples_by_seed[pod.seed]
-        return [] if samples is None else [replace(samples, errors=model.translate(samples.errors))]
+        if (samples := self._samples_by_seed[pod.seed]) is None:
+            return None
+        translated = replace(samples, errors=model.translate(samples.errors))
+        return self._fitted(model, [translated], n_sigma)
+
+    def _fitted(
+        self, model: Model, samples: list[ErrorSamples], n_sigma: int
+    ) -> ApproximationError | None:
+        # An error that grows with the signal has no mean to subtract, just as with a reference.
+        setup = self.setup
+        zero_when_empty = setup.inputs.reference is not None or setup.fit.noise_model.is_learned
+        return self.model_errors.fit(samples, model, n_sigma, zero_when_empty)
 
     def _posterior(
-        self, model: Model, samples: list[ErrorSamples], n_sigma: int, n_u: int | None
+        self, model: Model, errors: list[ApproximationError | None], n_sigma: int, n_u: int | None
     ) -> Posterior:
         setup = self.setup
-        # An error that grows with the signal has no mean to subtract, just as with a reference.
-        zero_when_empty = setup.inputs.reference is not None or setup.fit.noise_model.is_learned
-        error = self.model_errors.fit(samples, model, n_sigma, zero_when_empty)
         if setup.fit.model_discrepancy:
-            discrepancy = self._model_discrepancy(model)
-            error = discrepancy if error is None else error + discrepancy
+            errors = [*errors, self._model_discrepancy(model)]
+        parts = [part for part in errors if part is not None]
+        error = sum(parts[1:], parts[0]) if parts else None
         return build_posterior(
             mesh=setup.inputs.mesh,
             prior=setup.prior,

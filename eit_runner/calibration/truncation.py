@@ -1,29 +1,35 @@
-"""Sizing a reduced model for what was learned: its truncation, and the scale of its errors.
+"""Sizing a reduced model for what was learned: the scale of its errors, and its truncation.
+
+The scale of the reduction errors is one more variance component. It is estimated from the frames
+that the others were learned from, once there is a reduced model to image them with.
 
 A quiet instrument resolves more than the usual truncation keeps, and the reduction error would then
-drown its data. So each candidate images the sizing frame, and is judged by its *width*: the mean
-posterior standard deviation there, over the full model's.
+drown its data. So a truncation is judged by its *width*: the mean posterior standard deviation of
+those frames' fields, over the full model's.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from eit_runner.arrays import Floats
+from eit_runner.bayes.frame import Frame
+from eit_runner.bayes.linear_gaussian import LinearGaussian, VarianceStatistics
 from eit_runner.bayes.posterior import Posterior
+from eit_runner.bayes.variance_components import updated_variance, with_scatter
 from eit_runner.calibration.calibrate import CalibratedSetup
+from eit_runner.calibration.learning.hyperpriors import reduction_error
 from eit_runner.calibration.noise_fit import NoiseFit
 from eit_runner.reduction.pod import POD
 from eit_runner.solvers.map_estimate import GaussNewton
 
-# The reduction errors come from prior samples, which vary everywhere, while a real frame's contrast
-# is local. So they are scaled by one of these factors.
-_ERROR_SCALES = (1.0, 0.5, 0.25, 0.125)
-# The samples of a sharpened prior are local objects already.
-_SHARPENED_ERROR_SCALES = (1.0, 0.5)
-# The errors are scaled down no further once the width is at most this.
-_ACCEPTABLE_WIDTH = 1.2
-# Large errors also excuse those of the full model, so only this fall of the log evidence counts.
-_DECISIVE_FALL = 5.0
+# The scale's updates. Each is a small linear fit, and they converge geometrically.
+_UPDATES = 6
+# A real frame's error is no Gaussian draw from the samples', so its scale is only known this well.
+_ESTIMATE_FACTOR = 1.5
 # A finer truncation takes half as long again online, so it is tried only above this width.
 _WORTH_REFINING = 1.23
 # Each finer truncation leaves out this share of the variance that the one before did,
@@ -33,69 +39,86 @@ _PATCH_FACTOR = 1.5
 # So many steps use up the modes of a usual prior.
 _REFINEMENTS = 2
 
-ByErrorScale = Callable[[float], Posterior]
-"""Gives the posterior of one reduced model, with its reduction errors times a factor."""
 
+class Candidate(NamedTuple):
+    """One reduced model, whose errors have yet to be scaled.
 
-class _Trial(NamedTuple):
-    posterior: Posterior
-    width: float
-    log_evidence: float
-    converged: bool
+    Attributes:
+        posterior: Gives its posterior, with the reduction errors times a factor.
+        error_root: R, with R Rᵀ the covariance of those errors, if they are modelled.
+    """
+
+    posterior: Callable[[float], Posterior]
+    error_root: Callable[[], Floats] | None
 
 
 def select_truncation(
-    setup: CalibratedSetup, pod: POD, reduce: Callable[[POD], ByErrorScale]
+    setup: CalibratedSetup, pod: POD, reduce: Callable[[POD], Candidate]
 ) -> Posterior:
     """Return the posterior of ``pod``, or of a finer truncation if that one is too wide."""
-    truncations, scales = _truncations(setup, pod), _error_scales(setup, pod)
-    if setup.fit.sizing_frame is None or len(truncations) == len(scales) == 1:
-        return reduce(pod)(1.0)
-    best = _select_error_scale(setup.fit, reduce(pod), scales)
-    for finer in truncations[1:]:
-        if best.width <= _WORTH_REFINING:
+    fit = setup.fit
+    if fit.sizing_frames is None:
+        return reduce(pod).posterior(1.0)
+    best = _with_learned_errors(setup, reduce(pod))
+    if not setup.prior.logarithmic or pod.n_sigma is not None or pod.n_u is not None:
+        return best
+    width = _width(fit, best)
+    for _ in range(_REFINEMENTS):
+        if width <= _WORTH_REFINING:
             break
-        trial = _select_error_scale(setup.fit, reduce(finer), scales)
-        if trial.width >= best.width:
+        pod = _refined(pod)
+        finer = _with_learned_errors(setup, reduce(pod))
+        if (finer_width := _width(fit, finer)) >= width:
             break
-        best = trial
-    return best.posterior
-
-
-def _select_error_scale(fit: NoiseFit, posterior: ByErrorScale, scales: Sequence[float]) -> _Trial:
-    """Try ever smaller errors, until the width will do or the evidence falls."""
-    best = _image_sizing_frame(fit, posterior(scales[0]))
-    for scale in scales[1:]:
-        if best.width <= _ACCEPTABLE_WIDTH:
-            break
-        trial = _image_sizing_frame(fit, posterior(scale))
-        if not (trial.converged and trial.log_evidence > best.log_evidence - _DECISIVE_FALL):
-            break
-        best = trial
+        best, width = finer, finer_width
     return best
 
 
-def _image_sizing_frame(fit: NoiseFit, posterior: Posterior) -> _Trial:
-    assert fit.sizing_frame is not None
-    estimate = GaussNewton().estimate(posterior, fit.sizing_frame)
-    assert estimate.uncertainty is not None and estimate.uncertainty.field is not None
-    width = float(posterior.mesh.node_weights @ estimate.uncertainty.field) / fit.full_model_std
-    return _Trial(posterior, width, estimate.log_evidence, estimate.converged)
+def _with_learned_errors(setup: CalibratedSetup, candidate: Candidate) -> Posterior:
+    """Return the posterior at the most probable scale of the reduction errors."""
+    fit, hyperprior = setup.fit, reduction_error(bool(setup.prior.link.sharpening))
+    assert fit.sizing_frames is not None and fit.sizing_weights is not None
+    if candidate.error_root is None:
+        return candidate.posterior(1.0)
+    scale, root = hyperprior.median, candidate.error_root()
+    imaging, without_errors = candidate.posterior(scale), candidate.posterior(0.0)
+    stepper = GaussNewton(warm_start=False).start(imaging)
+    models = []
+    for voltages in fit.sizing_frames:
+        frame = imaging.frame(voltages)
+        parameters = stepper.step(voltages).parameters
+        assert parameters is not None
+        models.append(_linearised(without_errors, frame, parameters, root))
+    for _ in range(_UPDATES):
+        fits = [model.fit(data, {"field": 1.0, "errors": scale}) for model, data in models]
+        statistics = [each.block_statistics("errors") for each in fits]
+        pooled = VarianceStatistics(*np.average(statistics, axis=0, weights=fit.sizing_weights))
+        trusted = with_scatter(pooled, _ESTIMATE_FACTOR)
+        scale = math.sqrt(updated_variance(scale**2, trusted, hyperprior))
+    return candidate.posterior(scale)
 
 
-def _error_scales(setup: CalibratedSetup, pod: POD) -> Sequence[float]:
-    if not pod.approximation_error:
-        return (1.0,)
-    return _SHARPENED_ERROR_SCALES if setup.prior.link.sharpening else _ERROR_SCALES
+def _linearised(
+    posterior: Posterior, frame: Frame, parameters: Floats, root: Floats
+) -> tuple[LinearGaussian, Floats]:
+    """Return a frame's model and data at ``parameters``, whitened for all its other errors."""
+    noise, growth = posterior.noise_model.for_frame(frame), posterior.noise_model.growth
+    objective = posterior.objective(noise)
+    point = objective.point(parameters)
+    assert point is not None and growth is not None
+    field, likelihood = objective.jacobian(point), objective.likelihood
+    errors = math.sqrt(growth.variance_factors(noise.variance_step)[1]) * likelihood.operator @ root
+    data = likelihood.whiten(frame.values) - point.prediction + field @ parameters
+    return LinearGaussian({"field": field, "errors": errors}), data
 
 
-def _truncations(setup: CalibratedSetup, pod: POD) -> list[POD]:
-    """Return ``pod``, and ever finer ones if the user has left a log prior's truncation open."""
-    truncations = [pod]
-    if setup.prior.logarithmic and pod.n_sigma is None and pod.n_u is None:
-        for _ in range(_REFINEMENTS):
-            truncations.append(_refined(truncations[-1]))
-    return truncations
+def _width(fit: NoiseFit, posterior: Posterior) -> float:
+    assert fit.sizing_frames is not None and fit.full_model_stds is not None
+    stds = []
+    for estimate in GaussNewton(warm_start=False).run(posterior, fit.sizing_frames):
+        assert estimate.uncertainty is not None and estimate.uncertainty.field is not None
+        stds.append(posterior.mesh.node_weights @ estimate.uncertainty.field)
+    return float(np.average(np.divide(stds, fit.full_model_stds), weights=fit.sizing_weights))
 
 
 def _refined(pod: POD) -> POD:

@@ -74,6 +74,17 @@ class Measurements:
         """Return the real part of the voltages, after multiplying them by ``phase_correction``."""
         return replace(self, voltages=np.real(self.voltages * np.asarray(phase_correction)))
 
+    def spread(self, count: int) -> "Measurements":
+        """Keep at most ``count`` frames, at even intervals among those that hold any value."""
+        has_values = np.isfinite(self.voltages).any(axis=1)
+        filled = np.flatnonzero(has_values | ~has_values.any())
+        places = np.linspace(0, len(filled) - 1, min(count, len(filled)))
+        return self.frames(filled[places.round().astype(int)])
+
+    def median(self) -> Floats:
+        """Return each real measurement's median over the frames that have it, (measurements,)."""
+        return np.asarray(np.ma.median(np.ma.masked_invalid(self.voltages), axis=0).filled(np.nan))
+
     def mean(self) -> NDArray[Any]:
         """Average each measurement over the frames that have it, (measurements,)."""
         counts = np.isfinite(self.voltages).sum(axis=0)

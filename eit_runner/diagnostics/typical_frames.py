@@ -16,10 +16,8 @@ _CHANGE_QUANTILE = 0.7
 
 
 def spread_frames(frames: Measurements) -> Measurements:
-    """Return a few frames from all over the series, leaving out those that hold no value."""
-    spread = np.unique(np.linspace(0, frames.n_frames - 1, _SAMPLED_FRAMES).round().astype(int))
-    has_values = np.isfinite(frames.voltages[spread]).any(axis=1)
-    return frames.frames(spread[has_values] if has_values.any() else spread)
+    """Return a few frames from all over the series."""
+    return frames.spread(_SAMPLED_FRAMES)
 
 
 def typical_frame(frames: Measurements) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eit_runner.bayes.posterior import Posterior
+from eit_runner.calibration.explanation import UNEXPLAINED
 from eit_runner.calibration.susceptivity import Susceptivity
 from eit_runner.constraints.spelling import config_spelling
 from eit_runner.data.dataset import Dataset, SpectralDataset
@@ -67,8 +68,8 @@ def set_up(config: Config, cache: Cache, log: RunLog, folder: Path | None = None
     log.tags["referencing"] = str(problem.noise.referencing) if dataset.reference else "none"
     if config.data.measured:
         for finding in problem.findings:
-            if finding.cure and inputs.has_fault:
-                continue  # it blames electrodes for the fault of which the reader has warned
+            if inputs.has_fault and (finding.cure or finding.code == UNEXPLAINED):
+                continue  # it blames electrodes or the model for a fault that the reader has named
             (console.say if finding.advice else log.warn)(str(finding))
     return Setup(dataset, problem, time.perf_counter() - started)
 

@@ -18,8 +18,8 @@ def test_a_linear_frame_has_the_density_of_its_covariance(seed):
     shape, stds = rng.uniform(0.5, 2, 20), rng.uniform(0.1, 2, 3)
     noise, model = rng.uniform(0.1, 2, 2)
     split = split_by_reciprocity(operator, values, dict(zip("ab", columns, strict=True)), shape)
-    linear, data = split.linearised(np.zeros(5), np.zeros(8), jacobian)
-    fit = linear.fit(data, dict(zip([FIELD, "a", "b"], stds, strict=True)), (noise + model, noise))
+    linear = split.linearised(np.zeros(5), np.zeros(8), jacobian)
+    fit = linear.fit(dict(zip([FIELD, "a", "b"], stds, strict=True)), (noise + model, noise))
 
     roots = np.hstack([s * b for s, b in zip(stds, [operator @ jacobian, *columns], strict=True)])
     in_range = shape[:, None] * np.linalg.qr(operator / shape[:, None])[0]
@@ -28,7 +28,7 @@ def test_a_linear_frame_has_the_density_of_its_covariance(seed):
         multivariate_normal(cov=covariance).logpdf(values)
     )
     mean = stds[0] * roots[:, :5].T @ np.linalg.solve(covariance, values)
-    np.testing.assert_allclose(fit.mean(FIELD), mean, atol=1e-9)
+    np.testing.assert_allclose(linear.parameters(fit), mean, atol=1e-9)
 
 
 def test_an_estimate_has_that_density_where_the_model_is_linear(fem, rng):

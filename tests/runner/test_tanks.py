@@ -198,5 +198,5 @@ def test_ktc2023_scores_at_every_level_with_one_offline_model(run, data, tmp_pat
     assert result.metrics["ktc.score"] >= 0.83
     assert workspace.warnings == []
     alone, workspace = run(*common, f"data.path={source}/data2.mat", "data.level=7")
-    assert workspace.cache.built == ["learning"]
+    assert workspace.cache.built == ["screening", "learning"]
     assert np.mean(alone.labels[0] == result.labels[25]) > 0.98

@@ -1,5 +1,12 @@
 """``noise=auto``: learning the noise, the instrument's terms and the prior's size from the data.
 
-``learn.py`` has the steps. The variances of a few frames are found by maximising their evidence,
-and ``levels.py`` makes one rule of them.
+It is one hierarchical model. A frame f, in units of the noise's shape, has the covariance
+
+    Cᶠ = p² J Jᵀ + Σₖ tₖ² Nₖ Nₖᵀ + dᶠ P + nᶠ I
+
+for the prior's scale p, the instrument's terms Nₖ, a discrepancy of the model in the range P of the
+reciprocal voltages, and noise. The frames' own variances nᶠ and dᶠ scatter about one rule, with
+heavy tails, so no single frame decides it. The rule, p and every tₖ have log-normal hyperpriors.
+
+``hyperpriors.py`` states those, ``rule.py`` the rule, and ``learn.py`` has the steps.
 """

@@ -1,22 +1,26 @@
 """The steps of learning."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eit_runner.bayes.instrument import TERMS, Instrument
+from eit_runner.bayes.noise_model import Growth
 from eit_runner.calibration.body import HomogeneousBody
 from eit_runner.calibration.inputs import CalibrationInputs
 from eit_runner.calibration.instrument import fit_instrument, referenced_instrument
+from eit_runner.calibration.learning import hyperpriors
 from eit_runner.calibration.learning.inputs import LearningInputs
 from eit_runner.calibration.learning.learner import Learner
-from eit_runner.calibration.learning.levels import with_learned_levels
 from eit_runner.calibration.learning.noise_shape import (
     fit_floor_ratio,
     noise_shape,
     reference_variance,
+    repeat_variance,
 )
+from eit_runner.calibration.learning.reciprocal_split import FIELD
 from eit_runner.calibration.noise_fit import (
     NoiseFit,
     build_noise_model,
@@ -25,50 +29,48 @@ from eit_runner.calibration.noise_fit import (
 )
 from eit_runner.constraints.problem import Referencing
 
-# Without a reference, the instrument and the images are found in turn, this many times.
+# The Gauss-Newton steps before the referencing is chosen, and those after it.
+_FIRST_STEPS = 3
+_FURTHER_STEPS = 3
+# Without a reference, the instrument and the images are then found in turn: this many times,
 _ROUNDS_WITHOUT_REFERENCE = 3
+# with this many steps each.
+_STEPS_PER_ROUND = 2
 # Fitting and dividing differ only if the fitted instrument misses the reference by this share.
 _LEAST_DIFFERENCE = 0.015
 
 
 def learn(learning: LearningInputs) -> NoiseFit:
-    """Find what ``noise`` leaves open, from the model of ``reciprocal_split.py``.
-
-    The unknowns are each frame's image, the variances of its noise and of the model's discrepancy,
-    the size of each of the instrument's terms, and the prior's scale.
-    """
+    """Find what ``noise`` leaves open, under the model that this package's docstring states."""
     inputs, body = learning.calibration, learning.body
     referencings = _referencing_candidates(inputs, body)
     instruments = {name: referenced_instrument(inputs, body, name) for name in referencings}
 
     # The noise's shape.
-    empty = instruments[referencings[0]].voltages(body.resistance)
-    floor = fit_floor_ratio(
-        instruments[referencings[0]], body.resistance, learning.frames, inputs.reference
-    )
+    first = instruments[referencings[0]]
+    empty = first.voltages(body.resistance)
+    floor = fit_floor_ratio(first, body.resistance, learning.frames, inputs.reference)
     shape = stated_std(inputs, empty) if level_is_stated(inputs) else noise_shape(empty, floor)
 
-    # The way to use the reference: that with the highest evidence after one round.
-    learners = {name: Learner(learning, instruments[name], shape) for name in referencings}
+    # The way to use the reference: that with the highest evidence after the first steps.
+    steady = hyperpriors.steady_noise(reference_variance(inputs.reference, empty, floor))
+    learners = {name: Learner(learning, instruments[name], shape, steady) for name in referencings}
     for learner in learners.values():
-        learner.run_round()
+        learner.run(_FIRST_STEPS)
     referencing = max(referencings, key=lambda name: learners[name].log_evidence)
     learner = learners[referencing]
 
     # The variances, and without a reference the instrument too.
-    if inputs.reference is None and learner.frames:
+    if inputs.reference is None and learner.frames and learner.determines_instrument:
         body, instrument = _learn_without_reference(learner, body)
     else:
-        learner.run_round()
+        learner.run(_FURTHER_STEPS)
         instrument = learner.instrument
 
-    terms: dict[str, Any] = {name: learner.stds[name] for name in TERMS}
+    terms: dict[str, Any] = {name: min(learner.stds[name], 1.0) for name in TERMS}
     noise = replace(inputs.noise, referencing=referencing, **terms)
     fit = NoiseFit(body, build_noise_model(inputs, body, instrument, noise, shape), noise)
-    if level_is_stated(inputs):
-        return fit
-    level = reference_variance(inputs.reference, empty, floor)
-    return with_learned_levels(fit, inputs, learner, floor, level)
+    return fit if level_is_stated(inputs) else _with_rule(fit, inputs, learner, floor)
 
 
 def _referencing_candidates(inputs: CalibrationInputs, body: HomogeneousBody) -> list[Referencing]:
@@ -86,10 +88,49 @@ def _referencing_candidates(inputs: CalibrationInputs, body: HomogeneousBody) ->
 def _learn_without_reference(
     learner: Learner, body: HomogeneousBody
 ) -> tuple[HomogeneousBody, Instrument]:
+    learner.run(1)  # the noise is settled before the instrument is fitted
     for _ in range(_ROUNDS_WITHOUT_REFERENCE):
         learner.refit_instrument()
-        learner.run_round()
+        learner.run(_STEPS_PER_ROUND)
     # A factor that all currents share is the body's.
     factors = learner.instrument.current_factors
     common = float(factors.mean())
     return body.scaled(common), replace(learner.instrument, current_factors=factors / common)
+
+
+def _with_rule(
+    fit: NoiseFit, inputs: CalibrationInputs, learner: Learner, floor_ratio: float
+) -> NoiseFit:
+    """Put the learned rule in place of the levels of ``fit``, and size the prior."""
+    rule = learner.rule
+    variance = rule.noise_at(rule.signal)
+    relative = math.sqrt(variance)
+    levels: dict[str, Any] = {"relative": relative, "of_range": floor_ratio * relative}
+    growth = Growth(math.sqrt(rule.signal) / relative, rule.steady / variance)
+    fit = replace(
+        fit,
+        noise_model=replace(fit.noise_model, std=relative * learner.shape, growth=growth, **levels),
+        noise=replace(fit.noise, absolute=0.0, **levels),
+        model_discrepancy=math.sqrt(rule.discrepancy / variance),
+    )
+    if learner.frames:
+        explanation = learner.explanation(repeat_variance(inputs.reference, floor_ratio))
+        fit = replace(fit, explanation=explanation)
+    strong = [frame for frame in learner.frames if frame.own.shows_object]
+    if not strong:
+        return fit
+
+    widths, modes = [], inputs.prior.modes.vectors
+    for frame in strong:
+        assert frame.linearised is not None
+        noise, signal = rule.noise_at(frame.own.signal), frame.own.signal
+        variances = (noise + rule.discrepancy_at(signal), noise)
+        std = frame.linearised.field_std(modes, learner.stds_for(frame), variances)
+        widths.append(inputs.mesh.node_weights @ std)
+    return replace(
+        fit,
+        prior_scale=learner.stds[FIELD],
+        sizing_frames=np.array([frame.voltages for frame in strong]),
+        sizing_weights=np.array([rule.weight(frame.own) for frame in strong]),
+        full_model_stds=np.array(widths),
+    )

@@ -1,27 +1,32 @@
-"""Imaging a few frames with the full model while their variances are learned.
+"""Imaging some frames with the full model while their variances are learned.
 
-Gauss-Newton steps alternate with MacKay's updates of the variances. So what is still nonlinear
-counts as model error, and damps the early steps.
+Gauss-Newton steps alternate with updates of the variances. So what is still nonlinear counts as
+discrepancy, and damps the early steps.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eit_runner.arrays import Floats, weighted_medians
 from eit_runner.bayes.instrument import TERMS, Instrument
-from eit_runner.bayes.linear_gaussian import LinearFit, LinearGaussian
-from eit_runner.calibration.instrument import DRIFT_STDS, UNCALIBRATED_STDS, fit_instrument
-from eit_runner.calibration.learning.inputs import LEAST_NOISE, LearningInputs, signal_variance_of
-from eit_runner.calibration.learning.noise_shape import LEAST_FREEDOM
+from eit_runner.bayes.linear_gaussian import LinearFit, VarianceStatistics
+from eit_runner.bayes.variance_components import LogNormal, updated_variance
+from eit_runner.calibration.explanation import Explanation
+from eit_runner.calibration.instrument import fit_instrument
+from eit_runner.calibration.learning import hyperpriors
+from eit_runner.calibration.learning.inputs import LearningInputs, signal_variance_of
+from eit_runner.calibration.learning.noise_shape import LEAST_FREEDOM, nonreciprocal_variances
 from eit_runner.calibration.learning.reciprocal_split import (
     FIELD,
     INSIDE,
     OUTSIDE,
+    LinearisedFrame,
     ReciprocalSplit,
     split_by_reciprocity,
 )
+from eit_runner.calibration.learning.rule import FrameNoise, FrameVariances, OwnVariance, fit_rule
 from eit_runner.calibration.noise_fit import level_is_stated
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.full_model import FullModel
@@ -30,19 +35,16 @@ from eit_runner.forward.response import measurement_operator, resistance_matrix
 from eit_runner.solvers.gauss_newton import iterate
 from eit_runner.solvers.line_search import LineSearch
 
-MOST_NOISE = 0.1
-"""As a share of a frame's signal. Beyond it, a misfit is a fault and no noise."""
-_STEPS_PER_ROUND = 3
-_UPDATES_PER_STEP = 4
+_BACKGROUND = "background_drift"
+# The median of an image is about as certain as the mean of this many independent values.
+_INDEPENDENT_REGIONS = 4
+_UPDATES_PER_STEP = 3
 # A step is halved until it gains anything, four times at most.
 _HALVING = LineSearch(0.0, shortest_step=1 / 16, smallest_share=0.5, largest_share=0.5)
-# The prior is not shrunk below this.
-_LEAST_PRIOR_SCALE = 1 / 32
-# An instrument term starts at the first share of its bound, and stays above the second.
-_START_SHARE = 0.3
-_LEAST_SHARE = 1e-3
-# An update changes a variance by at most this factor, so that the fixed point does not overshoot.
-_LARGEST_UPDATE = 16.0
+# Noise and discrepancy start at this share of a frame's signal, so that the first step is cautious.
+_START_SHARE = 0.1
+# Estimates are compared by their logarithms, so those of exact data are raised to this.
+_LEAST_VARIANCE = (hyperpriors.LEAST_NOISE / 10) ** 2
 
 
 @dataclass(eq=False)
@@ -50,26 +52,26 @@ class LearningFrame:
     """One frame that is learned from. Variances are in units of the noise's shape.
 
     Attributes:
-        signal_variance: The mean square of its change from the empty tank.
-        noise, discrepancy_variance: The variances of the noise and of the model's error.
+        noise, discrepancy: The variances that it is fitted with.
+        own: What its latest fit says of them.
         parameters, state, jacobian: Its image so far, and the forward model there.
-        fit: The latest one of its linearised model, whose data were ``linear_data``.
+        linearised, fit: The latest linear model, and its fit.
     """
 
     voltages: Floats
-    signal_variance: float
     noise: float
-    discrepancy_variance: float
+    discrepancy: float
+    own: FrameVariances
     parameters: Floats
     state: State
     jacobian: Floats | None
+    linearised: LinearisedFrame | None = None
     fit: LinearFit | None = None
-    linear_data: Floats | None = None
 
     @property
     def variances(self) -> tuple[float, float]:
         """Those of the rows inside and outside the range of the measurement operator."""
-        return self.noise + self.discrepancy_variance, self.noise
+        return self.noise + self.discrepancy, self.noise
 
     def move_to(self, parameters: Floats, state: State) -> None:
         self.parameters, self.state, self.jacobian = parameters, state, None
@@ -82,33 +84,73 @@ class Learner:
         learning: The frames, and what the user has stated.
         instrument: As it is known so far.
         shape: Of the noise; the noise itself if its level is stated, (measurements,), V.
+        steady_noise: The hyperprior of the noise with no signal.
 
     Attributes:
         stds: The standard deviation of each of the instrument's terms, and the prior's scale.
+        rule: Of the noise and the discrepancy. It is not used if the level is stated.
     """
 
-    def __init__(self, learning: LearningInputs, instrument: Instrument, shape: Floats) -> None:
+    def __init__(
+        self,
+        learning: LearningInputs,
+        instrument: Instrument,
+        shape: Floats,
+        steady_noise: LogNormal,
+    ) -> None:
         inputs, body = learning.calibration, learning.body
         prior, self._mesh = inputs.prior, inputs.mesh
         self.instrument, self.shape, self.iterations = instrument, shape, 0
-        self._prior, self._ideal = prior, instrument
-        self._level_is_stated = level_is_stated(inputs)
-        self._has_reference = inputs.reference is not None
+        self._prior, self._ideal, self._steady_noise = prior, instrument, steady_noise
+        self._learns_levels = self._learns_noise = not level_is_stated(inputs)
+        count = self._mesh.n_electrodes
+        self._redundancy = max(1.0, len(shape) / (count * (count - 1) / 2))
         fem = electrode_model(self._mesh)
         self._model = FullModel(
             fem, prior.modes.vectors, body.background, prior.link, body.contact_impedance
         )
         self.frames = self._starting_frames(learning.frames, instrument.voltages(body.resistance))
-
+        self._others = self._other_variances(learning.others, body.resistance)
         self._splits: list[ReciprocalSplit] = []
+        self._fit_rule()
 
-        resizable = prior.resizable and not self._level_is_stated
-        self._bounds = {FIELD: (_LEAST_PRIOR_SCALE if resizable else 1.0, 1.0)}
+        # What has a hyperprior is learned.
+        self._hyperpriors: dict[str, LogNormal] = {}
         self.stds = {FIELD: 1.0}
-        for name, most in (DRIFT_STDS if self._has_reference else UNCALIBRATED_STDS).items():
-            given = getattr(inputs.noise, name)
-            self._bounds[name] = (_LEAST_SHARE * most, most) if given is None else (given, given)
-            self.stds[name] = _START_SHARE * most if given is None else given
+        if prior.resizable and self._learns_levels:
+            self._hyperpriors[FIELD] = hyperpriors.PRIOR_SCALE
+        for name in TERMS:
+            self.stds[name] = getattr(inputs.noise, name)
+            if self.stds[name] is None:
+                hyperprior = hyperpriors.instrument_term(name, inputs.reference is not None)
+                self._hyperpriors[name], self.stds[name] = hyperprior, hyperprior.median
+        if _BACKGROUND in self._hyperpriors:
+            self._restart_background(has_reference=inputs.reference is not None)
+
+    def _other_variances(self, frames: Floats, resistance: Floats) -> list[FrameNoise]:
+        """Return what reciprocity shows of the noise in the ``frames`` that are not imaged."""
+        frames = frames[np.isfinite(frames).all(axis=1)]
+        if not len(frames):
+            return []
+        variances, freedom = nonreciprocal_variances(
+            self.instrument, resistance, frames, self.shape
+        )
+        if freedom < LEAST_FREEDOM:
+            return []
+        empty = self.instrument.voltages(resistance)
+        return [
+            FrameNoise(
+                signal_variance_of(voltages, empty, self.shape),
+                OwnVariance(max(variance, _LEAST_VARIANCE), freedom),
+            )
+            for voltages, variance in zip(frames, variances, strict=True)
+        ]
+
+    def _restart_background(self, has_reference: bool) -> None:
+        """Start from the largest plausible drift, since a small one is a local maximum."""
+        hyperprior = hyperpriors.instrument_term(_BACKGROUND, has_reference)
+        self._hyperpriors[_BACKGROUND] = hyperprior
+        self.stds[_BACKGROUND] = hyperprior.median * hyperprior.factor**2
 
     def _starting_frames(self, frames: Floats, empty_voltages: Floats) -> list[LearningFrame]:
         if not len(frames):
@@ -118,9 +160,11 @@ class Learner:
         assert state is not None, "a homogeneous body is always physical"
         jacobian, started = self._model.jacobian(state), []
         for voltages in frames:
-            variance = signal_variance_of(voltages, empty_voltages, self.shape)
-            variances = (1.0, 0.0) if self._level_is_stated else (MOST_NOISE**2 * variance,) * 2
-            started.append(LearningFrame(voltages, variance, *variances, start, state, jacobian))
+            signal = signal_variance_of(voltages, empty_voltages, self.shape)
+            guess = OwnVariance(_START_SHARE**2 * signal, len(voltages))
+            variances = (guess.estimate,) * 2 if self._learns_levels else (1.0, 0.0)
+            own = FrameVariances(signal, guess, guess)
+            started.append(LearningFrame(voltages, *variances, own, start, state, jacobian))
         return started
 
     @property
@@ -128,24 +172,30 @@ class Learner:
         """That of all frames, up to a constant that depends on ``shape`` alone."""
         return sum(frame.fit.log_evidence for frame in self.frames if frame.fit is not None)
 
-    def run_round(self) -> None:
-        """Take a few steps on every frame, with the instrument as it is known so far."""
-        if self.frames:
-            operator = measurement_operator(self.instrument.protocol, self.instrument.weights)
-            self._splits = [self._split(frame, operator) for frame in self.frames]
-            iterate(self, self.iterations + _STEPS_PER_ROUND)
+    def run(self, steps: int) -> None:
+        """Take ``steps`` on every frame, with the instrument as it is known so far."""
+        if not self.frames:
+            return
+        operator = measurement_operator(self.instrument.protocol, self.instrument.weights)
+        self._splits = [self._split(frame, operator) for frame in self.frames]
+        iterate(self, self.iterations + steps)
 
     def propose(self) -> list[Floats]:
         """Linearise, and update the variances. Return each frame's step."""
-        models = []
         for frame, split in zip(self.frames, self._splits, strict=True):
             if frame.jacobian is None:
                 frame.jacobian = self._model.jacobian(frame.state)
-            models.append(split.linearised(frame.parameters, frame.state.response, frame.jacobian))
+            response = frame.state.response
+            frame.linearised = split.linearised(frame.parameters, response, frame.jacobian)
         for _ in range(_UPDATES_PER_STEP):
-            fits = [self._refit(f, *model) for f, model in zip(self.frames, models, strict=True)]
+            fits = [self._refit(frame) for frame in self.frames]
             self._update_stds(fits)
-        return [fit.mean(FIELD) - f.parameters for f, fit in zip(self.frames, fits, strict=True)]
+        self._fit_rule()
+        return [
+            frame.linearised.parameters(fit) - frame.parameters
+            for frame, fit in zip(self.frames, fits, strict=True)
+            if frame.linearised is not None
+        ]
 
     def take(self, step: list[Floats]) -> bool:
         for frame, split, direction in zip(self.frames, self._splits, step, strict=True):
@@ -153,12 +203,22 @@ class Learner:
         self.iterations += 1
         return True
 
+    @property
+    def determines_instrument(self) -> bool:
+        """Whether a frame has more values than the instrument's terms have amplitudes."""
+        return all(
+            sum(group.dimension for group in split.groups) > split.instrument_model.design.shape[1]
+            for split in self._splits
+        )
+
     def refit_instrument(self) -> None:
         """With no reference, fit the instrument to the weakest frame as if its image were known.
 
         The background is by definition what most of the tank has, so each image's median is first
-        taken out of it.
+        taken out of it. The fit takes up some of that frame's noise too, which would then seem
+        smaller than it is. So the noise stays as it has been learned up to here.
         """
+        self._learns_noise = False
         constant = self._prior.project(self._mesh, np.ones(self._mesh.n_nodes))
         fields = [self._model.modes @ frame.parameters for frame in self.frames]
         medians = weighted_medians(self._mesh.node_weights, fields)
@@ -166,18 +226,59 @@ class Learner:
             centred = frame.parameters - median * constant
             if (state := self._model.solve(centred)) is not None:
                 frame.move_to(centred, state)
-        weakest, self.instrument = self.frames[0], self._ideal
+        weakest = min(self.frames, key=lambda frame: frame.own.signal)
+        self.instrument = self._ideal
         for _ in range(2):  # the second pass takes up what was not linear
             resistance = self._resistance(weakest)
             self.instrument = fit_instrument(self.instrument, resistance, weakest.voltages)
-        # The background is now known as well as a reference would give it.
-        least, most = self._bounds["background_drift"]
-        most = max(least, min(most, DRIFT_STDS["background_drift"]))
-        self._bounds["background_drift"] = least, most
-        self.stds["background_drift"] = min(self.stds["background_drift"], most)
+        if _BACKGROUND in self._hyperpriors:  # it is now known as with a reference
+            self._restart_background(has_reference=True)
+
+    def stds_for(self, frame: LearningFrame) -> dict[str, float]:
+        """The instrument's terms grow with the noise, as they do in the ``NoiseModel``."""
+        if not self._learns_levels:
+            return self.stds
+        growth = self.rule.noise_at(frame.own.signal) / self.rule.noise_at(self.rule.signal)
+        return self.stds | {name: math.sqrt(growth) * self.stds[name] for name in TERMS}
+
+    def explanation(self, repeat_variance: float | None) -> Explanation:
+        """Pool the frames' own variances. ``repeat_variance`` is the reference's, if it has one."""
+        own = [frame.own for frame in self.frames]
+        variances = [(each.signal, each.noise.estimate, each.discrepancy.estimate) for each in own]
+        weights = [self.rule.weight(each) for each in own]
+        signal, noise, discrepancy = np.average(variances, axis=0, weights=weights)
+        # Only in redundant values can a frame's noise be told from the model's error.
+        redundant = min(split.groups[OUTSIDE].dimension for split in self._splits)
+        shown = noise if redundant >= LEAST_FREEDOM else repeat_variance
+        return Explanation(
+            signal=math.sqrt(signal),
+            unexplained=math.sqrt(noise + discrepancy / self._redundancy),
+            instrument=None if shown is None else math.sqrt(shown),
+        )
 
     def _resistance(self, frame: LearningFrame) -> Floats:
         return resistance_matrix(frame.state.response, self._mesh.n_electrodes)
+
+    def _background_statistics(self, fits: list[LinearFit]) -> VarianceStatistics:
+        """Return those of the background's drift, which the evidence cannot tell from a field.
+
+        It would take the mean of every image for a drift, and all would get a false offset. But the
+        background is what most of the tank has. So a frame's drift is observed as its image's
+        median, with an error that the image's spread gives. The median frame stands for all.
+        """
+        areas, variance = self._mesh.node_weights, self.stds[_BACKGROUND] ** 2
+        fields = [
+            self._model.modes @ frame.linearised.parameters(fit)
+            for frame, fit in zip(self.frames, fits, strict=True)
+            if frame.linearised is not None
+        ]
+        images = self._prior.link.ratio(np.array(fields)) - 1
+        medians = weighted_medians(areas, images)
+        spreads = weighted_medians(areas, np.abs(images - medians[:, None]))
+        drifts = np.array([fit.mean(_BACKGROUND)[0] for fit in fits]) - medians
+        total = variance + spreads**2 / _INDEPENDENT_REGIONS
+        each = np.array([drifts**2 / total, np.ones(len(fits))]) * variance / total
+        return VarianceStatistics(*(len(fits) * np.median(each, axis=1)))
 
     def _split(self, frame: LearningFrame, operator: Floats) -> ReciprocalSplit:
         known = np.isfinite(frame.voltages)
@@ -189,39 +290,53 @@ class Learner:
             self.shape[known],
         )
 
-    def _stds_for(self, frame: LearningFrame) -> dict[str, float]:
-        """With a reference, the terms hold for the strongest frame, and fall with the noise."""
-        share = math.sqrt(frame.noise / self.frames[-1].noise) if self._has_reference else 1.0
-        return self.stds | {name: min(share, 1.0) * self.stds[name] for name in TERMS}
+    def _fit_rule(self) -> None:
+        own = [frame.own for frame in self.frames]
+        self.rule = fit_rule(own, self._others, self._steady_noise, self._redundancy)
 
-    def _refit(self, frame: LearningFrame, model: LinearGaussian, data: Floats) -> LinearFit:
-        """Fit a frame's linearised model, and update the variances of its noise and model error."""
-        fit = model.fit(data, self._stds_for(frame), frame.variances)
-        frame.fit, frame.linear_data = fit, data
-        if self._level_is_stated:
+    def _refit(self, frame: LearningFrame) -> LinearFit:
+        """Fit a frame's linear model, and update the variances of its noise and discrepancy."""
+        assert frame.linearised is not None
+        frame.fit = fit = frame.linearised.fit(self.stds_for(frame), frame.variances)
+        if not self._learns_levels:
             return fit
-        inside, outside = fit.noise_statistics(INSIDE), fit.noise_statistics(OUTSIDE)
-        before = frame.noise + frame.discrepancy_variance
-        estimate = inside.sum_of_squares / max(inside.degrees_of_freedom, 0.1)
-        total = before * _limited(estimate / before)
-        if outside.degrees_of_freedom >= LEAST_FREEDOM:
-            frame.noise = max(outside.sum_of_squares / outside.degrees_of_freedom, LEAST_NOISE**2)
-            frame.discrepancy_variance = max(total - frame.noise, 0.0)
-        else:  # nothing tells noise from model error, so they keep their proportion
-            frame.noise = max(frame.noise * total / before, LEAST_NOISE**2)
-            frame.discrepancy_variance = max(total - frame.noise, frame.noise)
+        # Each variance gets its share of the statistics of the rows that it is part of.
+        total, signal = frame.noise + frame.discrepancy, frame.own.signal
+        inside = np.divide(fit.noise_statistics(INSIDE), (total, 1.0))
+        outside = np.divide(fit.noise_statistics(OUTSIDE), (frame.noise, 1.0))
+        of_noise = VarianceStatistics(*(outside + frame.noise / total * inside))
+        of_discrepancy = VarianceStatistics(*(frame.discrepancy / total * inside))
+        own, frame.discrepancy = _updated(
+            frame.discrepancy, of_discrepancy, self.rule.discrepancy_at(signal)
+        )
+        frame.own = replace(frame.own, discrepancy=own)
+        if self._learns_noise:
+            own, frame.noise = _updated(frame.noise, of_noise, self.rule.noise_at(signal))
+            frame.noise = max(frame.noise, hyperpriors.LEAST_NOISE**2)
+            frame.own = replace(frame.own, noise=own)
         return fit
 
     def _update_stds(self, fits: list[LinearFit]) -> None:
-        for name, (least, most) in self._bounds.items():
-            counted = fits[-1:] if name == FIELD else fits  # the prior is sized for the strongest
-            squares, freedom = np.sum([fit.block_statistics(name) for fit in counted], axis=0)
-            std = self.stds[name] * math.sqrt(_limited(squares / max(freedom, 1e-9)))
-            self.stds[name] = min(max(std, least), most)
+        """Update the prior's scale and the instrument's terms, from all frames by their weights."""
+        own = [frame.own for frame in self.frames]
+        weights = np.array([self.rule.weight(each) if self._learns_levels else 1 for each in own])
+        for name, hyperprior in self._hyperpriors.items():
+            squares, freedom = np.transpose([fit.block_statistics(name) for fit in fits])
+            if name == FIELD:
+                # The prior is sized for a strong frame. A weaker one's image is weaker as well.
+                shows_object = np.array([each.shows_object for each in own])
+                squares = squares * shows_object
+                freedom = freedom * shows_object * [each.signal / self.rule.signal for each in own]
+            statistics = VarianceStatistics(weights @ squares, weights @ freedom)
+            if name == _BACKGROUND:
+                statistics = self._background_statistics(fits)
+            variance = updated_variance(self.stds[name] ** 2, statistics, hyperprior)
+            self.stds[name] = math.sqrt(variance)
+        self.stds[FIELD] = min(self.stds[FIELD], 1.0)
 
     def _descend(self, frame: LearningFrame, split: ReciprocalSplit, direction: Floats) -> None:
         """Step down the nonlinear objective, in which the instrument's terms are marginalised."""
-        instrument, stds = split.instrument_model(), self._stds_for(frame)
+        instrument, stds = split.instrument_model, self.stds_for(frame)
 
         def objective(parameters: Floats, state: State) -> float:
             misfit = instrument.fit(split.residual(state.response), stds, frame.variances).misfit
@@ -236,5 +351,11 @@ class Learner:
             frame.move_to(*found[2])
 
 
-def _limited(factor: float) -> float:
-    return min(max(factor, 1 / _LARGEST_UPDATE), _LARGEST_UPDATE)
+def _updated(
+    variance: float, statistics: VarianceStatistics, expected: float
+) -> tuple[OwnVariance, float]:
+    """Return what a frame says of ``variance`` by itself, and that drawn toward ``expected``."""
+    squares, freedom = statistics
+    estimate = variance * squares / freedom if freedom > 0 else variance
+    own = OwnVariance(max(estimate, _LEAST_VARIANCE), freedom)
+    return own, updated_variance(variance, statistics, own.hyperprior(expected))

@@ -6,6 +6,7 @@ terms are projected out.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +56,7 @@ def fit_floor_ratio(
 ) -> float:
     """Return ``of_range / relative``, from the last of ``frames`` and the reference's repeats."""
     empty = instrument.voltages(resistance)
-    operator = measurement_operator(instrument.protocol, instrument.weights)
-    explained = np.hstack([operator, *instrument.columns(resistance).values()])
+    explained = _explicable(instrument, resistance)
     samples = [] if reference is None else [_repeats(reference, empty)]
     for frame in frames[-1:]:
         known = np.isfinite(frame)
@@ -66,6 +66,34 @@ def fit_floor_ratio(
     if not samples:
         return TYPICAL_FLOOR_RATIO
     return float(min(_FLOOR_RATIOS, key=lambda ratio: sum(s.deviance(ratio) for s in samples)))
+
+
+def nonreciprocal_variances(
+    instrument: Instrument, resistance: Floats, frames: Floats, shape: Floats
+) -> tuple[Floats, float]:
+    """Return each frame's noise in units of ``shape²``, and the degrees of freedom of each.
+
+    It is estimated from what neither a reciprocal body nor the instrument's terms can cause.
+    """
+    changes = frames - instrument.voltages(resistance)
+    squares, freedom = _projected_out(_explicable(instrument, resistance), changes, shape)
+    return (squares / shape**2).sum(axis=1) / max(freedom.sum(), 1.0), float(freedom.sum())
+
+
+def _explicable(instrument: Instrument, resistance: Floats) -> Floats:
+    """Return columns that span what bodies and the instrument's terms can cause, to first order.
+
+    The fitted errors of the channels are left out. Their products with the terms are tiny, but
+    would add so many directions that none remained for the noise.
+    """
+    plain = replace(
+        instrument,
+        current_factors=np.ones_like(instrument.current_factors),
+        gain_errors=np.zeros_like(instrument.gain_errors),
+        offset=np.zeros_like(instrument.offset),
+    )
+    operator = measurement_operator(plain.protocol, plain.weights)
+    return np.hstack([operator, *plain.columns(resistance).values()])
 
 
 def reference_variance(reference: Measurements | None, empty: Floats, floor_ratio: float) -> float:
@@ -80,6 +108,12 @@ def reference_variance(reference: Measurements | None, empty: Floats, floor_rati
     return max(sample.level(floor_ratio) for sample in samples if sample.is_large)
 
 
+def repeat_variance(reference: Measurements | None, floor_ratio: float) -> float | None:
+    """Return the ``relative²`` that the reference's repeats show, if there are enough."""
+    sample = None if reference is None else _repeats(reference, reference.mean())
+    return sample.level(floor_ratio) if sample and sample.is_large else None
+
+
 def _repeats(reference: Measurements, mean: Floats) -> _NoiseSample:
     counts = np.isfinite(reference.voltages).sum(axis=0)
     return _NoiseSample(mean, np.nansum((reference.voltages - mean) ** 2, axis=0), counts - 1.0)
@@ -90,5 +124,5 @@ def _projected_out(columns: Floats, values: Floats, shape: Floats) -> tuple[Floa
     scaled = columns / shape[:, None]
     scaled = scaled / np.linalg.norm(scaled, axis=0).clip(1e-300)
     basis = scaled @ inverse_root(scaled)
-    rest = values / shape - basis @ (basis.T @ (values / shape))
+    rest = values / shape - (values / shape) @ basis @ basis.T
     return (rest * shape) ** 2, (1 - np.einsum("mr,mr->m", basis, basis)).clip(0)

@@ -9,19 +9,45 @@ every reciprocal body lie. Outside that range there are only the noise and the i
 So the frame is rotated into these two groups of rows, each with a variance of its own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from eit_runner.arrays import Floats
-from eit_runner.bayes.linear_gaussian import LinearGaussian, RowGroup
+from eit_runner.bayes.linear_gaussian import LinearFit, LinearGaussian, RowGroup
 from eit_runner.linear_algebra import inverse_root
 
 INSIDE, OUTSIDE = 0, 1
 """The groups of rows."""
 FIELD = "field"
 """The name of the block of the prior's modes."""
+
+
+@dataclass(frozen=True, eq=False)
+class LinearisedFrame:
+    """A frame's linear model. The amplitudes of its field are those of the columns of ``seen``."""
+
+    model: LinearGaussian
+    data: Floats
+    seen: Floats
+
+    def fit(self, stds: Mapping[str, float], variances: Sequence[float]) -> LinearFit:
+        return self.model.fit(self.data, stds, variances)
+
+    def parameters(self, fit: LinearFit) -> Floats:
+        """Return the posterior mean of a."""
+        return self.seen @ fit.mean(FIELD)
+
+    def field_std(
+        self, modes: Floats, stds: Mapping[str, float], variances: Sequence[float]
+    ) -> Floats:
+        """Return the posterior standard deviation of ``modes @ a``, (nodes,)."""
+        seen, covariance = modes @ self.seen, self.fit(stds, variances).covariance(FIELD)
+        unseen = np.einsum("nk,nk->n", modes, modes) - np.einsum("nk,nk->n", seen, seen)
+        variance = np.einsum("nk,nk->n", seen @ covariance, seen) + stds[FIELD] ** 2 * unseen
+        return np.asarray(np.sqrt(variance.clip(0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +68,23 @@ class ReciprocalSplit:
     def residual(self, response: Floats) -> Floats:
         return self.data - self.operator @ response
 
+    @cached_property
     def instrument_model(self) -> LinearGaussian:
-        """Return the model of a ``residual``."""
+        """The model of a ``residual``."""
         return LinearGaussian(self.columns, groups=self.groups)
 
-    def linearised(
-        self, parameters: Floats, response: Floats, jacobian: Floats
-    ) -> tuple[LinearGaussian, Floats]:
-        """Return the model and its data for r(a) ≈ response + jacobian · (a - parameters)."""
-        field = self.operator @ jacobian
+    def linearised(self, parameters: Floats, response: Floats, jacobian: Floats) -> LinearisedFrame:
+        """Return the model for r(a) ≈ response + jacobian · (a - parameters)."""
+        inside = self.groups[INSIDE].rows
+        slopes = self.operator[inside] @ jacobian
+        data = self.residual(response)
+        data[inside] += slopes @ parameters
+        # The data sees no more directions of a than it has rows. The prior is the same in all
+        # directions, so only those need to be fitted.
+        seen, triangle = np.linalg.qr(slopes.T)
+        field = np.pad(triangle.T, ((0, len(data) - len(slopes)), (0, 0)))
         model = LinearGaussian({FIELD: field, **self.columns}, groups=self.groups)
-        return model, self.residual(response) + field @ parameters
+        return LinearisedFrame(model, data, seen)
 
 
 def split_by_reciprocity(

@@ -7,7 +7,7 @@ from eit_runner.errors import InputError
 from eit_runner.reduction.memory_estimate import require_memory_for_run
 
 
-def screen(inputs: CalibrationInputs) -> None:
+def require_usable(inputs: CalibrationInputs) -> None:
     mesh, reference, frames = inputs.mesh, inputs.reference, inputs.frames
     if len(inputs.prior.modes.vectors) != mesh.n_nodes:
         raise InputError("the prior belongs to another mesh: build it on this one")

@@ -1,0 +1,173 @@
+"""Screening values and frames, so that nothing is fitted to a fault or learned from one.
+
+No noise is known yet. So each frame's change from the empty tank is fitted with the linear model of
+a homogeneous body, under the prior and the noise of a typical instrument. The values that disagree
+with the others are left out, and so are the frames that are explained far worse than most.
+
+Only the calibration uses the result. The solver judges each frame again, as it was measured.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eit_runner.arrays import Floats, Indices, Mask
+from eit_runner.bayes.instrument import TERMS, Instrument
+from eit_runner.bayes.linear_gaussian import LinearGaussian
+from eit_runner.bayes.outliers import find_outliers, typical_sizes
+from eit_runner.calibration.body import HomogeneousBody, assumed_std, fit_body
+from eit_runner.calibration.inputs import CalibrationInputs
+from eit_runner.calibration.instrument import UNCALIBRATED_STDS
+from eit_runner.data.measurements import Measurements
+from eit_runner.diagnostics.frame_checks import frame_checks
+from eit_runner.forward.electrode_model import electrode_model
+from eit_runner.forward.full_model import FullModel
+from eit_runner.forward.response import measurement_operator, voltages_from
+from eit_runner.stages import Store
+
+# Of a longer series, this many frames are taken at even intervals. That bounds the cost.
+_SCREENED_FRAMES = 48
+# A frame is faulty if its residual is this many times that of the median frame,
+_FAULTY_RESIDUAL = 3.0
+# and this share of its signal. Strong objects are not linear, but leave a smaller share.
+_FAULTY_SHARE = 0.25
+# A repeat of the reference is an outlier this many median absolute deviations from the median,
+_REPEAT_DEVIATIONS = 12.0
+# if that is also this share of the value.
+_REPEAT_MISS = 0.1
+# A direction of the linear model is left out below this share of the noise.
+_NEGLIGIBLE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class _Screening:
+    """The ``kept`` frames, all frames' ``outliers`` and ``residuals``, the reference's errors."""
+
+    kept: Indices
+    outliers: Mask
+    residuals: Floats
+    reference_errors: Floats
+
+
+class Screened(NamedTuple):
+    """The result of screening.
+
+    Attributes:
+        inputs: With good frames and values only.
+        residuals: How badly the linear model explains each of those frames.
+        replaced: The reference's outliers, in whose places it now holds predictions.
+    """
+
+    inputs: CalibrationInputs
+    residuals: Floats
+    replaced: Indices
+
+
+def screen(inputs: CalibrationInputs, store: Store) -> Screened:
+    """Screen real voltages. The frames stay as they are if nothing will be fitted to them."""
+    if inputs.reference is not None:
+        inputs = replace(inputs, reference=_without_odd_repeats(inputs.reference))
+    frames, reference = inputs.frames, inputs.reference
+    fits_body = reference is None and inputs.calibrate_impedance != "none"
+    if frames is None or (inputs.noise_is_complete and not fits_body):
+        return Screened(inputs, np.zeros(0), np.zeros(0, dtype=np.intp))
+    sample = frames.spread(_SCREENED_FRAMES)
+    prior, empty = inputs.prior, None if reference is None else reference.mean()
+    setup = (inputs.mesh, prior.modes, prior.link, prior.background, inputs.protocol)
+    key = (setup, inputs.contact_impedance, inputs.calibrate_impedance, empty, sample.voltages)
+    found = store.get("screening", key, _Screening, lambda: _screen(inputs, sample))
+
+    voltages = np.where(found.outliers, np.nan, sample.voltages)
+    frames = replace(sample, voltages=voltages).frames(found.kept)
+    if reference is not None:
+        reference = replace(reference, voltages=reference.voltages - found.reference_errors)
+    screened = replace(inputs, frames=frames, reference=reference)
+    return Screened(screened, found.residuals[found.kept], np.flatnonzero(found.reference_errors))
+
+
+def _without_odd_repeats(reference: Measurements) -> Measurements:
+    """Apply Hampel's test to the repeats of each value."""
+    median = reference.median()
+    distances = np.abs(reference.voltages - median)
+    scatter = np.nanmedian(distances, axis=0)
+    odd = distances > np.maximum(_REPEAT_DEVIATIONS * scatter, _REPEAT_MISS * typical_sizes(median))
+    return replace(reference, voltages=np.where(odd, np.nan, reference.voltages))
+
+
+def _screen(inputs: CalibrationInputs, frames: Measurements) -> _Screening:
+    body = _provisional_body(inputs, frames)
+    homogeneous = voltages_from(inputs.protocol, body.response)
+    reference = None if inputs.reference is None else inputs.reference.mean()
+    empty = homogeneous if reference is None else reference
+    std = assumed_std(homogeneous)
+    columns = _linear_model(inputs, body, std)
+
+    misses = np.array([_misses(columns, std, voltages, empty) for voltages in frames])
+    errors = np.zeros_like(empty)
+    if reference is not None:
+        errors = _reference_errors(misses, frames.median(), reference, homogeneous)
+    outliers = (misses != 0) | (errors != 0)
+    good = np.where(outliers, np.nan, frames.voltages)
+
+    checks = frame_checks(inputs.mesh, inputs.prior, inputs.protocol, homogeneous, reference)
+    # A wrong gain or a dead lead can leave a small residual. With no image, only those are flagged.
+    checks, no_image = replace(checks, prior_mismatch=None), np.zeros(0)
+    sound = np.array([not checks.flags(voltages, no_image, chi2=0.0) for voltages in good])
+    residuals, signals = np.transpose([_sizes(columns, (v - empty) / std) for v in good])
+    usual = max(1.0, float(np.median(residuals[sound] if sound.any() else residuals)))
+    kept = sound & (residuals <= np.maximum(_FAULTY_RESIDUAL * usual, _FAULTY_SHARE * signals))
+    # What all frames have is a fault of the set-up, which has checks of its own.
+    return _Screening(np.flatnonzero(kept | ~kept.any()), outliers, residuals, errors)
+
+
+def _provisional_body(inputs: CalibrationInputs, frames: Measurements) -> HomogeneousBody:
+    """Fit one impedance for all contacts; without a reference, to each value's median."""
+    median = replace(frames.frames(np.array([0])), voltages=frames.median()[None])
+    mode = "common" if inputs.calibrate_impedance == "each" else inputs.calibrate_impedance
+    return fit_body(replace(inputs, frames=median, calibrate_impedance=mode), Store())
+
+
+def _linear_model(inputs: CalibrationInputs, body: HomogeneousBody, std: Floats) -> Floats:
+    """Return the changes that the prior and the instrument can cause, in units of ``std``."""
+    mesh, prior, protocol = inputs.mesh, inputs.prior, inputs.protocol
+    fem, impedance = electrode_model(mesh), body.contact_impedance
+    model = FullModel(fem, prior.modes.vectors, body.background, prior.link, impedance)
+    state = model.solve(np.zeros(model.n_parameters))
+    assert state is not None, "a homogeneous body is always physical"
+    terms = Instrument.ideal(protocol, mesh, body.background).columns(body.resistance)
+    blocks = [UNCALIBRATED_STDS[name] * terms[name] for name in TERMS]
+    field = measurement_operator(protocol) @ model.jacobian(state)
+    columns = np.hstack([field, *blocks]) / std[:, None]
+    strengths, directions = np.linalg.eigh(columns.T @ columns)
+    return np.asarray(columns @ directions[:, strengths > _NEGLIGIBLE**2])
+
+
+def _misses(columns: Floats, std: Floats, voltages: Floats, empty: Floats) -> Floats:
+    """Return by how much each outlier misses its prediction, and zero for the other values, V."""
+    known = np.flatnonzero(np.isfinite(voltages))
+    misses = np.zeros_like(voltages)
+    model = LinearGaussian({"all": columns[known] * std[known, None]}, std[known])
+    if found := find_outliers(model.fit((voltages - empty)[known]), voltages[known]):
+        places = known[found.indices]
+        misses[places] = voltages[places] - found.predictions
+    return misses
+
+
+def _reference_errors(
+    misses: Floats, median_frame: Floats, reference: Floats, homogeneous: Floats
+) -> Floats:
+    """Blame the reference where most frames miss, and it is the further from the homogeneous body.
+
+    A gain or an offset that the frames share with the reference causes no miss, and is kept.
+    """
+    is_further = np.abs(reference - homogeneous) > np.abs(median_frame - homogeneous)
+    lasting = np.mean(misses != 0, axis=0) > 0.5
+    return np.where(lasting & is_further, -np.median(misses, axis=0), 0.0)
+
+
+def _sizes(columns: Floats, change: Floats) -> tuple[float, float]:
+    """Return the root mean squares of a whitened change's residual, and of the change itself."""
+    known = np.isfinite(change)
+    residual = LinearGaussian({"all": columns[known]}).fit(change[known]).residual
+    return float(np.sqrt(np.mean(residual**2))), float(np.sqrt(np.mean(change[known] ** 2)))
