@@ -20,8 +20,8 @@ UNCALIBRATED_STDS = {
     "leakage": 0.02,
     "electrode_error": 0.02,
 }
-"""How large each term plausibly is before any calibration. KTC2023's currents are off by 2.3 %, its gains
-by 1.5 % and its electrodes by 1 % of their pitch. Freer contacts would trade against the
+"""How large each term plausibly is before any calibration. KTC2023's currents are off by 2.3 %, its
+gains by 1.5 % and its electrodes by 1 % of their pitch. Freer contacts would trade against the
 conductivity of the rim."""
 DRIFT_STDS = {
     "background_drift": 0.08,

@@ -103,7 +103,13 @@ def _image_frames(
     segments = wants_labels and not config.solver.gives_labels
     segmenter = Segmenter(problem.mesh, problem.prior, **settings) if segments else None
     result = reconstruct(
-        problem, posterior, solver, dataset.measurements, console.progress, with_field_std=segments
+        problem,
+        posterior,
+        solver,
+        dataset.measurements,
+        console.progress,
+        with_field_std=segments,
+        source_factors=dataset.factors,
     )
     return result if segmenter is None else segment(result, segmenter)
 
