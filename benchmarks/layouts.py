@@ -2,7 +2,7 @@
 
 A tank of one to three random objects is simulated on a fine mesh, and stored in a random layout as
 g (v + o): with a gain g and an offset o on each value, which the reference shares. The search uses
-the analytic model of a ring. Its constants were chosen on the seeds below 1,000.
+the analytic model of a ring. Its constants were chosen on the seeds below 11,000.
 """
 
 import math
@@ -26,7 +26,7 @@ from eit_runner.readers.layout_verdict import choose_layout
 from eit_runner.readers.layouts.layout import Layout
 from eit_runner.readers.reading import Recording
 
-_FIRST_SEED = 10_000
+_FIRST_SEED = 20_000
 _TRIALS = 100
 _RADIUS = 0.1  # m
 _NOISE = 0.002  # share of each value

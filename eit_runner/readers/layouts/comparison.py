@@ -10,6 +10,9 @@ from eit_runner.readers.layouts.scoring import Candidate
 _SCORE_MARGIN = 0.1
 # ...and by this log likelihood ratio over a whole frame, for chance.
 _LOG_RATIO_MARGIN = 8.0
+# Errors that spoil the homogeneous fit also bias the scores, so the margin grows with the misfit.
+# Wrong neighbours have led by the plain margin and up to 0.2 times their misfit.
+_MARGIN_PER_MISFIT = 0.35
 # No difference in the changes' score is sought against a lead of this size, to save time.
 _DECISIVE_LEAD = 1.5
 # The changes confirm a lead with this difference in their score. Wrong neighbours reach 0.4.
@@ -35,9 +38,9 @@ def clearly_better(candidate: Candidate, other: Candidate) -> bool:
 
         score(other) - score(candidate) > score margin + log ratio margin / n.
 
-    Unless ``candidate`` fits a homogeneous body well, the scores of the changes are added. If the
-    two have nearly the same homogeneous model, its score does not suffice: either the reciprocity
-    terms alone must show that lead, or the changes must confirm it.
+    Unless ``candidate`` fits a homogeneous body well, the scores of the changes are added, and the
+    margin grows. If the two have nearly the same homogeneous model, its score does not suffice:
+    either the reciprocity terms alone must show that lead, or the changes must confirm it.
     """
     if _leads_by_constant_values(candidate, other) or _leads_by_smoothness(candidate, other):
         return False
@@ -51,6 +54,7 @@ def clearly_better(candidate: Candidate, other: Candidate) -> bool:
         if explains_changes_better(other, candidate):
             return False
         lead += _change_lead(candidate, other)
+        margin += _MARGIN_PER_MISFIT * candidate.fit.misfit
     return lead > margin
 
 
