@@ -57,7 +57,7 @@ def learn(learning: LearningInputs) -> NoiseFit:
     learners = {name: Learner(learning, instruments[name], shape, steady) for name in referencings}
     for learner in learners.values():
         learner.run(_FIRST_STEPS)
-    referencing = max(referencings, key=lambda name: learners[name].log_evidence)
+    referencing = _likeliest(learners)
     learner = learners[referencing]
 
     # The variances, and without a reference the instrument too.
@@ -83,6 +83,16 @@ def _referencing_candidates(inputs: CalibrationInputs, body: HomogeneousBody) ->
     misfit = np.mean(np.abs(reference - model) / (np.abs(model) + np.median(np.abs(model))))
     # With no frame to decide, a misfit is likelier a gain than an offset.
     return ["divide", "fit"] if misfit > _LEAST_DIFFERENCE else ["fit"]
+
+
+def _likeliest(learners: dict[Referencing, Learner]) -> Referencing:
+    """Compare the imaged frames' evidence, and the likelihood of the others' reciprocity errors."""
+    scores = {name: learner.log_evidence for name, learner in learners.items()}
+    if all(learner.others for learner in learners.values()):
+        freedom = min(learner.others[0].noise.freedom for learner in learners.values())
+        for name, learner in learners.items():
+            scores[name] -= freedom / 2 * sum(math.log(f.noise.estimate) for f in learner.others)
+    return max(scores, key=lambda name: scores[name])
 
 
 def _learn_without_reference(

@@ -88,6 +88,7 @@ class Learner:
 
     Attributes:
         stds: The standard deviation of each of the instrument's terms, and the prior's scale.
+        others: What reciprocity shows of the frames that are not imaged.
         rule: Of the noise and the discrepancy. It is not used if the level is stated.
     """
 
@@ -110,7 +111,7 @@ class Learner:
             fem, prior.modes.vectors, body.background, prior.link, body.contact_impedance
         )
         self.frames = self._starting_frames(learning.frames, instrument.voltages(body.resistance))
-        self._others = self._other_variances(learning.others, body.resistance)
+        self.others = self._other_variances(learning.others, body.resistance)
         self._splits: list[ReciprocalSplit] = []
         self._fit_rule()
 
@@ -292,7 +293,7 @@ class Learner:
 
     def _fit_rule(self) -> None:
         own = [frame.own for frame in self.frames]
-        self.rule = fit_rule(own, self._others, self._steady_noise, self._redundancy)
+        self.rule = fit_rule(own, self.others, self._steady_noise, self._redundancy)
 
     def _refit(self, frame: LearningFrame) -> LinearFit:
         """Fit a frame's linear model, and update the variances of its noise and discrepancy."""
