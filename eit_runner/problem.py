@@ -12,6 +12,7 @@ from eit_runner.bayes.instrument import TERMS
 from eit_runner.bayes.noise import AUTO_NOISE, Noise
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.calibration.calibrate import CalibratedSetup, calibrate
+from eit_runner.calibration.explanation import UNEXPLAINED
 from eit_runner.calibration.inputs import CalibrationInputs
 from eit_runner.calibration.posteriors import PosteriorBuilder
 from eit_runner.calibration.susceptivity import Susceptivity, SusceptivityFit, SusceptivityStep
@@ -190,7 +191,8 @@ class Problem:
             )
         # Any fault of the set-up leaves much unexplained, so that is said only if none is found.
         has_fault = any(not finding.advice for finding in found)
-        return (*found, *(() if has_fault else self._setup.findings))
+        of_calibration = self._setup.findings
+        return (*found, *(f for f in of_calibration if not (has_fault and f.code == UNEXPLAINED)))
 
     @checked(_PYTHON_NAMES)
     def reduce(self, pod: POD | None = None) -> Posterior:
@@ -256,8 +258,8 @@ class Problem:
             values["susceptivity_std"] = step.fit.std
         return values
 
-    def explained(self) -> dict[str, float]:
-        """Return how well the model explains the frames that the noise was learned from."""
+    def misfit_shares(self) -> dict[str, float]:
+        """Return ``misfit.unexplained`` and ``misfit.instrument``, if the noise was learned."""
         explanation = self._setup.fit.explanation
         return explanation.metrics() if explanation else {}
 

@@ -15,7 +15,7 @@ from eit_runner.calibration.phase import fit_phase_correction
 from eit_runner.calibration.screening import screen
 from eit_runner.calibration.usable import require_usable
 from eit_runner.diagnostics.findings import Finding
-from eit_runner.diagnostics.frame_checks import FrameChecks, frame_checks
+from eit_runner.diagnostics.frame_checks import FrameChecks, _electrodes_of, frame_checks
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import voltages_from
 from eit_runner.priors.prior import Prior
@@ -28,6 +28,7 @@ class CalibratedSetup:
 
     Attributes:
         inputs: What it started from.
+        screened: The same, without faulty frames and values.
         protocol: That of the frames.
         phase_correction: The unit factors that take out the instrument's phase, (measurements,).
         fit: The homogeneous body, the noise model, and what was learned with them.
@@ -39,6 +40,7 @@ class CalibratedSetup:
     """
 
     inputs: CalibrationInputs
+    screened: CalibrationInputs
     protocol: Protocol
     phase_correction: Complexes
     fit: NoiseFit
@@ -64,21 +66,22 @@ class CalibratedSetup:
 
 
 def calibrate(inputs: CalibrationInputs, store: Store) -> CalibratedSetup:
-    """Fit the phase, screen the data, then fit a homogeneous body, the instrument and the noise."""
+    """Screen the data, then fit the phase, a homogeneous body, the instrument and the noise."""
     require_usable(inputs)
-    phase_correction = fit_phase_correction(inputs, store)
-    screened = screen(inputs.in_phase(phase_correction), store)
-    in_phase, replaced = screened.inputs, screened.replaced
+    good, residuals, replaced = screen(inputs, fit_phase_correction(inputs, store), store)
+    phase_correction = fit_phase_correction(good, store)  # the first was only for screening
+    in_phase = good.in_phase(phase_correction)
     body = fit_body(in_phase, store)
-    fit = fit_instrument_and_noise(screened, body, store)  # it may refine the body
+    fit = fit_instrument_and_noise(in_phase, residuals, body, store)  # it may refine the body
     fit = replace(fit, noise_model=_distrusting(fit.noise_model, replaced))
     if inputs.is_complex:
-        fit = replace(fit, noise_model=_for_moduli(fit.noise_model, inputs, phase_correction))
+        fit = replace(fit, noise_model=_for_moduli(fit.noise_model, good, phase_correction))
     modes = inputs.prior.modes.scaled(fit.prior_scale)
     prior = replace(inputs.prior, background=fit.body.background, modes=modes)
     misfit, explanation = body_misfit(in_phase, body), fit.explanation
     return CalibratedSetup(
         inputs=inputs,
+        screened=good,
         protocol=inputs.protocol,
         phase_correction=phase_correction,
         fit=fit,
@@ -86,7 +89,8 @@ def calibrate(inputs: CalibrationInputs, store: Store) -> CalibratedSetup:
         body_was_fitted=misfit is not None,
         prior=prior,
         checks=_frame_checks(in_phase, fit, prior),
-        findings=_reference_findings(replaced) + (explanation.findings() if explanation else ()),
+        findings=_reference_findings(inputs.protocol, replaced)
+        + (explanation.findings() if explanation else ()),
     )
 
 
@@ -97,12 +101,13 @@ def _distrusting(model: NoiseModel, values: Indices) -> NoiseModel:
     return replace(model, std=std)
 
 
-def _reference_findings(replaced: Indices) -> tuple[Finding, ...]:
+def _reference_findings(protocol: Protocol, replaced: Indices) -> tuple[Finding, ...]:
     if not len(replaced):
         return ()
+    named = "; ".join(_electrodes_of(protocol, value) for value in replaced)
     text = (
-        f"the reference has outliers, which are left out of every image: value "
-        f"{', '.join(map(str, replaced + 1))}. Measure it again, to use them"
+        f"the reference has outliers, which are left out of every image: {named}. Measure it "
+        "again, to use them"
     )
     return (Finding("reference_outlier", text),)
 

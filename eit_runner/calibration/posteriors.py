@@ -6,7 +6,7 @@ import numpy as np
 
 from eit_runner.bayes.posterior import Posterior, build_posterior
 from eit_runner.calibration.calibrate import CalibratedSetup
-from eit_runner.calibration.truncation import Candidate, select_truncation
+from eit_runner.calibration.truncation import UnscaledModel, select_truncation
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.full_model import FullModel
 from eit_runner.forward.model import Model
@@ -63,7 +63,7 @@ class PosteriorBuilder:
         currents, calibrated = self.setup.protocol.currents, self.setup.body_was_fitted
         return Reduction(pod, self._training_set(pod), currents, self.store, calibrated)
 
-    def _reduce(self, pod: POD) -> Candidate:
+    def _reduce(self, pod: POD) -> UnscaledModel:
         """Run the offline stages. What is returned needs no further solves."""
         setup = self.setup
         require_memory_for_run(setup.inputs.mesh, setup.prior, setup.protocol, pod)
@@ -77,9 +77,8 @@ class PosteriorBuilder:
 
         size = (reduced.n_sigma, reduced.n_u)
         if not pod.approximation_error:
-            return Candidate(lambda _: self._posterior(reduced.model, [others], *size), None)
-        own = self._fitted(reduced.model, [errors], reduced.n_sigma)
-        assert own is not None
+            return UnscaledModel(lambda _: self._posterior(reduced.model, [others], *size), None)
+        own = self._fitted(reduced.model, errors, reduced.n_sigma)
 
         def posterior(scale: float) -> Posterior:
             scaled = ApproximationError(
@@ -87,7 +86,7 @@ class PosteriorBuilder:
             )
             return self._posterior(reduced.model, [scaled, others], *size)
 
-        return Candidate(posterior, lambda: covariance_root(own.covariance))
+        return UnscaledModel(posterior, lambda: covariance_root(own.covariance))
 
     def _training_set(self, pod: POD) -> TrainingSet:
         # Samples are drawn from the prior as it was given, so that resizing it costs no solves.
@@ -109,15 +108,15 @@ class PosteriorBuilder:
         if (samples := self._samples_by_seed[pod.seed]) is None:
             return None
         translated = replace(samples, errors=model.translate(samples.errors))
-        return self._fitted(model, [translated], n_sigma)
+        return self._fitted(model, translated, n_sigma)
 
-    def _fitted(
-        self, model: Model, samples: list[ErrorSamples], n_sigma: int
-    ) -> ApproximationError | None:
+    def _fitted(self, model: Model, samples: ErrorSamples, n_sigma: int) -> ApproximationError:
         # An error that grows with the signal has no mean to subtract, just as with a reference.
         setup = self.setup
         zero_when_empty = setup.inputs.reference is not None or setup.fit.noise_model.is_learned
-        return self.model_errors.fit(samples, model, n_sigma, zero_when_empty)
+        error = self.model_errors.fit([samples], model, n_sigma, zero_when_empty)
+        assert error is not None
+        return error
 
     def _posterior(
         self, model: Model, errors: list[ApproximationError | None], n_sigma: int, n_u: int | None

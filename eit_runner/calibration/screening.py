@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eit_runner.arrays import Floats, Indices, Mask
+from eit_runner.arrays import Complexes, Floats, Indices, Mask
 from eit_runner.bayes.instrument import TERMS, Instrument
 from eit_runner.bayes.linear_gaussian import LinearGaussian
-from eit_runner.bayes.outliers import find_outliers, typical_sizes
+from eit_runner.bayes.outliers import find_outliers, most_outliers, typical_sizes
 from eit_runner.calibration.body import HomogeneousBody, assumed_std, fit_body
 from eit_runner.calibration.inputs import CalibrationInputs
 from eit_runner.calibration.instrument import UNCALIBRATED_STDS
@@ -23,6 +23,7 @@ from eit_runner.data.measurements import Measurements
 from eit_runner.diagnostics.frame_checks import frame_checks
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.full_model import FullModel
+from eit_runner.forward.homogeneous import unit_response
 from eit_runner.forward.response import measurement_operator, voltages_from
 from eit_runner.stages import Store
 
@@ -36,6 +37,8 @@ _FAULTY_SHARE = 0.25
 _REPEAT_DEVIATIONS = 12.0
 # if that is also this share of the value.
 _REPEAT_MISS = 0.1
+# No gain, offset or depth of water makes a value this many times the homogeneous body's.
+_IMPOSSIBLE_RATIO = 30.0
 # A direction of the linear model is left out below this share of the noise.
 _NEGLIGIBLE = 0.3
 
@@ -64,35 +67,68 @@ class Screened(NamedTuple):
     replaced: Indices
 
 
-def screen(inputs: CalibrationInputs, store: Store) -> Screened:
-    """Screen real voltages. The frames stay as they are if nothing will be fitted to them."""
+def screen(inputs: CalibrationInputs, phase_correction: Complexes, store: Store) -> Screened:
+    """Screen the reference and the frames. Complex voltages are judged by their in-phase part."""
     if inputs.reference is not None:
-        inputs = replace(inputs, reference=_without_odd_repeats(inputs.reference))
-    frames, reference = inputs.frames, inputs.reference
-    fits_body = reference is None and inputs.calibrate_impedance != "none"
-    if frames is None or (inputs.noise_is_complete and not fits_body):
-        return Screened(inputs, np.zeros(0), np.zeros(0, dtype=np.intp))
-    sample = frames.spread(_SCREENED_FRAMES)
-    prior, empty = inputs.prior, None if reference is None else reference.mean()
-    setup = (inputs.mesh, prior.modes, prior.link, prior.background, inputs.protocol)
-    key = (setup, inputs.contact_impedance, inputs.calibrate_impedance, empty, sample.voltages)
-    found = store.get("screening", key, _Screening, lambda: _screen(inputs, sample))
+        odd = _odd_repeats(inputs.reference.real(phase_correction))
+        inputs = replace(inputs, reference=_without(inputs.reference, odd))
+    fits_body = inputs.reference is None and inputs.calibrate_impedance != "none"
+    if inputs.frames is None or (inputs.noise_is_complete and not fits_body):  # no frame is fitted
+        errors = _impossible_errors(inputs.in_phase(phase_correction), store)
+        residuals: Floats = np.zeros(0)
+    else:
+        sample = inputs.frames.spread(_SCREENED_FRAMES)
+        real = replace(inputs, frames=sample).in_phase(phase_correction)
+        found = _cached_screening(real, store)
+        inputs = replace(inputs, frames=_without(sample, found.outliers).frames(found.kept))
+        errors, residuals = found.reference_errors, found.residuals[found.kept]
+    if inputs.reference is not None and errors.any():
+        repaired = inputs.reference.real(phase_correction).voltages - errors
+        repaired = repaired / phase_correction if inputs.is_complex else repaired
+        voltages = np.where(errors != 0, repaired, inputs.reference.voltages)
+        inputs = replace(inputs, reference=replace(inputs.reference, voltages=voltages))
+    return Screened(inputs, residuals, np.flatnonzero(errors))
 
-    voltages = np.where(found.outliers, np.nan, sample.voltages)
-    frames = replace(sample, voltages=voltages).frames(found.kept)
-    if reference is not None:
-        reference = replace(reference, voltages=reference.voltages - found.reference_errors)
-    screened = replace(inputs, frames=frames, reference=reference)
-    return Screened(screened, found.residuals[found.kept], np.flatnonzero(found.reference_errors))
+
+def _without(frames: Measurements, values: Mask) -> Measurements:
+    return replace(frames, voltages=frames.voltages * np.where(values, np.nan, 1.0))
 
 
-def _without_odd_repeats(reference: Measurements) -> Measurements:
+def _odd_repeats(reference: Measurements) -> Mask:
     """Apply Hampel's test to the repeats of each value."""
     median = reference.median()
     distances = np.abs(reference.voltages - median)
     scatter = np.nanmedian(distances, axis=0)
-    odd = distances > np.maximum(_REPEAT_DEVIATIONS * scatter, _REPEAT_MISS * typical_sizes(median))
-    return replace(reference, voltages=np.where(odd, np.nan, reference.voltages))
+    limits = np.maximum(_REPEAT_DEVIATIONS * scatter, _REPEAT_MISS * typical_sizes(median))
+    return np.asarray(distances > limits)
+
+
+def _impossible_errors(inputs: CalibrationInputs, store: Store) -> Floats:
+    """Return the errors of the reference's values that are far too large, and zero elsewhere, V.
+
+    With no frame to compare, a smaller error may be a gain or an offset that all frames will share.
+    """
+    protocol = inputs.protocol
+    if inputs.reference is None:
+        return np.zeros(protocol.n_measurements)
+    reference = inputs.reference.mean()
+    model = voltages_from(protocol, unit_response(inputs.mesh, store))
+    usual = np.median(np.abs(reference))
+    model *= usual / np.median(typical_sizes(model))
+    # A poor contact can raise the values on the driven electrodes at will.
+    impossible = np.abs(reference) > _IMPOSSIBLE_RATIO * np.maximum(np.abs(model), usual)
+    impossible &= ~protocol.on_driven
+    are_few = np.count_nonzero(impossible) <= most_outliers(len(reference))
+    return np.where(impossible & are_few, reference - model, 0.0)
+
+
+def _cached_screening(inputs: CalibrationInputs, store: Store) -> _Screening:
+    prior, frames = inputs.prior, inputs.frames
+    assert frames is not None
+    reference = None if inputs.reference is None else inputs.reference.mean()
+    setup = (inputs.mesh, prior.modes, prior.link, prior.background, inputs.protocol)
+    key = (setup, inputs.contact_impedance, inputs.calibrate_impedance, reference, frames.voltages)
+    return store.get("screening", key, _Screening, lambda: _screen(inputs, frames))
 
 
 def _screen(inputs: CalibrationInputs, frames: Measurements) -> _Screening:

@@ -143,7 +143,7 @@ class SusceptivityStep:
         return SusceptivityFit(self.prior.std or std, noise, stray, only_noise, *self._sign(image))
 
     def _strong_frame(self) -> Complexes | None:
-        if (frames := self._setup.inputs.frames) is None:
+        if (frames := self._setup.screened.frames) is None:
             return None
         correction, std = self._setup.phase_correction, self._setup.fit.noise_model.std
         signals = [
@@ -165,7 +165,7 @@ class SusceptivityStep:
 
 def _empty_tank(setup: CalibratedSetup) -> ImaginaryFit:
     """Return the imaginary part of what the instrument reads on the homogeneous body."""
-    inputs, body, frames = setup.inputs, setup.fit.body, setup.inputs.nearest_to_empty
+    inputs, body, frames = setup.inputs, setup.fit.body, setup.screened.nearest_to_empty
     ideal = Instrument.ideal(inputs.protocol, inputs.mesh, body.background)
     if frames is None or not inputs.phase_is_calibrated:
         return ImaginaryFit(np.zeros_like(ideal.weights), np.zeros_like(ideal.offset), 0.0)

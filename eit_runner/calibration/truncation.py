@@ -30,17 +30,16 @@ from eit_runner.solvers.map_estimate import GaussNewton
 _UPDATES = 6
 # A real frame's error is no Gaussian draw from the samples', so its scale is only known this well.
 _ESTIMATE_FACTOR = 1.5
-# A finer truncation takes half as long again online, so it is tried only above this width.
-_WORTH_REFINING = 1.23
+# A finer truncation takes half as long again online, so it is tried only above the first width. A
+# second step gains less, and uses up the modes of a usual prior.
+_WORTH_REFINING = (1.23, 1.4)
 # Each finer truncation leaves out this share of the variance that the one before did,
 _LEFT_OUT_SHARE = 0.3
 # on up to this many times the patches.
 _PATCH_FACTOR = 1.5
-# So many steps use up the modes of a usual prior.
-_REFINEMENTS = 2
 
 
-class Candidate(NamedTuple):
+class UnscaledModel(NamedTuple):
     """One reduced model, whose errors have yet to be scaled.
 
     Attributes:
@@ -53,7 +52,7 @@ class Candidate(NamedTuple):
 
 
 def select_truncation(
-    setup: CalibratedSetup, pod: POD, reduce: Callable[[POD], Candidate]
+    setup: CalibratedSetup, pod: POD, reduce: Callable[[POD], UnscaledModel]
 ) -> Posterior:
     """Return the posterior of ``pod``, or of a finer truncation if that one is too wide."""
     fit = setup.fit
@@ -63,8 +62,8 @@ def select_truncation(
     if not setup.prior.logarithmic or pod.n_sigma is not None or pod.n_u is not None:
         return best
     width = _width(fit, best)
-    for _ in range(_REFINEMENTS):
-        if width <= _WORTH_REFINING:
+    for limit in _WORTH_REFINING:
+        if width <= limit:
             break
         pod = _refined(pod)
         finer = _with_learned_errors(setup, reduce(pod))
@@ -74,14 +73,14 @@ def select_truncation(
     return best
 
 
-def _with_learned_errors(setup: CalibratedSetup, candidate: Candidate) -> Posterior:
+def _with_learned_errors(setup: CalibratedSetup, unscaled: UnscaledModel) -> Posterior:
     """Return the posterior at the most probable scale of the reduction errors."""
     fit, hyperprior = setup.fit, reduction_error(bool(setup.prior.link.sharpening))
     assert fit.sizing_frames is not None and fit.sizing_weights is not None
-    if candidate.error_root is None:
-        return candidate.posterior(1.0)
-    scale, root = hyperprior.median, candidate.error_root()
-    imaging, without_errors = candidate.posterior(scale), candidate.posterior(0.0)
+    if unscaled.error_root is None:
+        return unscaled.posterior(1.0)
+    scale, root = hyperprior.median, unscaled.error_root()
+    imaging, without_errors = unscaled.posterior(scale), unscaled.posterior(0.0)
     stepper = GaussNewton(warm_start=False).start(imaging)
     models = []
     for voltages in fit.sizing_frames:
@@ -95,7 +94,7 @@ def _with_learned_errors(setup: CalibratedSetup, candidate: Candidate) -> Poster
         pooled = VarianceStatistics(*np.average(statistics, axis=0, weights=fit.sizing_weights))
         trusted = with_scatter(pooled, _ESTIMATE_FACTOR)
         scale = math.sqrt(updated_variance(scale**2, trusted, hyperprior))
-    return candidate.posterior(scale)
+    return unscaled.posterior(scale)
 
 
 def _linearised(

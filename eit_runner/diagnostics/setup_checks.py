@@ -82,7 +82,7 @@ def _check_against_mesh(
     if fault := checks.bad_electrodes() if from_runner else checks.likeliest_fault():
         return [fault]
 
-    voltages = most_homogeneous.mean()
+    voltages = most_homogeneous.median()
     known = np.isfinite(voltages)
     model = voltages_from(most_homogeneous.protocol, response)[known]
     protocol, voltages = most_homogeneous.protocol.select(known), voltages[known]

@@ -77,12 +77,14 @@ def test_a_lone_frames_spikes_do_not_raise_the_learned_noise(calibrate, recordin
     assert spoilt.background == pytest.approx(clean.background, rel=0.01)
 
 
-def test_a_spike_in_the_reference_is_named_and_left_out(calibrate, recording, clean_images):
-    reference = recording[0].copy()
-    reference[40] *= 200
-    with pytest.warns(RuntimeWarning, match="the reference has outliers.* value 41\\."):
-        problem = calibrate(reference, recording[1:])
-    assert distance(images(problem, recording[1:]), clean_images) < 0.1
+@pytest.mark.parametrize("has_frames", [True, False])
+def test_a_spike_in_the_reference_is_named_and_left_out(calibrate, recording, has_frames):
+    reference, frames = recording[0].copy(), recording[1:] if has_frames else None
+    clean = images(calibrate(recording[0], frames), recording[1:])
+    reference[0] *= 200
+    with pytest.warns(RuntimeWarning, match="reference has outliers.*: current 1-2, voltage [34]-"):
+        problem = calibrate(reference, frames)
+    assert distance(images(problem, recording[1:]), clean) < 0.1
 
 
 def test_a_spike_in_one_repeat_of_the_reference_is_outvoted(calibrate, recording, rng):
@@ -103,7 +105,7 @@ def test_few_values_without_a_reference_keep_their_noise():
 
 def test_noise_is_put_down_to_the_instrument(calibrate):
     recording = record(FINE, PROTOCOL, [(0.06, 0)], 0.02)
-    shares = calibrate(recording[0], recording[1:]).explained()
+    shares = calibrate(recording[0], recording[1:]).misfit_shares()
     assert shares["misfit.unexplained"] > 0.15  # which would be warned of, were it the model's
     assert shares["misfit.instrument"] == pytest.approx(shares["misfit.unexplained"], rel=0.2)
 
@@ -115,5 +117,5 @@ def test_reciprocal_errors_are_put_down_to_the_model(calibrate, recording, rng):
     factors = np.einsum("mk,kl,ml->m", PROTOCOL.weights, scatter + scatter.T, drives)
     frame = recording[1] * (1 + 0.05 * factors * np.sign(recording[1]) / factors.std())
     with pytest.warns(RuntimeWarning, match="the model is the likelier cause"):
-        shares = calibrate(recording[0], frame).explained()
+        shares = calibrate(recording[0], frame).misfit_shares()
     assert shares["misfit.unexplained"] > 5 * shares["misfit.instrument"]

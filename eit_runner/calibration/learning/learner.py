@@ -26,7 +26,12 @@ from eit_runner.calibration.learning.reciprocal_split import (
     ReciprocalSplit,
     split_by_reciprocity,
 )
-from eit_runner.calibration.learning.rule import FrameNoise, FrameVariances, OwnVariance, fit_rule
+from eit_runner.calibration.learning.rule import (
+    FrameVariances,
+    OwnVariance,
+    SignalAndNoise,
+    fit_rule,
+)
 from eit_runner.calibration.noise_fit import level_is_stated
 from eit_runner.forward.electrode_model import electrode_model
 from eit_runner.forward.full_model import FullModel
@@ -105,7 +110,7 @@ class Learner:
         self._prior, self._ideal, self._steady_noise = prior, instrument, steady_noise
         self._learns_levels = self._learns_noise = not level_is_stated(inputs)
         count = self._mesh.n_electrodes
-        self._redundancy = max(1.0, len(shape) / (count * (count - 1) / 2))
+        self._values_per_dimension = max(1.0, len(shape) / (count * (count - 1) / 2))
         fem = electrode_model(self._mesh)
         self._model = FullModel(
             fem, prior.modes.vectors, body.background, prior.link, body.contact_impedance
@@ -128,7 +133,7 @@ class Learner:
         if _BACKGROUND in self._hyperpriors:
             self._restart_background(has_reference=inputs.reference is not None)
 
-    def _other_variances(self, frames: Floats, resistance: Floats) -> list[FrameNoise]:
+    def _other_variances(self, frames: Floats, resistance: Floats) -> list[SignalAndNoise]:
         """Return what reciprocity shows of the noise in the ``frames`` that are not imaged."""
         frames = frames[np.isfinite(frames).all(axis=1)]
         if not len(frames):
@@ -140,7 +145,7 @@ class Learner:
             return []
         empty = self.instrument.voltages(resistance)
         return [
-            FrameNoise(
+            SignalAndNoise(
                 signal_variance_of(voltages, empty, self.shape),
                 OwnVariance(max(variance, _LEAST_VARIANCE), freedom),
             )
@@ -253,7 +258,7 @@ class Learner:
         shown = noise if redundant >= LEAST_FREEDOM else repeat_variance
         return Explanation(
             signal=math.sqrt(signal),
-            unexplained=math.sqrt(noise + discrepancy / self._redundancy),
+            unexplained=math.sqrt(noise + discrepancy / self._values_per_dimension),
             instrument=None if shown is None else math.sqrt(shown),
         )
 
@@ -293,7 +298,7 @@ class Learner:
 
     def _fit_rule(self) -> None:
         own = [frame.own for frame in self.frames]
-        self.rule = fit_rule(own, self.others, self._steady_noise, self._redundancy)
+        self.rule = fit_rule(own, self.others, self._steady_noise, self._values_per_dimension)
 
     def _refit(self, frame: LearningFrame) -> LinearFit:
         """Fit a frame's linear model, and update the variances of its noise and discrepancy."""

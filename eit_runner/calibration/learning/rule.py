@@ -54,7 +54,7 @@ class OwnVariance(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FrameNoise:
+class SignalAndNoise:
     """One frame's mean squared ``signal``, and its own noise."""
 
     signal: float
@@ -66,7 +66,7 @@ class FrameNoise:
 
 
 @dataclass(frozen=True)
-class FrameVariances(FrameNoise):
+class FrameVariances(SignalAndNoise):
     """Those of a frame that is imaged, which also shows its discrepancy."""
 
     discrepancy: OwnVariance
@@ -101,9 +101,9 @@ class Rule:
 
 def fit_rule(
     frames: Sequence[FrameVariances],
-    others: Sequence[FrameNoise],
+    others: Sequence[SignalAndNoise],
     steady: LogNormal,
-    redundancy: float,
+    values_per_dimension: float,
 ) -> Rule:
     """Return the most probable rule; with no frames, that of the hyperpriors' medians.
 
@@ -111,8 +111,9 @@ def fit_rule(
         frames: Those that are imaged.
         others: Further frames, which show only their noise.
         steady: The hyperprior of the steady noise.
-        redundancy: The measurements for each dimension of the reciprocal voltages. The discrepancy
-            is white in those dimensions, so a given share of the signal needs this much more of it.
+        values_per_dimension: The measurements for each dimension of the reciprocal voltages. The
+            discrepancy is white in those dimensions, so a given share of the signal needs this much
+            more of it.
     """
     every = [*frames, *others]
     strong = np.array([frame.signal for frame in every if frame.shows_object])
@@ -121,7 +122,7 @@ def fit_rule(
     priors = (
         steady,
         _times(hyperpriors.GROWING_NOISE, math.sqrt(signal)),
-        _times(hyperpriors.DISCREPANCY, math.sqrt(signal * redundancy)),
+        _times(hyperpriors.DISCREPANCY, math.sqrt(signal * values_per_dimension)),
     )
     typical = Rule(signal, *(prior.median**2 for prior in priors))
     if not frames:
