@@ -22,7 +22,7 @@ from eit_runner.diagnostics.findings import Finding
 from eit_runner.diagnostics.protocol_checks import ProtocolCheck, are_alike
 from eit_runner.diagnostics.recording_checks import Diagnosis, diagnose
 from eit_runner.diagnostics.rival_protocols import voltages_of
-from eit_runner.diagnostics.typical_frames import changed_frame, spread_frames, typical_frame
+from eit_runner.diagnostics.typical_frames import SAMPLED_FRAMES, changed_frame, typical_frame
 from eit_runner.diagnostics.value_checks import impossible_ratios, large_values
 
 _Check = TypeVar("_Check")
@@ -50,8 +50,8 @@ class MeasurementChecks:
         assert imaged is not None
         self._resistance = resistance
         self._protocol = imaged.protocol
-        self._frames = spread_frames(imaged)
-        self._reference = reference and spread_frames(reference)
+        self._frames = imaged.spread(SAMPLED_FRAMES)
+        self._reference = reference and reference.spread(SAMPLED_FRAMES)
         self._typical: dict[str, Floats] = {}
         for name, part in ((_REFERENCE, reference), (_FRAMES, frames)):
             if part is not None and np.count_nonzero(np.nan_to_num(typical_frame(part))) > 1:

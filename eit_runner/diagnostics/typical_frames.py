@@ -4,32 +4,27 @@ A whole frame is chosen, and no mean is taken, so that a minority of spoilt fram
 """
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from eit_runner.arrays import Floats
 from eit_runner.data.measurements import Measurements
+from eit_runner.data.medoid import medoid_index
 
-# This many frames, spread over the series, are looked at. It bounds the cost for a long one.
-_SAMPLED_FRAMES = 15
+SAMPLED_FRAMES = 15
+"""This many frames, spread over the series, are looked at. It bounds the cost for a long one."""
+
 # The changed frame has this quantile of the changes: a clear one, yet below the spoilt frames'.
 _CHANGE_QUANTILE = 0.7
 
 
-def spread_frames(frames: Measurements) -> Measurements:
-    """Return a few frames from all over the series."""
-    return frames.spread(_SAMPLED_FRAMES)
-
-
 def typical_frame(frames: Measurements) -> Floats:
-    """Return the medoid: the frame with the least sum of distances to the others."""
-    sample = spread_frames(frames).voltages
-    filled = np.nan_to_num(sample)
-    return sample[int(cdist(filled, filled, "cityblock").sum(axis=1).argmin())]
+    """Return the medoid of a few frames from all over the series, (measurements,)."""
+    sample = frames.spread(SAMPLED_FRAMES).voltages
+    return sample[medoid_index(sample)]
 
 
 def changed_frame(frames: Measurements, baseline: Floats) -> Floats | None:
     """Return a frame that differs from ``baseline`` by more than most do, if any differs."""
-    sample = spread_frames(frames).voltages
+    sample = frames.spread(SAMPLED_FRAMES).voltages
     changes = np.nansum(np.abs(sample - baseline), axis=1)
     ranked = [index for index in np.argsort(changes) if changes[index] > 0]
     return sample[ranked[int(_CHANGE_QUANTILE * (len(ranked) - 1))]] if ranked else None

@@ -10,6 +10,7 @@ from eit_runner.data.conditioning import real_part
 from eit_runner.data.measurements import Measurements
 from eit_runner.data.read_options import ReadOptions
 from eit_runner.diagnostics.homogeneous_fit import fit_logarithms, ring_resistance
+from eit_runner.diagnostics.typical_frames import typical_frame
 from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol
 from eit_runner.readers.formats.frequency_sweep import Content
@@ -82,6 +83,5 @@ def _on_ports(frames: Measurements, ports: Indices) -> Measurements:
 def _ring_misfit(frames: Measurements) -> float:
     wiring = wiring_of(frames.protocol)
     model = wiring.voltages(ring_resistance(frames.protocol.n_electrodes))
-    return fit_logarithms(
-        real_part(frames.voltages[0][wiring.trusted]), model[wiring.trusted]
-    ).misfit
+    values = real_part(typical_frame(frames)[wiring.trusted])
+    return fit_logarithms(values, model[wiring.trusted]).misfit

@@ -17,6 +17,7 @@ from eit_runner.arrays import Floats, Mask
 from eit_runner.data import conditioning
 from eit_runner.data.dataset import Dataset
 from eit_runner.data.measurements import Measurements, Truth
+from eit_runner.data.medoid import medoid_index
 from eit_runner.data.tank_options import TankOptions
 from eit_runner.diagnostics.homogeneous_fit import (
     common_offset,
@@ -30,7 +31,6 @@ from eit_runner.forward.homogeneous import unit_response
 from eit_runner.forward.response import voltages_from
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.readers.formats.units import unit_factor
-from eit_runner.readers.layouts.changes import typical_frame
 from eit_runner.readers.raw_frames import RawFrames
 from eit_runner.readers.truth import read_truth
 from eit_runner.stages import Store
@@ -121,7 +121,7 @@ def _usable(options: TankOptions, frames: Measurements, reference: Measurements 
 def _first_sound_frame(frames: Measurements, usable: Mask) -> Measurements:
     """Return the first frame, or if it is far from the other opening ones, the most typical."""
     opening = frames.voltages[:_OPENING_FRAMES, usable]
-    typical = typical_frame(opening)
+    typical = medoid_index(opening)
     filled = np.nan_to_num(opening)
     distance = np.median(np.abs(filled[0] - filled[typical]))
     is_spoilt = distance > _SPOILT_DISTANCE * np.median(np.abs(filled[typical]))

@@ -48,7 +48,7 @@ _LARGEST_VALUE = 1e30
 
 
 def file_kind(path: Path) -> str:
-    """Return a key of ``READERS``; ``zip`` stands for .npz, and ``xlsx`` for any workbook."""
+    """Return a key of ``READERS``; ``zip`` stands for .npz, ``workbook`` for any spreadsheet."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)

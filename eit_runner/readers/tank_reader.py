@@ -24,6 +24,7 @@ from eit_runner.forward.homogeneous import unit_response
 from eit_runner.forward.response import resistance_matrix
 from eit_runner.geometry.mesh import Mesh
 from eit_runner.readers.formats.block import Block
+from eit_runner.readers.formats.notes import as_notice
 from eit_runner.readers.formats.pattern import pattern_wirings
 from eit_runner.readers.layout_finder import LayoutFinder, interpreter
 from eit_runner.readers.layout_verdict import LayoutVerdict, choose_layout
@@ -35,6 +36,7 @@ from eit_runner.readers.reading import (
     FileReader,
     Interpreter,
     Recording,
+    file_kind,
     has_own_reference,
     read_file,
 )
@@ -79,8 +81,8 @@ class TankData:
     def notices(self) -> list[str]:
         """What a user should know of the choices made."""
         read_as = [f"Read as: {as_overrides(self.chosen)}"] if self.chosen else []
-        ignored = [f"Ignored: {text}" for text in self.raw.frames.ignored]
-        return [*read_as, *ignored, *self.raw.notices]
+        notes = [as_notice(note) for note in self.raw.frames.ignored]
+        return [*read_as, *notes, *self.raw.notices]
 
     def with_fault(self, fault: Finding | None) -> "TankData":
         return replace(self, diagnosis=replace(self.diagnosis, fault=fault))
@@ -251,6 +253,7 @@ class TankReader:
 
     def _reference(self, options: TankOptions, data: Recording) -> Recording | None:
         """Return the files of ``data.reference``, or the empty tank that the data's file holds."""
+        _refuse_one_sheet_as_both(options, self._files)
         paths = self._files["reference"]
         if not paths and (options.reference_variable or has_own_reference(data.first_path)):
             paths = [data.first_path]
@@ -273,6 +276,21 @@ class TankReader:
         if not isinstance(content, Block):
             raise InputError(f"data.pattern={path} holds measurements: give it as data.path")
         return pattern_wirings(path, np.asarray(content.values), options.n_electrodes)
+
+
+def _refuse_one_sheet_as_both(options: TankOptions, files: Files) -> None:
+    """Raise if the reference would be the whole of ``data.sheet``, which holds the data."""
+    if options.sheet is None or options.reference_sheet is not None:
+        return
+    if options.reference_frames not in (None, "first"):
+        return
+    data, reference = ({path.resolve() for path in files[key]} for key in ("path", "reference"))
+    if data == reference and file_kind(files["path"][0]) == "workbook":
+        raise InputError(
+            f"data.sheet={options.sheet} of {files['path'][0]} would be both the data and the "
+            "reference: give the empty tank's sheet in data.reference_sheet, or its frames in "
+            "data.reference_frames"
+        )
 
 
 def _with_layout_verdict(

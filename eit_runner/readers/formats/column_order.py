@@ -34,7 +34,9 @@ def order_by_number(names: Sequence[str]) -> list[int]:
 def _family_order(names: list[str]) -> list[int]:
     numbers = [tuple(map(int, re.findall(r"\d{1,18}", name))) for name in names]
     as_written = list(range(len(names)))
-    if len(set(numbers)) < len(names):
+    # The digits of decimal numbers do not sort as whole numbers do: 0.25 comes before 0.5.
+    has_decimals = any(re.search(r"\d[.,]\d", name) for name in names)
+    if has_decimals or len(set(numbers)) < len(names):
         return as_written
     by_number = sorted(as_written, key=numbers.__getitem__)
     # Several numbers may be electrodes, which a rotating protocol takes in no rising order. Such

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eit_runner.readers.formats.column_names import Column
+from eit_runner.readers.formats.notes import Remark
 from eit_runner.readers.formats.units import unit_factor
 
 _SECOND_PART = {"real": "imag", "magnitude": "phase"}
@@ -27,7 +28,8 @@ def from_polar(
         low, high = finite.min(initial=0), finite.max(initial=0)
         radians = max(-low, high) <= _ROUNDED_PI or (low == 0 and high <= 2 * _ROUNDED_PI)
         unit = "rad" if radians else "deg"
-        notes.append(f"the phase has no unit, and is read as {'radians' if radians else 'degrees'}")
+        guess = "radians" if radians else "degrees"
+        notes.append(Remark(f"the phase has no unit, and is read as {guess}"))
     return magnitude * np.exp(1j * phase * (1 if unit == "rad" else np.pi / 180))
 
 

@@ -21,6 +21,7 @@ from eit_runner.readers.formats.column_names import Column, parse_column
 from eit_runner.readers.formats.column_order import is_numbering, order_by_number
 from eit_runner.readers.formats.complex_parts import join_parts
 from eit_runner.readers.formats.grid import Grid
+from eit_runner.readers.formats.notes import Remark
 from eit_runner.readers.formats.row_keys import (
     TIMESTAMP,
     in_hertz,
@@ -116,7 +117,7 @@ def _reordering(names: list[str], what: str, notes: list[str]) -> list[int] | No
     if order == sorted(order):
         return None
     first, last = excerpt(names[order[0]]), excerpt(names[order[-1]])
-    notes.append(f"the order of the {what}: they are read by their numbers, {first} to {last}")
+    notes.append(Remark(f"the {what} are put in order by their numbers, {first} to {last}"))
     return order
 
 

@@ -106,6 +106,8 @@ def in_seconds(times: Floats, title: str, n_frames: int | None = None) -> Floats
     is_day_fraction = times.min() >= 0 and _SHORTEST_FRAME < times[0] < 1
     if is_day_fraction and too_fast_for_seconds and not _are_multiples(times, 1e-6):
         return _past_midnight(times * _SECONDS_PER_DAY)  # a spreadsheet's clock time
+    if is_day_fraction and times.max() < 1 and not too_fast_for_seconds:
+        return times * 1.0 if _are_multiples(times, 1e-3) else None
     return times * 1.0
 
 

@@ -32,6 +32,8 @@ from eit_runner.readers.formats.workbook import Row, Uncomputed
 
 # A longer line is a frame of bare values, and is not tried as a header.
 _MAX_HEADER_CHARACTERS = 10_000
+# The columns that can hold a value, or its first part.
+_VALUE_COLUMNS = ("voltage", "real", "magnitude")
 # A number such as 1,234, whose mark may separate either decimals or thousands.
 _AMBIGUOUS_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -115,6 +117,7 @@ def read_table(
     """Read the ``rows`` below a ``header``, whose cells are ``titles``."""
     columns, texts = _read_columns(path, _data_rows(path, rows, titles, header), header, options)
     if header.resistance_current is not None:
+        _refuse_constant_resistance(path, columns, header)
         columns["current"] = np.full(len(columns["line"]), header.resistance_current)
     hertz = None
     if "frequency" in columns:
@@ -133,6 +136,20 @@ def read_table(
     if hertz is None or options.several is None:
         return read_at(options.frequency)
     return read_sweep(path, hertz, options.several, read_at)
+
+
+def _refuse_constant_resistance(
+    path: Path, columns: dict[str, NDArray[Any]], header: Header
+) -> None:
+    """Raise if the resistance never changes: a title such as z or r then means something else."""
+    name = next(name for name in _VALUE_COLUMNS if name in columns)
+    values = columns[name][np.isfinite(columns[name])]
+    if len(values) > 1 and (values == values[0]).all():
+        raise InputError(
+            f"{path}: the column {excerpt(header.titles[header.positions[name]])} is taken for the "
+            "resistance, but is the same in every row: name the columns with data.columns, and "
+            "call this one other"
+        )
 
 
 def _data_rows(
@@ -202,7 +219,7 @@ def _read_columns(
 
 def _voltage(columns: dict[str, NDArray[Any]], header: Header, notes: list[str]) -> NDArray[Any]:
     """Combine the columns that give the voltage: one alone, or the two parts of a complex value."""
-    first = next(columns[name] for name in ("voltage", "real", "magnitude") if name in columns)
+    first = next(columns[name] for name in _VALUE_COLUMNS if name in columns)
     for name in ("imag", "phase"):
         if name in columns and np.isnan(columns[name]).all():
             notes.append(f"column {excerpt(header.titles[header.positions[name]])}, which is empty")

@@ -18,8 +18,14 @@ from eit_runner.errors import InputError
 from eit_runner.readers.formats.column_names import name_words, parse_column
 from eit_runner.readers.formats.electrode_columns import ElectrodeColumns, find_electrode_columns
 from eit_runner.readers.formats.grid import Grid
+from eit_runner.readers.formats.notes import Remark
 from eit_runner.readers.formats.row_keys import TIMESTAMP
-from eit_runner.readers.formats.table_header import ELECTRODE_COLUMNS, VALUE_NAMES, meaning
+from eit_runner.readers.formats.table_header import (
+    ELECTRODE_COLUMNS,
+    VALUE_NAMES,
+    is_derived,
+    meaning,
+)
 from eit_runner.readers.formats.table_order import frames_by_restart
 from eit_runner.readers.formats.text import excerpt
 from eit_runner.readers.formats.units import split_ohms, unit_factor
@@ -35,8 +41,6 @@ _STEADY_SPREAD = 0.05
 _COMPANION_SIZE = 0.5
 # and its size has at least this correlation with the value's.
 _COMPANION_CORRELATION = 0.8
-# Geophysical tables have these beside or in place of the resistance. They are no measured values.
-_DERIVED_WORDS = {"rho", "rhoa", "resistivity", "apparent", "k", "err", "error", "ip", "ρ", "ρa"}
 _LEFT_OUT = "other"
 _UNDECIDED = "value"
 
@@ -103,7 +107,7 @@ def table_by_content(path: Path, grid: Grid, given: tuple[str, ...] | None) -> N
             f"{path}: any of the columns {listed} may hold the measurement: name the columns, as "
             f"in {setting}; other names are real, imag, magnitude, phase, resistance and current_mA"
         )
-    notes = [*grid.notes, f"the columns are named by their content: {setting}"]
+    notes = [*grid.notes, Remark(f"the columns are named by their content: {setting}")]
     for k, name in enumerate(names):
         if name == _LEFT_OUT:  # messages should point at the column
             names[k] = f"{name}: {grid.titles[k] if grid.titles else k + 1}"
@@ -149,7 +153,7 @@ def _name_of_column(grid: Grid, position: int, frame_length: int) -> str:
     if position in grid.texts:
         return "time" if TIMESTAMP.fullmatch(grid.texts[position][0]) else _LEFT_OUT
     words = name_words(title)
-    if _DERIVED_WORDS.intersection(words[:2]) and not split_ohms(title)[1]:
+    if is_derived(title) and not split_ohms(title)[1]:
         return _LEFT_OUT
     if ohms := split_ohms(title)[1]:
         return f"resistance_{ohms}"

@@ -15,6 +15,7 @@ from eit_runner.errors import InputError
 from eit_runner.forward.protocol import Protocol
 from eit_runner.readers.formats.column_names import parse_column
 from eit_runner.readers.formats.currents import ASSUMED_CURRENT
+from eit_runner.readers.formats.notes import Remark
 from eit_runner.readers.formats.row_keys import parse_times, unclear_times
 from eit_runner.readers.formats.table_header import ELECTRODE_COLUMNS
 from eit_runner.readers.formats.table_order import frames_by_label, frames_by_time
@@ -67,7 +68,9 @@ def check_electrodes(
         if 4 * zero.sum() < np.median(np.unique(quadruples, return_counts=True)[1]):
             refuse(zero, "the other rows' electrodes count from 1: correct the 0")
         quadruples = quadruples + 1
-        notes.append("the file counts electrodes from 0: its electrode 0 is electrode 1 here")
+        notes.append(
+            Remark("the file counts electrodes from 0: its electrode 0 is electrode 1 here")
+        )
     refuse(
         (quadruples > limits.ELECTRODES).any(axis=1),
         f"an electrode's number is above the limit of {limits.ELECTRODES}: correct it",

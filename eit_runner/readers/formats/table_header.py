@@ -35,6 +35,8 @@ _FROM_RESISTANCE = {"resistance": "voltage"} | {
 _RESISTANCE_NAMES = {"resistance", "resistance real", "resistance magnitude"}
 VALUE_NAMES = {"voltage", "real", "magnitude", *_RESISTANCE_NAMES}
 """The standard names of which a table needs one."""
+# Geophysical tables have these beside or in place of the resistance. They are no measured values.
+_DERIVED_WORDS = {"rho", "rhoa", "resistivity", "apparent", "k", "err", "error", "ip", "ρ", "ρa"}
 # The sets of columns that can give the voltage, in order of preference.
 _VOLTAGE_FORMS: tuple[tuple[str, ...], ...] = (
     ("real", "imag"),
@@ -110,6 +112,11 @@ def meaning(title: str) -> tuple[str | None, str]:
     return _standard_name(title)
 
 
+def is_derived(title: str) -> bool:
+    """Whether the title is that of a quantity such as an error or an apparent resistivity."""
+    return bool(_DERIVED_WORDS.intersection(name_words(title)[:2]))
+
+
 def _resistance_meaning(title: str) -> tuple[str, str] | None:
     """Return the standard name and the unit of a title such as ``r`` or ``Im(Z) [kΩ]``."""
     rest, unit = split_ohms(title)
@@ -142,6 +149,13 @@ def parse_header(cells: Sequence[Any], where: str, options: ReadOptions) -> Head
         if plain or (name == "voltage" and found.keys() & (VALUE_NAMES - {"voltage"})):
             found[name] = plain
     in_ohms = not _voltage_form(found) and bool(found.keys() & _RESISTANCE_NAMES)
+    resistances = [k for name in _RESISTANCE_NAMES for k in found.get(name, [])]
+    # With no unit, z or r may as well be a coordinate, so any title with a unit of voltage wins.
+    if in_ohms and not any(units[k] for k in resistances):
+        for position, unit in _other_voltage_units(titles).items():
+            found.setdefault("voltage", []).append(position)
+            units[position] = unit
+            in_ohms = False
     if in_ohms:
         found = _resistances_as_voltages(found, units)
 
@@ -170,6 +184,17 @@ def parse_header(cells: Sequence[Any], where: str, options: ReadOptions) -> Head
 def _voltage_form(found: dict[str, list[int]]) -> tuple[str, ...]:
     """Return the names of the columns that give the voltage best; empty if none do."""
     return next((form for form in _VOLTAGE_FORMS if all(map(found.get, form))), ())
+
+
+def _other_voltage_units(titles: list[str]) -> dict[int, str]:
+    """Return the unit of each title such as ``Spannung [mV]``, by its position."""
+    units = {}
+    for position, title in enumerate(titles):
+        column = parse_column(title)
+        is_unknown = meaning(title)[0] is None and column.part is None and not is_derived(title)
+        if is_unknown and column.unit and unit_factor(column.unit, "V"):
+            units[position] = column.unit
+    return units
 
 
 def _resistances_as_voltages(found: dict[str, list[int]], units: list[str]) -> dict[str, list[int]]:

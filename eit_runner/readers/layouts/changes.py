@@ -17,7 +17,7 @@ at the best s and v. So exp(C) is about the share of the change that is left une
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,13 +55,6 @@ class ChangeFit(NamedTuple):
 
     score: float
     size: float
-
-
-def typical_frame(frames: NDArray[Any]) -> int:
-    """Return the index of the frame that is nearest to the others, so not a spoilt one."""
-    filled = np.nan_to_num(frames)
-    distances = np.median(np.abs(filled[:, None] - filled), axis=2)
-    return int(np.argmin(distances.sum(axis=1)))
 
 
 def fit_changes(

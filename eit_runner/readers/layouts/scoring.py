@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 
 from eit_runner.arrays import Floats, Indices
 from eit_runner.data.conditioning import common_phase, real_part
+from eit_runner.data.medoid import medoid_index
 from eit_runner.diagnostics.homogeneous_fit import (
     LARGEST_COST,
     MISFIT_FLOOR,
@@ -37,7 +38,7 @@ from eit_runner.diagnostics.homogeneous_fit import (
 )
 from eit_runner.diagnostics.value_checks import reciprocal_differences
 from eit_runner.readers.layouts.arrangement import Arrangement
-from eit_runner.readers.layouts.changes import ChangeFit, fit_changes, typical_frame
+from eit_runner.readers.layouts.changes import ChangeFit, fit_changes
 from eit_runner.readers.layouts.layout import Layout
 
 SCORE_DECIMALS = 6
@@ -223,7 +224,7 @@ class Candidate:
         """Of the changes from the empty tank, or else from a typical frame. It is costly."""
         empty, trusted = self.reference or self.data, self.layout.trusted
         baselines = empty.spread_frames(self.layout)
-        baseline = baselines[typical_frame(baselines[:, trusted])]
+        baseline = baselines[medoid_index(baselines[:, trusted])]
         frames = np.vstack([baseline, self.data.spread_frames(self.layout)])
         expected = self.model + empty.offset
         signs = np.ones(len(expected))

@@ -21,9 +21,9 @@ import numpy as np
 from eit_runner import limits
 from eit_runner.arrays import Floats, Mask
 from eit_runner.data.conditioning import real_part
+from eit_runner.data.medoid import medoid_index
 from eit_runner.diagnostics.homogeneous_fit import MISFIT_FLOOR, normalised_logs
 from eit_runner.readers.layouts.arrangement import Arrangement
-from eit_runner.readers.layouts.changes import typical_frame
 from eit_runner.readers.layouts.layout import Layout
 from eit_runner.readers.layouts.scoring import (
     SCORE_DECIMALS,
@@ -134,7 +134,7 @@ class LayoutSearch:
             arrangement.frames(array.values, length, _SCREENED_FRAMES)
             for arrangement in array.plausible(arrangements, length)
         ]
-        typical_frames = [frames[typical_frame(frames)] for frames in openings]
+        typical_frames = [frames[medoid_index(frames)] for frames in openings]
         best: dict[Layout, float] = {}
         head = slice(_SCREENED_VALUES)
         for potentials in (False, True):

@@ -123,8 +123,19 @@ class CommonSinkConfig(ProtocolConfig):
     def build(self, n_electrodes: int, rings: int, with_driven: bool = False) -> "Protocol":
         from eit_runner.readers.layouts.layout import Layout
 
+        if rings > 1:
+            raise InputError(
+                f"protocol=common_sink reads along one ring, but the mesh has {rings}: "
+                "choose another protocol, such as adjacent"
+            )
         self._require_electrodes(n_electrodes)
-        layout = Layout(n_electrodes, self.option, measure_skip=self.measure_skip, sink=self.sink)
+        layout = Layout(
+            n_electrodes,
+            self.option,
+            measure_skip=self.measure_skip,
+            sink=self.sink,
+            driven=with_driven,
+        )
         return layout.wiring.protocol(self.current)
 
     def tank_options(self, n_electrodes: int | None, rings: int) -> dict[str, Any]:
