@@ -24,15 +24,15 @@ from eit_runner.diagnostics.reciprocity import (
     FEWEST_REDUNDANT,
     MOST_ELECTRODES,
     ReciprocalSpace,
-    error_divisor,
 )
-from eit_runner.diagnostics.rival_protocols import voltages_of
 from eit_runner.diagnostics.value_checks import (
     FEWEST_PER_ELECTRODE,
     blamable_leads,
     large_values,
+    relative_error_divisor,
 )
 from eit_runner.forward.protocol import Protocol
+from eit_runner.forward.response import voltages_from_resistance
 
 # At most this many electrodes are named, and at most a quarter of all.
 _MOST_NAMED = 4
@@ -94,7 +94,7 @@ class ElectrodeCheck:
         self._resistance = resistance
         leads = blamable_leads(self._protocol)
         self._uses: Mask = (leads.reads | leads.drives).T  # (electrodes, values)
-        self._model = voltages_of(self._protocol, resistance)
+        self._model = voltages_from_resistance(self._protocol, resistance)
         fit = fit_logarithms(self._values, self._model)
         self._polarity, self._costs = np.sign(fit.scale), _costs(fit.residuals)
         self._most = min(_MOST_NAMED, protocol.n_electrodes // 4)
@@ -111,7 +111,7 @@ class ElectrodeCheck:
         ]
         misfits = {}
         for pair in pairs:
-            model = voltages_of(self._protocol, _exchange(self._resistance, pair))
+            model = voltages_from_resistance(self._protocol, _exchange(self._resistance, pair))
             theirs = self._touching(pair)
             if self._wrong_signs(model)[theirs].sum() > _EXCHANGE_SIGN_SHARE * wrong[theirs].sum():
                 continue
@@ -168,7 +168,7 @@ class ElectrodeCheck:
     def _search(self) -> "_ReciprocitySearch | None":
         if self._protocol.n_electrodes > MOST_ELECTRODES:
             return None
-        divisor = error_divisor(self._values)
+        divisor = relative_error_divisor(self._values)
         space = ReciprocalSpace.of(self._protocol, divisor)
         if space.redundancy < FEWEST_REDUNDANT:
             return None

@@ -21,6 +21,8 @@ LARGEST_COST = 2.0
 
 # The logarithm turns linear below this share of the median size, where noise decides the sign.
 _LINEAR_BELOW = 0.15
+# In a row that is mostly zero, this share of the largest size stands in for the median.
+_LEAST_MEDIAN = 1e-6
 # Residuals are cut off here, a factor of 10⁸, so that absurd numbers cannot overflow their sums.
 _LARGEST_RESIDUAL = 20.0
 # Real voltages fall off as a power of the 2D model's, which is above 1 in deep water.
@@ -120,7 +122,9 @@ def signed_log(values: Floats) -> Floats:
 
 def normalised_logs(rows: Floats) -> Floats:
     """Return the ``signed_log`` of each row, in units of the row's median size."""
-    return signed_log(rows / np.median(np.abs(rows), axis=-1, keepdims=True).clip(1e-300))
+    sizes = np.abs(rows)
+    least = _LEAST_MEDIAN * sizes.max(axis=-1, keepdims=True) + 1e-300
+    return signed_log(rows / np.maximum(np.median(sizes, axis=-1, keepdims=True), least))
 
 
 def fit_logarithms(values: Floats, model: Floats, with_contacts: bool = False) -> HomogeneousFit:

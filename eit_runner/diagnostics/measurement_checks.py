@@ -21,9 +21,9 @@ from eit_runner.diagnostics.electrode_checks import ElectrodeCheck
 from eit_runner.diagnostics.findings import Finding
 from eit_runner.diagnostics.protocol_checks import ProtocolCheck, are_alike
 from eit_runner.diagnostics.recording_checks import Diagnosis, diagnose
-from eit_runner.diagnostics.rival_protocols import voltages_of
 from eit_runner.diagnostics.typical_frames import SAMPLED_FRAMES, changed_frame, typical_frame
 from eit_runner.diagnostics.value_checks import impossible_ratios, large_values
+from eit_runner.forward.response import voltages_from_resistance
 
 _Check = TypeVar("_Check")
 
@@ -118,7 +118,7 @@ class MeasurementChecks:
         if _FRAMES not in self._typical:
             return False
         frame = self._typical[_FRAMES]
-        model = voltages_of(self._protocol, self._resistance)
+        model = voltages_from_resistance(self._protocol, self._resistance)
         expected = self._typical.get(_REFERENCE, self._diagnosis.fit.scale * model)
         readings = Leads.of(self._protocol).reads[:, electrode - 1]
         readings &= large_values(np.nan_to_num(expected)) & np.isfinite(frame)
@@ -142,7 +142,9 @@ class MeasurementChecks:
             frames, reference = frames.select(known), reference.select(known)
         protocol = frames.protocol
         dataset = Dataset(frames, reference, protocol, np.ones(protocol.n_measurements))
-        return diagnose(TankOptions(), voltages_of(protocol, self._resistance), dataset)
+        return diagnose(
+            TankOptions(), voltages_from_resistance(protocol, self._resistance), dataset
+        )
 
 
 def _first(

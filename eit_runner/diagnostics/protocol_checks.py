@@ -20,21 +20,21 @@ import numpy as np
 
 from eit_runner.arrays import Floats
 from eit_runner.diagnostics.findings import Finding
-from eit_runner.diagnostics.homogeneous_fit import MISFIT_FLOOR, fit_logarithms, signed_log
+from eit_runner.diagnostics.homogeneous_fit import MISFIT_FLOOR, fit_logarithms, normalised_logs
 from eit_runner.diagnostics.reciprocity import (
     FEWEST_REDUNDANT,
     MOST_ELECTRODES,
     ReciprocalSpace,
-    error_divisor,
 )
 from eit_runner.diagnostics.rival_protocols import (
-    Layout,
+    Ordering,
     Rival,
-    layout_of,
+    ordering_of,
     rival_protocols,
-    voltages_of,
 )
+from eit_runner.diagnostics.value_checks import relative_error_divisor
 from eit_runner.forward.protocol import Protocol
+from eit_runner.forward.response import voltages_from_resistance
 
 # Fewer values than this fit one of some hundred rivals by chance.
 _FEWEST_VALUES = 12
@@ -90,7 +90,7 @@ class ProtocolCheck:
         self._protocol, self._resistance = protocol, resistance
         self._known = np.isfinite(frame)
         self._values = frame[self._known]
-        self._model = voltages_of(protocol, resistance)[self._known]
+        self._model = voltages_from_resistance(protocol, resistance)[self._known]
         self._change = None
         if other_frame is not None and len(self._values):
             self._change = np.nan_to_num(other_frame[self._known] - self._values)
@@ -111,7 +111,7 @@ class ProtocolCheck:
         by_chance = min(_CHANCE_DEVIATIONS / math.sqrt(len(self._values)), _CLEAR_CORRELATION)
         if correlation < by_chance and self.shuffled():
             return None
-        return _describe(layout_of(self._protocol), winner.layout)
+        return _describe(ordering_of(self._protocol), winner.ordering)
 
     def shuffled(self) -> Finding | None:
         """Report values that a constant predicts better than the homogeneous body does.
@@ -135,7 +135,7 @@ class ProtocolCheck:
 
         That needs a protocol that has beaten rivals with other skips, or a reciprocal change.
         """
-        if any(rival.layout.table_rows == 1 for rival in self._rivals):
+        if any(rival.ordering.table_rows == 1 for rival in self._rivals):
             return True
         return self._stated.change < _RECIPROCAL_CHANGE
 
@@ -171,11 +171,11 @@ class ProtocolCheck:
 
     def _misfits(self, protocol: Protocol) -> _Misfits:
         protocol, values = protocol.select(self._known), self._values
-        model = voltages_of(protocol, self._resistance)
+        model = voltages_from_resistance(protocol, self._resistance)
         homogeneous = fit_logarithms(values, model).misfit + MISFIT_FLOOR
         if protocol.n_electrodes > MOST_ELECTRODES:
             return _Misfits(homogeneous)
-        divisor = error_divisor(values)
+        divisor = relative_error_divisor(values)
         space = ReciprocalSpace.of(protocol, divisor)
         if space.redundancy < FEWEST_REDUNDANT:
             return _Misfits(homogeneous)
@@ -209,9 +209,7 @@ def are_alike(frame: Floats, other_frame: Floats) -> bool:
 
 
 def _centred_logs(rows: Floats) -> Floats:
-    sizes = np.abs(rows)
-    least = 1e-6 * sizes.max(axis=-1, keepdims=True) + 1e-300
-    logs = signed_log(rows / np.maximum(np.median(sizes, axis=-1, keepdims=True), least))
+    logs = normalised_logs(rows)
     return np.asarray(logs - logs.mean(axis=-1, keepdims=True))
 
 
@@ -222,7 +220,7 @@ def _correlations(values: Floats, models: Floats) -> Floats:
     return np.asarray(np.abs(models @ values) / (norms + 1e-300))
 
 
-def _describe(stated: Layout, found: Layout) -> Finding:
+def _describe(stated: Ordering, found: Ordering) -> Finding:
     """Say how ``found`` differs from ``stated``. The code is that of the first difference."""
     causes = {}
     if found.table_rows > 1:

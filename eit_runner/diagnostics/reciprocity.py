@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from eit_runner.arrays import Floats, Mask
-from eit_runner.diagnostics.value_checks import relative_error_divisor
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import measurement_operator
 from eit_runner.linear_algebra import inverse_root
@@ -24,13 +23,6 @@ MOST_ELECTRODES = 48
 
 # A value with less redundancy than this is fitted exactly, but for rounding.
 _NO_REDUNDANCY = 1e-6
-# No divisor is below this share of the largest, which keeps the fit well conditioned.
-_LEAST_DIVISOR = 1e-4
-
-
-def error_divisor(values: Floats) -> Floats:
-    """Return ``relative_error_divisor``, kept positive even if most ``values`` are zero."""
-    return relative_error_divisor(values).clip(_LEAST_DIVISOR * np.abs(values).max())
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ _SMALLEST_RING = 4
 
 
 @dataclass(frozen=True)
-class Layout:
+class Ordering:
     """What the values of a frame are, and how they are ordered.
 
     Attributes:
@@ -38,7 +38,7 @@ class Layout:
 class Rival:
     """A protocol with as many values as the stated one. Its readings are rows of ``pattern``."""
 
-    layout: Layout
+    ordering: Ordering
     currents: Floats
     pattern: Floats
     injection: Indices
@@ -48,37 +48,31 @@ class Rival:
         return Protocol(self.currents, self.injection, self.pattern[self.reading])
 
     def voltages(self, resistance: Floats) -> Floats:
-        """Return ``voltages_of(self.protocol(), resistance)``, but much more quickly."""
+        """Return ``voltages_from_resistance(self.protocol(), resistance)``, but more quickly."""
         table = self.currents @ resistance @ self.pattern.T
         return np.asarray(table[self.injection, self.reading])
 
     def transposed(self, rows: int) -> "Rival":
         order = np.arange(len(self.injection)).reshape(rows, -1).T.ravel()
-        return self._reordered(order, replace(self.layout, table_rows=rows))
+        return self._reordered(order, replace(self.ordering, table_rows=rows))
 
     def backwards(self) -> "Rival":
         order = np.arange(len(self.injection)).reshape(len(self.currents), -1)[:, ::-1].ravel()
-        return self._reordered(order, replace(self.layout, backwards=True))
+        return self._reordered(order, replace(self.ordering, backwards=True))
 
-    def _reordered(self, order: Indices, layout: Layout) -> "Rival":
+    def _reordered(self, order: Indices, ordering: Ordering) -> "Rival":
         return Rival(
-            layout, self.currents, self.pattern, self.injection[order], self.reading[order]
+            ordering, self.currents, self.pattern, self.injection[order], self.reading[order]
         )
 
 
-def voltages_of(protocol: Protocol, resistance: Floats) -> Floats:
-    """Return the values of a body with this resistance matrix, (measurements,), V."""
-    potentials = (protocol.currents @ resistance)[protocol.injection]
-    return np.einsum("ml,ml->m", protocol.weights, potentials)
-
-
-def layout_of(protocol: Protocol) -> Layout:
+def ordering_of(protocol: Protocol) -> Ordering:
     """Return the skips and the order of ``protocol``, as far as it has any."""
     ring_size = _ring_size(protocol)
     within = _within_a_ring(protocol.weights, ring_size)
     first_electrodes = protocol.weights[within].argmax(axis=1)
     same_injection = np.diff(protocol.injection[within]) == 0
-    return Layout(
+    return Ordering(
         skip=_common_skip(protocol.currents, ring_size),
         measure_skip=_common_skip(protocol.weights, ring_size),
         rotating=bool((np.diff(first_electrodes)[same_injection] < 0).any()),
@@ -87,23 +81,24 @@ def layout_of(protocol: Protocol) -> Layout:
 
 def rival_protocols(stated: Protocol) -> Iterator[Rival]:
     """Yield the rivals of ``stated``, those that differ from it in the fewest ways first."""
-    layout, count = layout_of(stated), stated.n_measurements
+    ordering, count = ordering_of(stated), stated.n_measurements
     n_injections = len(stated.currents)
     is_table = count % n_injections == 0
     if is_table:
         pattern, reading = np.unique(stated.weights, axis=0, return_inverse=True)
-        same = Rival(layout, stated.currents, pattern, stated.injection, reading.ravel())
+        same = Rival(ordering, stated.currents, pattern, stated.injection, reading.ravel())
         for rows in dict.fromkeys((n_injections, count // n_injections)):
             yield same.transposed(rows)
-        if layout.rotating:
+        if ordering.rotating:
             yield same.backwards()
 
     builder = _RivalBuilder(stated)
-    orders = (layout.rotating, not layout.rotating)
-    layouts = [
-        Layout(*skips, order) for skips, order in product(_skips(layout, builder.ring_size), orders)
+    orders = (ordering.rotating, not ordering.rotating)
+    orderings = [
+        Ordering(*skips, order)
+        for skips, order in product(_skips(ordering, builder.ring_size), orders)
     ]
-    rivals = (builder.build(other) for other in layouts if other != layout)
+    rivals = (builder.build(other) for other in orderings if other != ordering)
     upright = [rival for rival in rivals if len(rival.injection) == count]
     yield from upright
     if is_table:
@@ -131,7 +126,7 @@ def _common_skip(rows: Floats, ring_size: int) -> int | None:
     return int(skips[0]) if len(skips) == 1 else None
 
 
-def _skips(stated: Layout, ring_size: int) -> list[tuple[int | None, int]]:
+def _skips(stated: Ordering, ring_size: int) -> list[tuple[int | None, int]]:
     """List the drive's and the readings' skips to try.
 
     One of the two is changed, or they are exchanged, or they are a usual pair: equal, or with
@@ -161,18 +156,22 @@ class _RivalBuilder:
         first_rows = np.unique(across, axis=0, return_index=True)[1]
         self._across_rings = across[np.sort(first_rows)]
 
-    def build(self, layout: Layout) -> Rival:
-        currents = self._currents if layout.skip is None else self._with_sinks_moved(layout.skip)
-        within_rings = np.kron(self._rings, pair_pattern(self.ring_size, layout.measure_skip or 0))
+    def build(self, ordering: Ordering) -> Rival:
+        currents = (
+            self._currents if ordering.skip is None else self._with_sinks_moved(ordering.skip)
+        )
+        within_rings = np.kron(
+            self._rings, pair_pattern(self.ring_size, ordering.measure_skip or 0)
+        )
         pattern = np.vstack([within_rings, self._across_rings])
         injection, reading = np.divmod(np.arange(len(currents) * len(pattern)), len(pattern))
-        if layout.rotating:
+        if ordering.rotating:
             rotated = self._along_ring(reading, self._sources[injection])
             reading = np.where(reading < len(within_rings), rotated, reading)
         if not self._with_driven:
             keep = (np.abs(currents) @ np.abs(pattern).T)[injection, reading] == 0
             injection, reading = injection[keep], reading[keep]
-        return Rival(layout, currents, pattern, injection, reading)
+        return Rival(ordering, currents, pattern, injection, reading)
 
     def _with_sinks_moved(self, skip: int) -> Floats:
         old_sinks = self._currents.argmin(axis=1)

@@ -38,6 +38,8 @@ _ALL_DRIVEN_SHARE = 0.6
 # breaks the tie, since a channel is named after it. An electrode whose potential is lost spoils
 # both of its differences, and so outweighs that.
 _POSITIVE_LEAD_WEIGHT = 0.2
+# No divisor is below this share of the largest value, which keeps weighted fits well conditioned.
+_LEAST_DIVISOR = 1e-4
 
 
 def large_values(expected: Floats, share: float = LARGE_SHARE) -> Mask:
@@ -47,9 +49,14 @@ def large_values(expected: Floats, share: float = LARGE_SHARE) -> Mask:
 
 
 def relative_error_divisor(values: Floats) -> Floats:
-    """Return |v| + median |v| / 2, by which errors are made relative without favouring small v."""
+    """Return |v| + median |v| / 2, by which errors are made relative without favouring small v.
+
+    It is kept positive even if most ``values`` are zero.
+    """
     sizes = np.abs(values)
-    return sizes + 0.5 * np.median(sizes)
+    return np.asarray(
+        np.maximum(sizes + 0.5 * np.median(sizes), _LEAST_DIVISOR * sizes.max(initial=0))
+    )
 
 
 def impossible_ratios(ratio: Floats) -> Mask:

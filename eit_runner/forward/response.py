@@ -80,7 +80,11 @@ def resistance_matrix(response: Floats, n_electrodes: int) -> Floats:
 
 def voltages_from(protocol: Protocol, response: Floats) -> Floats:
     """Return ``measurement_operator(protocol) @ response`` without forming the operator."""
-    resistance = resistance_matrix(response, protocol.n_electrodes)
+    return voltages_from_resistance(protocol, resistance_matrix(response, protocol.n_electrodes))
+
+
+def voltages_from_resistance(protocol: Protocol, resistance: Floats) -> Floats:
+    """Return the voltages of a body with this ``resistance_matrix``, (measurements,), V."""
     potentials = (protocol.currents @ resistance)[protocol.injection]
     return np.einsum("ml,ml->m", protocol.weights, potentials)
 
