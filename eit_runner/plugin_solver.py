@@ -71,8 +71,8 @@ class _PluginStepper(Stepper):
         screened = cache(partial(self._screened, frame))
 
         def chi2_per_datum() -> float:
-            outliers = screened().outliers
-            repaired = voltages if outliers is None else outliers.repaired[measured]
+            left_out = screened().left_out
+            repaired = voltages if left_out is None else left_out.repaired[measured]
             return _chi2_per_datum(problem, voltages, repaired, conductivity)
 
         def flags(image: Floats, chi2: float) -> tuple[Flag, ...]:

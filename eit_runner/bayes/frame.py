@@ -31,14 +31,14 @@ class Frame(NamedTuple):
         values: V. A complex frame has its real parts, and then its imaginary ones, both after the
             instrument's phase has been taken out.
         measured: Which of the protocol's measurements these are, (measurements,).
-        has_outliers: Whether outliers have been taken out of both.
-        outliers: What is known of those.
+        outliers_removed: Whether outliers have been taken out of both.
+        left_out: What is known of those.
     """
 
     values: Floats
     measured: Mask
-    has_outliers: bool = False
-    outliers: LeftOut | None = None
+    outliers_removed: bool = False
+    left_out: LeftOut | None = None
 
     def without(self, indices: Indices) -> "Frame":
         """Take out the ``values`` at ``indices``, which must list both parts of a complex one."""
@@ -46,7 +46,7 @@ class Frame(NamedTuple):
             return self
         positions, measured = np.flatnonzero(self.measured), self.measured.copy()
         measured[positions[indices % len(positions)]] = False
-        return Frame(np.delete(self.values, indices), measured, has_outliers=True)
+        return Frame(np.delete(self.values, indices), measured, outliers_removed=True)
 
     def real_with_gaps(self) -> Floats:
         """Return the real part of every measurement, with NaN where there is none."""

@@ -118,17 +118,17 @@ class FrameNoise(NamedTuple):
         measured: The bytes of the mask of the values that it has.
         variance_step: See ``Growth.variance_step``.
         std: Its independent noise, V, if that is too far from the empty tank's to be shared.
-        has_outliers: Whether outliers have left gaps in it. No later frame is likely to have these.
+        outliers_removed: Whether outliers have left gaps in it. No later frame is likely to have these.
     """
 
     measured: bytes
     variance_step: int = 0
     std: Floats | None = None
-    has_outliers: bool = False
+    outliers_removed: bool = False
 
     @property
     def is_shared(self) -> bool:
-        return self.std is None and not self.has_outliers
+        return self.std is None and not self.outliers_removed
 
     @property
     def mask(self) -> Mask:
@@ -178,7 +178,7 @@ class NoiseModel(PicklesWithoutCaches):
     def for_frame(self, frame: Frame) -> FrameNoise:
         """Return the size of ``frame``'s errors. Of a complex frame, the real part decides."""
         key = frame.measured.tobytes()
-        if frame.has_outliers:
+        if frame.outliers_removed:
             selected = self.select(frame.measured)
         elif 0 in key:  # a value is missing
             selected = self._selections.get(key, lambda: self.select(frame.measured))
@@ -186,7 +186,7 @@ class NoiseModel(PicklesWithoutCaches):
             selected = self
         voltages = frame.values[: len(selected.std)]
         step, std = selected._variance_step(voltages), selected._unshared_std(voltages)
-        return FrameNoise(key, step, std, frame.has_outliers)
+        return FrameNoise(key, step, std, frame.outliers_removed)
 
     def _variance_step(self, voltages: Floats) -> int:
         if self.growth is None:

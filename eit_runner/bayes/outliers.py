@@ -31,12 +31,14 @@ _DEVIATIONS_OF_SMALL_MISS = 50.0
 _LEAST_MISS = 0.1
 # For those shares, a prediction counts as at least this share of the median size.
 _LEAST_SIZE = 0.15
+# A prediction also counts as at least this share of the largest value, since symmetry can make most
+# values zero.
+_LEAST_OF_LARGEST = 1e-6
 # A suspect needs only this share of the deviations, for outliers not yet found add scatter.
 _SUSPECT_SHARE = 0.5
-# It counts as at least this share of the largest, too.
-_LEAST_OF_LARGEST = 1e-6
 # If more than this share of the values disagree, they are no outliers: an electrode, the layout or
-# the model is wrong.
+# the model is wrong. One of 16 electrodes takes part in a quarter of the four-electrode values, and
+# one injection gives 6.25 % of them. The share lies just below both, so neither passes as outliers.
 _LARGEST_SHARE = 0.06
 # The median of |x| for a standard normal x.
 _MEDIAN_DEVIATION = 0.6745
@@ -59,7 +61,6 @@ def most_outliers(count: int) -> int:
 def typical_sizes(voltages: Floats) -> Floats:
     """Return the sizes that misses are compared with: |v|, but not far below the median one."""
     sizes = np.abs(voltages)
-    # Symmetry can make most values zero.
     return np.maximum(sizes, max(_LEAST_SIZE * np.median(sizes), _LEAST_OF_LARGEST * sizes.max()))
 
 

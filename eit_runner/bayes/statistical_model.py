@@ -135,7 +135,7 @@ class StatisticalModel(PicklesWithoutCaches):
         repaired = frame.real_with_gaps().copy()
         repaired[spoilt] = outliers.predictions[: len(spoilt)]
         left_out = LeftOut(frame.real_with_gaps(), repaired, flag, len(spoilt))
-        return frame.without(outliers.indices)._replace(outliers=left_out)
+        return frame.without(outliers.indices)._replace(left_out=left_out)
 
     def _as_in_source(self, values: Floats, measurements: Indices) -> Phasors:
         """Undo what was done to the user's readings of some ``measurements``."""
@@ -166,14 +166,14 @@ class StatisticalModel(PicklesWithoutCaches):
 
     def flags(self, frame: Frame, conductivity: Floats, chi2_per_datum: float) -> tuple[Flag, ...]:
         """Return the reasons to doubt ``frame`` and its image."""
-        checks, outliers = self.checks, frame.outliers
-        named = () if outliers is None else (outliers.flag,)
+        checks, left_out = self.checks, frame.left_out
+        named = () if left_out is None else (left_out.flag,)
         if checks is None:
             return named + misfit_flags(chi2_per_datum)
-        if outliers is None:
+        if left_out is None:
             return checks.flags(frame.real_with_gaps(), conductivity, chi2_per_datum)
         # Outliers that a lead, a gain or clipping has caused are named after that.
-        causes = checks.causes_of_outliers(outliers.as_measured, outliers.number, chi2_per_datum)
+        causes = checks.causes_of_outliers(left_out.as_measured, left_out.number, chi2_per_datum)
         return causes or named + checks.flags(frame.real_with_gaps(), conductivity, chi2_per_datum)
 
     def _real_block(self, noise: FrameNoise) -> Block:

@@ -21,8 +21,8 @@ from eit_runner.caching import RecentValues
 from eit_runner.solvers.estimate import Estimate
 from eit_runner.solvers.gauss_newton import Solution
 from eit_runner.solvers.map_search import MapSearch
+from eit_runner.solvers.outlier_screen import OutlierScreen
 from eit_runner.solvers.reconstructor import Reconstructor, Solved
-from eit_runner.solvers.screening import OutlierScreen
 from eit_runner.threads import single_threaded_blas
 
 Prepared = TypeVar("Prepared")
