@@ -13,7 +13,6 @@ from eit_runner.bayes.frame import Frame
 from eit_runner.bayes.noise import PAPER_NOISE
 from eit_runner.bayes.posterior import Posterior
 from eit_runner.diagnostics.findings import Flag
-from eit_runner.diagnostics.frame_checks import LEFT_OUT
 from eit_runner.errors import InputError
 from eit_runner.problem import Problem
 from eit_runner.solvers.base import Solver
@@ -76,7 +75,7 @@ class _PluginStepper(Stepper):
             return _chi2_per_datum(problem, voltages, repaired, conductivity)
 
         def flags(image: Floats, chi2: float) -> tuple[Flag, ...]:
-            return tuple(map(_not_left_out, self.model.flags(screened(), image, chi2)))
+            return self.model.flags(screened(), image, chi2, kept_by=source)
 
         return Estimate(
             mesh=problem.mesh,
@@ -114,10 +113,6 @@ def _as_mapping(answer: Any) -> Mapping[str, Any]:
             "conductivity, and optionally std and status"
         )
     return answer
-
-
-def _not_left_out(flag: Flag) -> Flag:
-    return flag._replace(text=flag.text.replace(LEFT_OUT, "which solver._target_ was given too"))
 
 
 def _chi2_per_datum(

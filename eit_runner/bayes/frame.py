@@ -1,5 +1,6 @@
 """One frame of voltages, in the form that the likelihood takes."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,13 @@ class LeftOut(NamedTuple):
     Attributes:
         as_measured: The frame's ``real_with_gaps`` with the outliers in it, V.
         repaired: The same with each replaced by what the other values predict, V.
-        flag: It names them.
+        make_flag: Returns the flag that names them, given ``outlier_flag``'s ``kept_by``.
         number: How many there are.
     """
 
     as_measured: Floats
     repaired: Floats
-    flag: Flag
+    make_flag: Callable[[str | None], Flag]
     number: int
 
 
@@ -33,12 +34,14 @@ class Frame(NamedTuple):
         measured: Which of the protocol's measurements these are, (measurements,).
         outliers_removed: Whether outliers have been taken out of both.
         left_out: What is known of those.
+        too_many_outliers: Whether it has more outliers than may be taken out. They are all in it.
     """
 
     values: Floats
     measured: Mask
     outliers_removed: bool = False
     left_out: LeftOut | None = None
+    too_many_outliers: bool = False
 
     def without(self, indices: Indices) -> "Frame":
         """Take out the ``values`` at ``indices``, which must list both parts of a complex one."""

@@ -118,7 +118,7 @@ class FrameNoise(NamedTuple):
         measured: The bytes of the mask of the values that it has.
         variance_step: See ``Growth.variance_step``.
         std: Its independent noise, V, if that is too far from the empty tank's to be shared.
-        outliers_removed: Whether outliers have left gaps in it. No later frame is likely to have these.
+        outliers_removed: Whether outliers have left gaps, which no later frame is likely to have.
     """
 
     measured: bytes

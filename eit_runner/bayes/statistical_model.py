@@ -11,7 +11,7 @@ posterior density of a is a sum of squares: ``objective.py``. Its data term is i
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,12 @@ from eit_runner.bayes.outliers import Outliers
 from eit_runner.bayes.positivity import Positivity
 from eit_runner.caching import PicklesWithoutCaches, RecentValues
 from eit_runner.diagnostics.findings import Flag
-from eit_runner.diagnostics.frame_checks import FrameChecks, misfit_flags, outlier_flag
+from eit_runner.diagnostics.frame_checks import (
+    TOO_MANY_OUTLIERS,
+    FrameChecks,
+    misfit_flags,
+    outlier_flag,
+)
 from eit_runner.errors import InputError
 from eit_runner.forward.complex_model import ComplexModel
 from eit_runner.forward.model import Model
@@ -131,10 +136,11 @@ class StatisticalModel(PicklesWithoutCaches):
         numbers = spoilt
         if self.source_factors is not None:
             numbers = np.flatnonzero(self.source_factors)[spoilt]
-        flag = outlier_flag(self.protocol.select(spoilt), numbers + 1, readings, expected)
+        measurements = self.protocol.select(spoilt)
+        make_flag = partial(outlier_flag, measurements, numbers + 1, readings, expected)
         repaired = frame.real_with_gaps().copy()
         repaired[spoilt] = outliers.predictions[: len(spoilt)]
-        left_out = LeftOut(frame.real_with_gaps(), repaired, flag, len(spoilt))
+        left_out = LeftOut(frame.real_with_gaps(), repaired, make_flag, len(spoilt))
         return frame.without(outliers.indices)._replace(left_out=left_out)
 
     def _as_in_source(self, values: Floats, measurements: Indices) -> Phasors:
@@ -164,10 +170,17 @@ class StatisticalModel(PicklesWithoutCaches):
     def objective_of(self, frame: Frame) -> Objective:
         return self.objective(self.noise_model.for_frame(frame))
 
-    def flags(self, frame: Frame, conductivity: Floats, chi2_per_datum: float) -> tuple[Flag, ...]:
-        """Return the reasons to doubt ``frame`` and its image."""
+    def flags(
+        self, frame: Frame, conductivity: Floats, chi2_per_datum: float, kept_by: str | None = None
+    ) -> tuple[Flag, ...]:
+        """Return the reasons to doubt ``frame`` and its image.
+
+        ``kept_by`` names the solver, if its image was made with the frame's outliers.
+        """
+        if frame.too_many_outliers:
+            return self._flags_of_too_many_outliers(frame, chi2_per_datum)
         checks, left_out = self.checks, frame.left_out
-        named = () if left_out is None else (left_out.flag,)
+        named = () if left_out is None else (left_out.make_flag(kept_by),)
         if checks is None:
             return named + misfit_flags(chi2_per_datum)
         if left_out is None:
@@ -175,6 +188,13 @@ class StatisticalModel(PicklesWithoutCaches):
         # Outliers that a lead, a gain or clipping has caused are named after that.
         causes = checks.causes_of_outliers(left_out.as_measured, left_out.number, chi2_per_datum)
         return causes or named + checks.flags(frame.real_with_gaps(), conductivity, chi2_per_datum)
+
+    def _flags_of_too_many_outliers(self, frame: Frame, chi2_per_datum: float) -> tuple[Flag, ...]:
+        """Name the fault of the instrument behind them, or else call the frame a misfit."""
+        causes: tuple[Flag, ...] = ()
+        if self.checks is not None:
+            causes = self.checks.instrument_flags(frame.real_with_gaps(), chi2_per_datum)
+        return causes or (TOO_MANY_OUTLIERS.as_flag(),)
 
     def _real_block(self, noise: FrameNoise) -> Block:
         """Whiten a frame's real part, before the errors' growth with the signal."""

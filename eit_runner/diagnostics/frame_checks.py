@@ -84,9 +84,9 @@ _LARGE_SHIFT = 1.2
 
 OUTLIER = "outlier"
 """The code of the one flag that leaves an image good."""
-LEFT_OUT = "left out of the image"
-"""What that flag says was done about it."""
-# It describes this many values, and gives only the numbers of the others.
+OUTLIER_KEPT = "outlier_kept"
+"""The code for outliers that the solver was given, so that they may have spoilt its image."""
+# Either flag describes this many values, and gives only the numbers of the others.
 _DESCRIBED_OUTLIERS = 4
 # A potential against the mean weighs the other electrodes too, but by less than this share.
 _MAIN_WEIGHT_SHARE = 0.35
@@ -100,6 +100,12 @@ _GARBLED = Finding(
     "the model does not explain the data, for many values are zero, huge or of the wrong sign: "
     "check the instrument and the order of the values",
 )
+TOO_MANY_OUTLIERS = Finding(
+    "misfit",
+    "the model does not explain the data, for too many values are outliers to leave them out: "
+    "check the leads, the instrument and the order of the values",
+)
+"""For a frame whose χ² says nothing, since its outliers have raised its noise."""
 _WRONG_PRIOR = Finding(
     "prior",
     "the background has changed or the wall is lined, which a prior of separate objects may turn "
@@ -163,8 +169,10 @@ class FrameChecks:
 
         ``voltages`` hold the outliers, and ``chi2`` is the misfit without them.
         """
-        if count < _FEWEST_WRONG:
-            return ()
+        return () if count < _FEWEST_WRONG else self.instrument_flags(voltages, chi2)
+
+    def instrument_flags(self, voltages: Floats, chi2: float) -> tuple[Flag, ...]:
+        """Return those of ``flags`` that are faults of the gain, the leads or the range."""
         ratio = voltages * self._inverse_expected
         quartiles = _quartiles(ratio[self._local_indices])
         findings = self._instrument_findings(voltages, ratio, quartiles, chi2)
@@ -338,7 +346,13 @@ def _dropout_finding(electrode: int) -> Finding:
     )
 
 
-def outlier_flag(spoilt: Protocol, numbers: Indices, readings: Phasors, expected: Phasors) -> Flag:
+def outlier_flag(
+    spoilt: Protocol,
+    numbers: Indices,
+    readings: Phasors,
+    expected: Phasors,
+    kept_by: str | None = None,
+) -> Flag:
     """Name a frame's outliers.
 
     Args:
@@ -346,6 +360,7 @@ def outlier_flag(spoilt: Protocol, numbers: Indices, readings: Phasors, expected
         numbers: Their places in the user's frame, from 1.
         readings: What they read.
         expected: What the other values predict for them.
+        kept_by: The name of the solver that was given them, if they were not left out.
     """
     named = [
         f"value {numbers[k]} ({_electrodes_of(spoilt, k)}) reads {readings[k]:.3g} for an expected "
@@ -355,7 +370,9 @@ def outlier_flag(spoilt: Protocol, numbers: Indices, readings: Phasors, expected
     if len(numbers) > _DESCRIBED_OUTLIERS:
         named.append(f"likewise {', '.join(map(str, numbers[_DESCRIBED_OUTLIERS:]))}")
     count = "an outlier" if len(numbers) == 1 else f"{len(numbers)} outliers"
-    return Flag(OUTLIER, f"{count}, {LEFT_OUT}: {'; '.join(named)}. If it recurs, check the leads")
+    code = OUTLIER if kept_by is None else OUTLIER_KEPT
+    treatment = "left out of the image" if kept_by is None else f"which {kept_by} was given too"
+    return Flag(code, f"{count}, {treatment}: {'; '.join(named)}. If it recurs, check the leads")
 
 
 def _electrodes_of(protocol: Protocol, measurement: int) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eit_runner.arrays import Indices
-from eit_runner.diagnostics.frame_checks import OUTLIER
+from eit_runner.diagnostics.frame_checks import OUTLIER, OUTLIER_KEPT
 from eit_runner.result import Result
 
 # A linear estimate this near zero, as a share of the background, rests on its positivity floor.
@@ -47,7 +47,7 @@ def _flag_warnings(result: Result) -> Iterator[str]:
             texts_by_code.setdefault(flag.code, {})[index] = flag.text
     for code, texts in texts_by_code.items():
         frames = list(texts)
-        alone = _FRAMES_WITH_NAMED_OUTLIERS if code == OUTLIER else 0
+        alone = _FRAMES_WITH_NAMED_OUTLIERS if code in (OUTLIER, OUTLIER_KEPT) else 0
         groups = [[frame] for frame in frames[:alone]] + [frames[alone:]]
         for group in filter(None, groups):
             yield _frame_prefix(group, result.frame_names) + texts[group[0]]

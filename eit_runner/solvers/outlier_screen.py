@@ -3,7 +3,8 @@
 A good frame must cost next to nothing, so it takes only two quick tests. Before the solve, no value
 may be impossibly large. After it, the image must explain every value and the frame as a whole.
 
-A frame that fails either is examined by the ``OutlierSearch``.
+A frame that fails either is examined by the ``OutlierSearch``. It then has no outlier, or a few
+that are left out, or too many. Those stay in it, and the frame is marked so that it gets a flag.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,9 @@ from eit_runner.solvers.gauss_newton import CONVERGED
 from eit_runner.solvers.outlier_search import GOOD_FIT, OutlierSearch
 from eit_runner.solvers.reconstructor import Reconstructor, Solved
 
-# A value this many times the empty tank's is examined before it can overflow a solve.
+# A value this many times the empty tank's is examined before it can overflow a solve. Too many
+# such values flag a frame, so the ratio is twice what strong objects give: a simulated insulator
+# that covers an electrode gives 6. Only one that seals off several electrodes gives far more.
 _GROSS_RATIO = 12.0
 # For the search, values are cut off at this many times that, so that rounding hides no other.
 _CUT_OFF = 10.0
@@ -116,7 +119,7 @@ class OutlierScreen:
             if not np.count_nonzero(change > self._expectation(frame).tolerance):
                 return frame
         cleaned, _ = self._screen(frame, self._solve)
-        if cleaned is frame:
+        if not (cleaned.outliers_removed or cleaned.too_many_outliers):
             self._latest_good = frame
         return cleaned
 
@@ -140,7 +143,9 @@ class OutlierScreen:
         if self._is_explained(frame, solved, residual, expected):
             return frame, solved
         cleaned = self._examined(frame, expected)
-        if cleaned is not frame:
+        if cleaned.too_many_outliers:
+            return cleaned, solved
+        if cleaned.outliers_removed:
             return cleaned, None
         self._accepted = _Accepted(
             measured=frame.measured.tobytes(),
@@ -181,16 +186,20 @@ class OutlierScreen:
         return fits and not np.count_nonzero(missed)
 
     def _examined(self, frame: Frame, expected: _Expectation) -> Frame:
-        """Return ``frame`` without its outliers; or itself if it has none, or too many."""
+        """Return ``frame`` without its outliers, or marked as having too many."""
         count = len(frame.values) // self._parts
         most = self._parts * most_outliers(count)
         is_gross = np.abs(frame.values) > expected.gross
-        if count < _FEWEST_VALUES or np.count_nonzero(is_gross) > most:
+        if count < _FEWEST_VALUES:
             return frame
+        if np.count_nonzero(is_gross) > most:
+            return frame._replace(too_many_outliers=True)
         cut_off = frame.values.clip(-_CUT_OFF * expected.gross, _CUT_OFF * expected.gross)
         search = OutlierSearch(self._model, self._reconstructor_for, frame._replace(values=cut_off))
         found = search.run(_first_suspects(frame.values, expected, most))
-        return frame if found is None else self._model.without_outliers(frame, found)
+        if found is None:
+            return frame._replace(too_many_outliers=True)
+        return self._model.without_outliers(frame, found) if len(found.indices) else frame
 
 
 def _without_drift(residual: Floats, expected: _Expectation) -> Floats:

@@ -72,7 +72,7 @@ class OutlierSearch:
         self._trials: dict[tuple[bytes, int], _Trial] = {}
 
     def run(self, suspects: Indices) -> Outliers | None:
-        """Start without the values ``suspects``. Return ``None`` for no outlier, or too many."""
+        """Start without the values ``suspects``. Return ``None`` if there are too many outliers."""
         left_out, most = self._measurements(suspects), most_outliers(self._count)
         for _ in range(_ROUNDS):
             step = self._model.noise_model.for_frame(self._without(left_out)).variance_step
@@ -87,7 +87,7 @@ class OutlierSearch:
             if best is present:
                 break
         found = self._measurements(residuals.confirmed(self._values(left_out), _LINEAR_DEVIATIONS))
-        return residuals.predict(self._values(found)) if len(found) else None
+        return residuals.predict(self._values(found))
 
     def _proposals(
         self, present: _Trial, residuals: DeletionResiduals, step: int

@@ -9,6 +9,7 @@ import pytest
 
 import eit_runner as eit
 from eit_runner.plugin_solver import ExternalSolver
+from eit_runner.report.frame_selection import faults
 from eit_runner.solvers.polished import Polished
 
 pytestmark = pytest.mark.slow
@@ -76,8 +77,9 @@ def test_a_plug_in_gets_the_frame_as_measured_and_its_flag_says_so(tank):
         return lambda voltages: given.append(voltages) or np.full(problem.mesh.n_nodes, 0.1)
 
     estimate = ExternalSolver(factory, tank.problem).estimate(tank.posterior, spoilt)
-    assert np.array_equal(given, [spoilt]) and codes(estimate) == ["outlier", "misfit"]
+    assert np.array_equal(given, [spoilt]) and codes(estimate) == ["outlier_kept", "misfit"]
     assert "was given too: value 4 (current 1-2, voltage 4-5)" in estimate.flags[0].text
+    assert faults([estimate.flags[0].code]) == ["outlier_kept"]
 
 
 def test_outliers_evict_no_shared_operator(tank):
