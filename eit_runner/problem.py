@@ -185,7 +185,7 @@ class Problem:
                 self.mesh,
                 self.background,
                 inputs.frames,
-                inputs.reference,
+                self._setup.screened.reference,
                 self._store,
                 from_runner=self._from_runner,
             )

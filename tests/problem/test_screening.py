@@ -84,6 +84,7 @@ def test_a_spike_in_the_reference_is_named_and_left_out(calibrate, recording, ha
     reference[0] *= 200
     with pytest.warns(RuntimeWarning, match="reference has outliers.*: current 1-2, voltage [34]-"):
         problem = calibrate(reference, frames)
+    assert [finding.code for finding in problem.findings] == ["reference_outlier"]
     assert distance(images(problem, recording[1:]), clean) < 0.1
 
 
