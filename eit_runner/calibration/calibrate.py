@@ -15,7 +15,7 @@ from eit_runner.calibration.phase import fit_phase_correction
 from eit_runner.calibration.screening import screen
 from eit_runner.calibration.usable import require_usable
 from eit_runner.diagnostics.findings import Finding
-from eit_runner.diagnostics.frame_checks import FrameChecks, _electrodes_of, frame_checks
+from eit_runner.diagnostics.frame_checks import FrameChecks, electrodes_of, frame_checks
 from eit_runner.forward.protocol import Protocol
 from eit_runner.forward.response import voltages_from
 from eit_runner.priors.prior import Prior
@@ -104,7 +104,7 @@ def _distrusting(model: NoiseModel, values: Indices) -> NoiseModel:
 def _reference_findings(protocol: Protocol, replaced: Indices) -> tuple[Finding, ...]:
     if not len(replaced):
         return ()
-    named = "; ".join(_electrodes_of(protocol, value) for value in replaced)
+    named = "; ".join(electrodes_of(protocol, value) for value in replaced)
     text = (
         f"the reference has outliers, which are left out of every image: {named}. Measure it "
         "again, to use them"

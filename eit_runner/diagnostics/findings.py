@@ -12,8 +12,8 @@ class Flag(NamedTuple):
     """A reason to distrust one frame's image: the public form of a finding on a frame.
 
     Attributes:
-        code: ``scale``, ``dropout_5`` for electrode 5, ``clipped``, ``outlier``, ``prior``,
-            ``misfit``, or one that a solver defines.
+        code: ``scale``, ``dropout_5`` for electrode 5, ``clipped``, ``outlier``,
+            ``outlier_kept``, ``prior``, ``misfit``, or one that a solver defines.
         text: One line with the likely cause and its cure.
     """
 

@@ -363,7 +363,7 @@ def outlier_flag(
         kept_by: The name of the solver that was given them, if they were not left out.
     """
     named = [
-        f"value {numbers[k]} ({_electrodes_of(spoilt, k)}) reads {readings[k]:.3g} for an expected "
+        f"value {numbers[k]} ({electrodes_of(spoilt, k)}) reads {readings[k]:.3g} for an expected "
         f"{expected[k]:.3g}"
         for k in range(min(len(numbers), _DESCRIBED_OUTLIERS))
     ]
@@ -375,7 +375,7 @@ def outlier_flag(
     return Flag(code, f"{count}, {treatment}: {'; '.join(named)}. If it recurs, check the leads")
 
 
-def _electrodes_of(protocol: Protocol, measurement: int) -> str:
+def electrodes_of(protocol: Protocol, measurement: int) -> str:
     """Write a measurement like ``current 1-2, voltage 5-6``, with the positive electrode first."""
     injection = protocol.injection[measurement]
     drive, reading = _pair(protocol.currents[injection]), _pair(protocol.weights[measurement])

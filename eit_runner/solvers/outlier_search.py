@@ -34,6 +34,9 @@ from eit_runner.solvers.reconstructor import Reconstructor
 
 GOOD_FIT = 1.5
 """An image explains a frame if its misfit is below this many times the number of values."""
+# A value that is small in the reference has a poorly calibrated phase, so an imaginary part may
+# miss by this many times as much as a real one.
+_PHASE_ALLOWANCE = 2.0
 # While the fit is poor, leaving out each of this many values is tried. Under opposite drive, four
 # values can disagree alike.
 _RIVALS = 4
@@ -175,5 +178,7 @@ def _deletion_residuals(
         return DeletionResiduals(values, std, root, score)
     # A miss in an imaginary part is compared with the size of the real one.
     real_sizes = typical_sizes(parts[0][1])
-    least_sizes = np.concatenate([np.full_like(real_sizes, real_sizes.min()), real_sizes])
+    least_sizes = np.concatenate(
+        [np.full_like(real_sizes, real_sizes.min()), _PHASE_ALLOWANCE * real_sizes]
+    )
     return DeletionResiduals(values, std, root, score, least_sizes)

@@ -23,7 +23,7 @@ def test_a_series_with_gaps_writes_samples_that_arviz_loads(run, capsys):
 
     series = ("data.frames=2", "data.level=[1,2]", "solver.estimate_impedance=true", ROD)
     files = ("solver.saved_draws=20", "report.export=[vtu,mat]", "segmentation.resistive=0.7")
-    result, workspace = run(*SHORT, "prior=log_smooth", *series, *files, files=True)
+    outcome, workspace = run(*SHORT, "prior=log_smooth", *series, *files, files=True)
     folder, result = workspace.folder, load_result(workspace.folder / "result.npz")
     stored = arviz.from_netcdf(folder / "samples.nc")
     draws = stored.posterior["conductivity"]
@@ -41,8 +41,8 @@ def test_a_series_with_gaps_writes_samples_that_arviz_loads(run, capsys):
     rows = list(csv.DictReader((folder / "frames.csv").read_text().splitlines()))
     least = result.extras["ess"].min(axis=1)
     assert [float(row["mcmc.ess_min"]) for row in rows] == pytest.approx(least, rel=1e-3)
-    assert result.metrics["mcmc.ess_min"] == least.min()
-    assert result.metrics["mcmc.rhat_max"] == result.extras["rhat"].max()
+    assert outcome.metrics["mcmc.ess_min"] == least.min()
+    assert outcome.metrics["mcmc.rhat_max"] == result.extras["rhat"].max()
     paraview = meshio.read(folder / "vtu" / "result_2.vtu").point_data
     assert np.array_equal(paraview["conductivity_upper"], result.extras["conductivity_upper"][1])
     red, green, _ = np.array(Image.open(folder / "posterior.png"), dtype=int)[:-80, -364:].T

@@ -225,6 +225,8 @@ class Learner:
         smaller than it is. So the noise stays as it has been learned up to here.
         """
         self._learns_noise = False
+        if self._hyperpriors.pop("electrode_error", None):
+            self.stds["electrode_error"] = hyperpriors.UNREFERENCED_ELECTRODE_ERROR
         constant = self._prior.project(self._mesh, np.ones(self._mesh.n_nodes))
         fields = [self._model.modes @ frame.parameters for frame in self.frames]
         medians = weighted_medians(self._mesh.node_weights, fields)
@@ -338,7 +340,7 @@ class Learner:
                 statistics = self._background_statistics(fits)
             variance = updated_variance(self.stds[name] ** 2, statistics, hyperprior)
             self.stds[name] = math.sqrt(variance)
-        self.stds[FIELD] = min(self.stds[FIELD], 1.0)
+        self.stds[FIELD] = float(np.clip(self.stds[FIELD], *hyperpriors.PRIOR_SCALE_RANGE))
 
     def _descend(self, frame: LearningFrame, split: ReciprocalSplit, direction: Floats) -> None:
         """Step down the nonlinear objective, in which the instrument's terms are marginalised."""

@@ -24,7 +24,7 @@ from eit_runner.calibration.learning import hyperpriors
 
 # Good frames' standard deviations lie within about this factor of the rule's. It is so wide because
 # an object that moves during a frame adds to its errors.
-_FRAME_FACTOR = 1.7
+_FRAME_FACTOR = 2.0
 # The Student-t distribution's degrees of freedom. Four is the usual choice for robust fits.
 _TAIL_FREEDOM = 4.0
 # A frame shows an object if its signal's variance is this many times its noise's.
