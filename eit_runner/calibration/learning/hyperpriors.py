@@ -20,8 +20,8 @@ PRIOR_SCALE_RANGE = (0.04, 1.0)
 """The snapshots are drawn at 1. A prior below the lower end, as a mere change of the water would
 give, leaves error bars so narrow that the model's own flaws seem significant."""
 UNREFERENCED_ELECTRODE_ERROR = 0.01
-"""Without a reference, an image takes up the electrodes' errors as specks at the wall, so their size
-cannot be learned. The empty KIT4 and KTC2023 tanks both show this one."""
+"""Without a reference, an image takes up the electrodes' errors as specks at the wall, so their
+size cannot be learned. The empty KIT4 and KTC2023 tanks both show this one."""
 
 
 def steady_noise(reference_variance: float) -> LogNormal:

@@ -25,6 +25,9 @@ from eit_runner.calibration.learning import hyperpriors
 # Good frames' standard deviations lie within about this factor of the rule's. It is so wide because
 # an object that moves during a frame adds to its errors.
 _FRAME_FACTOR = 2.0
+# Up to this many frames are taken for still objects, whose errors agree within the second factor.
+_FEW_FRAMES = 5
+_FEW_FRAMES_FACTOR = 1.3
 # The Student-t distribution's degrees of freedom. Four is the usual choice for robust fits.
 _TAIL_FREEDOM = 4.0
 # A frame shows an object if its signal's variance is this many times its noise's.
@@ -39,9 +42,9 @@ class OwnVariance(NamedTuple):
     estimate: float
     freedom: float
 
-    def deviation(self, expected: float) -> float:
+    def deviation(self, expected: float, factor: float = _FRAME_FACTOR) -> float:
         """Return its distance from ``expected``, in standard deviations of the logarithm."""
-        scatter = (2 * math.log(_FRAME_FACTOR)) ** 2 + 2 / max(self.freedom, 1e-9)
+        scatter = (2 * math.log(factor)) ** 2 + 2 / max(self.freedom, 1e-9)
         return math.log(self.estimate / expected) / math.sqrt(scatter)
 
     def weight(self, expected: float) -> float:
@@ -127,13 +130,18 @@ def fit_rule(
     typical = Rule(signal, *(prior.median**2 for prior in priors))
     if not frames:
         return typical
+    # With the wide factor, the hyperpriors would outweigh a few frames.
+    factor = _FEW_FRAMES_FACTOR if len(every) <= _FEW_FRAMES else _FRAME_FACTOR
 
     def residuals(logs: Floats) -> Floats:
         variances = np.exp(logs).tolist()
         rule = Rule(signal, *variances)
         deviations = np.array(
-            [frame.noise.deviation(rule.noise_at(frame.signal)) for frame in every]
-            + [frame.discrepancy.deviation(rule.discrepancy_at(frame.signal)) for frame in frames]
+            [frame.noise.deviation(rule.noise_at(frame.signal), factor) for frame in every]
+            + [
+                frame.discrepancy.deviation(rule.discrepancy_at(frame.signal), factor)
+                for frame in frames
+            ]
         )
         # Their squares sum to minus twice the log of the Student-t densities.
         sizes = np.sqrt((_TAIL_FREEDOM + 1) * np.log1p(deviations**2 / _TAIL_FREEDOM))
