@@ -1,5 +1,6 @@
 """How often the warnings miss a simulated fault, misname it, or doubt good data."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -151,6 +152,7 @@ def run(scratch: Path) -> None:
     tanks = [Tank(fine, p, np.ones(p.n_measurements), rng) for p in _PROTOCOLS]
     tanks.append(Tank(fine, _PROTOCOLS[0], np.exp(rng.uniform(np.log(0.3), np.log(3), 208)), rng))
     trials: list[Trial] = []
+    warnings.filterwarnings("ignore", category=RuntimeWarning, module=__name__)  # they are counted
     for tank in tanks:
         judge = _judge(tank, meshes["right"], scratch)
         for _ in range(_ROUNDS):

@@ -31,7 +31,7 @@ class Measurements:
         skipped: Why each unreadable frame was left out.
         times: When each frame was measured, s from any origin, if the source says so, (frames,).
         format: What kind of file it was, for ``eit-runner inspect``.
-        ignored: The source's columns and lines that were left out, in words.
+        ignored: The source's columns and lines that were left out, and how it was understood.
         unit: Of bare values, if the source states it.
         subtracted: If the source stores potentials, the one that each was taken against, (values,).
         alternatives: A key of ``ReadOptions`` that the source leaves open, and its possible values.
