@@ -16,9 +16,12 @@ DISCREPANCY = LogNormal(0.02, 4.0)
 """The electrode model's own error, likewise."""
 PRIOR_SCALE = LogNormal(0.5, 3.0)
 """The factor on the prior's standard deviation."""
-PRIOR_SCALE_RANGE = (0.04, 1.0)
-"""The snapshots are drawn at 1. A prior below the lower end, as a mere change of the water would
-give, leaves error bars so narrow that the model's own flaws seem significant."""
+LARGEST_PRIOR_SCALE = 1.0
+"""The snapshots are drawn at this scale."""
+LEAST_PRIOR_SCALE = 0.04
+"""A smaller one, as a mere change of the water gives, leaves error bars so narrow that the model's
+own flaws seem significant. It holds only after learning: on exact data, a prior that is kept too
+wide lets the image's level and the background's drift run away together."""
 UNREFERENCED_ELECTRODE_ERROR = 0.01
 """Without a reference, an image takes up the electrodes' errors as specks at the wall, so their
 size cannot be learned. The empty KIT4 and KTC2023 tanks both show this one."""

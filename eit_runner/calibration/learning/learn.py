@@ -69,6 +69,7 @@ def learn(learning: LearningInputs) -> NoiseFit:
         learner.run(_FURTHER_STEPS)
         instrument = learner.instrument
 
+    learner.stds[FIELD] = max(learner.stds[FIELD], hyperpriors.LEAST_PRIOR_SCALE)
     terms: dict[str, Any] = {name: min(learner.stds[name], _LARGEST_TERM) for name in TERMS}
     noise = replace(inputs.noise, referencing=referencing, **terms)
     fit = NoiseFit(body, build_noise_model(inputs, body, instrument, noise, shape), noise)

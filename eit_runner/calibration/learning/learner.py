@@ -340,7 +340,7 @@ class Learner:
                 statistics = self._background_statistics(fits)
             variance = updated_variance(self.stds[name] ** 2, statistics, hyperprior)
             self.stds[name] = math.sqrt(variance)
-        self.stds[FIELD] = float(np.clip(self.stds[FIELD], *hyperpriors.PRIOR_SCALE_RANGE))
+        self.stds[FIELD] = min(self.stds[FIELD], hyperpriors.LARGEST_PRIOR_SCALE)
 
     def _descend(self, frame: LearningFrame, split: ReciprocalSplit, direction: Floats) -> None:
         """Step down the nonlinear objective, in which the instrument's terms are marginalised."""
